@@ -1,0 +1,1 @@
+"""What the system knows: its models, and the means to build them."""

@@ -1,0 +1,1 @@
+"""Typesetting and damage: synthetic lines and pages with their truth."""

@@ -1,0 +1,1 @@
+"""Read archives of printed Japanese pages."""

@@ -1,0 +1,1 @@
+"""Records, the job folder, page sources and exports."""

@@ -1,0 +1,126 @@
+"""The records that pass between the stages, and that a job stores.
+
+Boxes are ``(x0, y0, x1, y1)`` in the pixels of the source image as a viewer shows it: the origin
+is the top left corner and the ends are exclusive. Costs are negative natural logarithms. What
+is counted in thousands a page (spans, glyphs) is held in columns, one array a field.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Box = tuple[int, int, int, int]
+Grey = NDArray[np.uint8]
+Floats = NDArray[np.float32]
+Ints = NDArray[np.int32]
+
+Direction = Literal["horizontal", "vertical", "right-to-left"]
+Role = Literal["body", "heading", "running_head", "page_number", "caption", "ruby", "table_cell"]
+
+MAX_CANDIDATES = 10
+UNKNOWN = "〓"
+"""The text of a glyph that is no known character."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The choices that change a page's result."""
+
+    classifier: Literal["cnn"] = "cnn"
+    language: Literal["ngram", "none"] = "ngram"
+    direction: Literal["auto", "vertical", "horizontal"] = "auto"
+
+
+@dataclass(frozen=True)
+class Line:
+    """A printed line. Its number is its place in the page's reading order."""
+
+    box: Box
+    direction: Direction
+    role: Role
+    em: float
+    """The size of the type, in pixels."""
+    block: int
+    """Lines of one block are read on from one to the next."""
+    side: int = 0
+    """1 on the page of a spread that is read second."""
+    base: int | None = None
+    """For ruby, the number of the line that it annotates."""
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Every candidate span of a page, sorted by line, then start, then end.
+
+    A line's cuts are numbered from 0, left to right or top to bottom as the page is read upright.
+    A reading of the line is a chain of spans from its first cut to its last.
+    """
+
+    line: Ints
+    start: Ints
+    end: Ints
+    box: Ints
+    """Shape (spans, 4)."""
+    extent: Floats
+    """Shape (spans, 2): where the ink begins and ends along the line, in ems."""
+    cut_cost: Floats
+    """The cost of cutting at the span's start and nowhere inside it."""
+    candidates: Ints
+    """Shape (spans, MAX_CANDIDATES): indices into `labels`, best first, padded with -1."""
+    costs: Floats
+    """The shape of `candidates`, padded with infinity."""
+    labels: tuple[str, ...]
+    """A label is one character, two digits set in one cell, or "" for a speck."""
+
+
+@dataclass(frozen=True)
+class Glyphs:
+    """The spans on the chosen path, in reading order. Spaces and specks are no glyphs."""
+
+    line: Ints
+    offset: Ints
+    """Where the glyph's text begins in its line's text, in code points."""
+    sentence: Ints
+    span: Ints
+    """The glyph's row in the page's lattice and in its features."""
+    text: list[str]
+    first_choice: list[str]
+    """The classifier's best candidate for the same span."""
+    confidence: Floats
+    """The estimated probability that `text` is right."""
+
+
+@dataclass(frozen=True)
+class LineText:
+    """A line with its reading. The text may have changed the line's role or direction."""
+
+    line: Line
+    text: str
+    """Empty where the line turned out to hold no characters."""
+    first_choice: str
+    """The reading with no language model."""
+    confidence: float
+    base_range: tuple[int, int] | None = None
+    """For ruby, the annotated characters as a slice of the base line's text."""
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """A unit of correction. It may run across the ends of lines."""
+
+    first_line: int
+    last_line: int
+    text: str
+    first_choice: str
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """What a page says."""
+
+    lines: list[LineText]
+    sentences: list[Sentence]
+    glyphs: Glyphs
