@@ -1,0 +1,134 @@
+"""Choose the classes, and the share of training that each gets."""
+
+import contextlib
+import unicodedata
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from mojiflow.dictionaries import scripts
+from mojiflow.dictionaries.builders.corpus import read_documents, training_files
+from mojiflow.dictionaries.charset import SAME_MARK, Charset
+from mojiflow.storage.records import UNKNOWN
+
+# The jōyō and jinmeiyō kanji that JIS X 0208 lacks (Unihan's kJoyoKanji and kJinmeiyoKanji).
+_OFFICIAL_KANJI = (
+    "俠俱剝卽吞塡增寬巢徵德揭摑擊晚曆橫步歷每涉淚渴溫瀨焰狀瘦禱簞綠緖緣繡繫萊蔣薰虛蟬"
+    "蠟賴郞醬錄鍊頰顚鷗黃黑𠮟"
+    # Compatibility ideographs, escaped because normalising this file would destroy them.
+    "\uf91d\uf928\uf929\uf936\uf9d0\ufa16\ufa19\ufa1a\ufa1b\ufa22\ufa26\ufa30\ufa31\ufa33\ufa34"
+    "\ufa35\ufa37\ufa38\ufa3a\ufa3b\ufa3d\ufa3f\ufa40\ufa41\ufa43\ufa44\ufa45\ufa46\ufa47\ufa48"
+    "\ufa4a\ufa4b\ufa4c\ufa4d\ufa4e\ufa4f\ufa50\ufa51\ufa52\ufa53\ufa54\ufa55\ufa56\ufa57\ufa59"
+    "\ufa5a\ufa5b\ufa5c\ufa5f\ufa61\ufa62\ufa63\ufa64\ufa65\ufa67\ufa68\ufa69"
+)
+_MARKS = (
+    "〳〴〵〻ヿゟゔヷヸヹヺ〝〟〘〙〖〗•©®€㈱㈲№℡㎜㎝㎞㎡㎏㎎㏄"
+    "ⅠⅡⅢⅣⅤⅥⅦⅧⅨⅩⅰⅱⅲⅳⅴ①②③④⑤⑥⑦⑧⑨⑩⑪⑫⑬⑭⑮⑯⑰⑱⑲⑳"
+    "㋐㋑㋒㋓㋔㋕㋖㋗㋘㋙㋺㋩㋥㋭㋬㋣㊀㊁㊂㊃㊄㈠㈡㈢㈣㈤㈥㈦㈧㈨㈩"
+    "⑴⑵⑶⑷⑸⑹⑺⑻⑼⑽àáâäçèéêëíîïñóôöúûüßāīūēō"
+)
+# The hentaigana that Meiji foundries commonly cast. The others get a tenth of their training.
+_COMMON_HENTAIGANA = (
+    "E-1 O-2 KA-3 KA-4 KI-8 KO-1 SI-5 SU-5 SO-4 TA-2 TA-3 TU-1 TU-2 TO-5 NA-3 NA-4 NA-5 NI-4 NI-5 "
+    "NI-6 NO-3 HA-1 HA-7 HA-8 HA-9 HO-6 MA-2 MA-3 MA-4 MI-1 MO-2 MO-3 MO-4 YU-2 RI-7 RE-4 WA-4 "
+    "WA-5 WO-5"
+)
+_SYLLABLES = (
+    "A I U E O KA KI KU KE KO SA SI SU SE SO TA TI TU TE TO NA NI NU NE NO HA HI HU HE HO "
+    "MA MI MU ME MO YA YU YO RA RI RU RE RO WA WI WE WO N"
+)
+_LEAST_COUNT = 25
+_SPECIAL_SHARES = (0.12, 0.02, 0.015)  # wrong cut, speck, stranger
+_GROUP_SHARES = {"kanji": 0.50, "kana": 0.19, "hentaigana": 0.035, "pair": 0.012, "other": 0.108}
+# Training follows a root of the frequency: rare classes are learnt, common ones learnt well.
+_FREQUENCY_POWER = 0.3
+_COUNT_FLOOR = 30
+
+
+def jis_x_0208() -> list[str]:
+    characters = []
+    for row in range(0xA1, 0xFF):
+        for column in range(0xA1, 0xFF):
+            with contextlib.suppress(UnicodeDecodeError):
+                characters.append(bytes([row, column]).decode("euc_jp"))
+    return characters
+
+
+def read_old_forms(path: Path) -> dict[str, str]:
+    """A table of old and modern kanji, a pair a line, with or without a header."""
+    data = path.read_bytes()
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise ValueError(f"{path}: not UTF-8 or UTF-16 text; save it as UTF-8") from error
+    pairs: dict[str, str] = {}
+    for number, line in enumerate(text.splitlines(), 1):
+        fields = line.translate(str.maketrans('",;', "   ")).split()
+        if len(fields) >= 2 and len(fields[0]) == len(fields[1]) == 1:
+            pairs[fields[0]] = fields[1]
+        elif fields and pairs:
+            raise ValueError(f"{path}, line {number}: expected an old kanji and its modern form")
+    if not pairs:
+        raise ValueError(f"{path}: no line holds an old kanji and its modern form")
+    return pairs
+
+
+def _hentaigana() -> dict[str, tuple[str, bool]]:
+    """Each shape with its ordinary kana, and whether it is common in print."""
+    kana = {s: unicodedata.lookup(f"HIRAGANA LETTER {s}") for s in _SYLLABLES.split()}
+    shapes = {}
+    for shape in map(chr, range(0x1B001, 0x1B11F)):
+        name = "E-1" if shape == "\U0001b001" else unicodedata.name(shape).split()[-1]
+        label, common = kana[name.split("-")[0]], name in _COMMON_HENTAIGANA.split()
+        shapes[shape] = (label, common)
+        voiced = unicodedata.normalize("NFC", label + scripts.VOICING_MARK)
+        if common and len(voiced) == 1:
+            shapes[shape + scripts.VOICING_MARK] = (voiced, False)
+    return shapes
+
+
+def _count_characters(text: Path) -> Counter[str]:
+    totals = np.zeros(0x110000, np.int64)
+    for path in training_files(text):
+        codes = np.frombuffer("".join(read_documents(path)).encode("utf-32-le", "replace"), "<u4")
+        totals += np.bincount(codes, minlength=len(totals))
+    counts: Counter[str] = Counter()
+    for code in np.flatnonzero(totals):
+        counts[chr(code).translate(SAME_MARK)] += int(totals[code])
+    return counts
+
+
+def _group(shape: str) -> str:
+    if scripts.is_hentaigana(shape):
+        return "hentaigana"
+    if scripts.is_hiragana(shape) or scripts.is_katakana(shape):
+        return "kana"
+    return "kanji" if scripts.is_kanji(shape) else "pair" if len(shape) == 2 else "other"
+
+
+def build_charset(text: Path, old_forms: dict[str, str]) -> Charset:
+    counts = _count_characters(text)
+    required = "".join([*jis_x_0208(), _OFFICIAL_KANJI, _MARKS, *old_forms, *old_forms.values()])
+    chosen = {*required.translate(scripts.TO_NARROW), *map(chr, scripts.TO_WIDE)}
+    chosen |= {c for c, n in counts.items() if n >= _LEAST_COUNT and scripts.is_kanji(c)}
+    chosen -= {"\u3000", UNKNOWN}
+    hentaigana = _hentaigana()
+    shapes = [*sorted(chosen), *hentaigana, *(f"{n:02}" for n in range(100))]
+
+    # Transcribers modernise, so an old form is commoner in print than in the corpora.
+    weights = np.array(
+        [counts[s] + counts[old_forms.get(s, "")] / 5 + _COUNT_FLOOR for s in shapes]
+    )
+    weights **= _FREQUENCY_POWER
+    weights *= [10 if hentaigana.get(s, ("", False))[1] else 1 for s in shapes]
+    groups = np.array([_group(s) for s in shapes])
+    for group, share in _GROUP_SHARES.items():
+        weights[groups == group] *= share / weights[groups == group].sum()
+    return Charset(
+        shapes=("", "", "", *shapes),
+        labels=("", "", UNKNOWN, *(hentaigana.get(s, (s,))[0] for s in shapes)),
+        shares=(*_SPECIAL_SHARES, *(float(f"{w:.3g}") for w in weights)),
+        counts=(0, 0, 0, *(counts[s] for s in shapes)),
+        old_forms=old_forms,
+    )

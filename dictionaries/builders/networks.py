@@ -1,0 +1,98 @@
+"""The three networks. Each takes bytes, so that scaling is part of the shipped model."""
+
+import torch
+from torch import Tensor, nn
+
+from mojiflow.dictionaries.cells import CELL_PX, FEATURE_WIDTH
+from mojiflow.dictionaries.maps import MAP_COUNT
+
+
+def _conv(
+    before: int,
+    after: int,
+    kernel: int | tuple[int, int] = 3,
+    stride: int | tuple[int, int] = 1,
+    padding: int | tuple[int, int] = 1,
+    dilation: int | tuple[int, int] = 1,
+) -> nn.Module:
+    convolution = nn.Conv2d(before, after, kernel, stride, padding, dilation, bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(after), nn.ReLU(inplace=True))
+
+
+class _Residual(nn.Sequential):
+    def forward(self, x: Tensor) -> Tensor:
+        return x + super().forward(x)
+
+
+def _scaled(planes: Tensor) -> Tensor:
+    return (planes.float() / 255).contiguous(memory_format=torch.channels_last)
+
+
+class Classifier(nn.Module):
+    """A cell to its features and its score for each class, in 20 M multiply-adds."""
+
+    def __init__(self, classes: int) -> None:
+        super().__init__()
+        self.body = nn.Sequential(
+            _conv(2, 32, 5, 2, 2),
+            _conv(32, 64, stride=2),
+            _Residual(_conv(64, 64)),
+            _Residual(_conv(64, 64)),
+            _conv(64, 160, stride=2),
+            _Residual(_conv(160, 160)),
+        )
+        self.embed = nn.Sequential(
+            nn.Linear(160 * (CELL_PX // 8) ** 2, FEATURE_WIDTH, bias=False),
+            nn.BatchNorm1d(FEATURE_WIDTH),
+        )
+        self.head = nn.Linear(FEATURE_WIDTH, classes)
+
+    def forward(self, cells: Tensor) -> tuple[Tensor, Tensor]:
+        features = self.embed(self.body(_scaled(cells)).permute(0, 2, 3, 1).flatten(1))
+        return self.head(features), features
+
+
+class Cutter(nn.Module):
+    """A strip to two scores a step: a glyph starts here; a glyph covers this place."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        width = 64
+        self.body = nn.Sequential(
+            _conv(2, 16, 4, 2, 1),
+            _conv(16, 24, stride=(2, 1)),
+            _conv(24, 32, stride=(2, 1)),
+            _conv(32, width, (CELL_PX // 8, 1), padding=0),
+            *(
+                _Residual(_conv(width, width, (1, 3), padding=(0, gap), dilation=(1, gap)))
+                for gap in (1, 2, 4, 8, 16, 5, 1)
+            ),
+        )
+        self.head = nn.Conv2d(width, 2, 1)
+
+    def forward(self, strips: Tensor) -> tuple[Tensor]:
+        return (self.head(self.body(_scaled(strips)))[:, :, 0],)
+
+
+class Detector(nn.Module):
+    """A page to the maps named in `maps`, at half its size. It sees about 25 ems across."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fine = nn.Sequential(_conv(2, 16, 4, 2), _conv(16, 32, 4, 2), _Residual(_conv(32, 32)))
+        self.middle = nn.Sequential(_conv(32, 64, stride=2), _Residual(_conv(64, 64)))
+        self.coarse = nn.Sequential(
+            _conv(64, 80, stride=2),
+            *(_Residual(_conv(80, 80, padding=gap, dilation=gap)) for gap in (1, 2, 4, 1)),
+            _conv(80, 64, 1, padding=0),
+            nn.Upsample(scale_factor=2),
+        )
+        self.join_middle = nn.Sequential(_conv(64, 32), nn.Upsample(scale_factor=2))
+        self.join_fine = _conv(32, 32)
+        self.head = nn.Conv2d(32, 4 * MAP_COUNT, 1)
+
+    def forward(self, page: Tensor) -> tuple[Tensor]:
+        fine = self.fine(_scaled(page))
+        middle = self.middle(fine)
+        joined = self.join_fine(fine + self.join_middle(middle + self.coarse(middle)))
+        return (nn.functional.pixel_shuffle(self.head(joined), 2),)

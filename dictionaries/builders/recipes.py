@@ -1,0 +1,110 @@
+"""What each network learns from, for how long, and how it is shipped."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from mojiflow.dictionaries import maps
+from mojiflow.dictionaries.builders import networks, page_samples, training
+from mojiflow.dictionaries.builders.samples import Batch, LineSource, cell_batches, strip_batches
+from mojiflow.dictionaries.charset import Charset
+from mojiflow.dictionaries.synth.foundry import Font, Foundry
+from mojiflow.dictionaries.synth.lines import SETTING_EM_PX
+
+
+@dataclass(frozen=True)
+class Recipe:
+    network: Callable[[Charset], nn.Module]
+    batches: Callable[[LineSource], Iterator[Batch]]
+    loss: training.Loss
+    steps: int
+    font_px: int
+    outputs: tuple[str, ...]
+    free_axes: tuple[int, ...]
+    quantise: bool
+
+
+def _cutter_loss(scores: Tensor, targets: Tensor) -> Tensor:
+    # Starts are rare, and matter most.
+    weights = torch.tensor([4.0, 1.0])[:, None]
+    return functional.binary_cross_entropy_with_logits(scores, targets, weights)
+
+
+def _detector_loss(scores: Tensor, targets: Tensor) -> Tensor:
+    targets = targets.float() / 255
+    known = targets[:, maps.MAP_COUNT]
+    errors = functional.binary_cross_entropy_with_logits(
+        scores[:, : maps.LOG_EM], targets[:, : maps.LOG_EM], reduction="none"
+    )
+    # For lines, ruby, rules, figures and folds. The rarer and thinner weigh more.
+    marks = errors[:, : maps.VERTICAL].mean(dim=(0, 2, 3)) @ torch.tensor([4, 6, 3, 0.5, 1])
+    size = (scores[:, maps.LOG_EM] - (targets[:, maps.LOG_EM] * 255 - 128) / 64).abs()
+    return marks + ((0.3 * errors[:, maps.VERTICAL] + size) * known).sum() / (known.sum() + 1)
+
+
+RECIPES = {
+    "detector": Recipe(
+        network=lambda _: networks.Detector(),
+        batches=lambda source: page_samples.page_batches(source, 8),
+        loss=_detector_loss,
+        steps=12_000,
+        font_px=page_samples.FONT_PX,
+        outputs=("maps",),
+        free_axes=(0, 2, 3),
+        quantise=False,
+    ),
+    "cnn": Recipe(
+        network=lambda charset: networks.Classifier(len(charset.shapes)),
+        batches=lambda source: cell_batches(source, 256),
+        loss=functional.cross_entropy,
+        steps=30_000,
+        font_px=SETTING_EM_PX,
+        outputs=("scores", "features"),
+        free_axes=(0,),
+        quantise=True,
+    ),
+    "cutter": Recipe(
+        network=lambda _: networks.Cutter(),
+        batches=lambda source: strip_batches(source, 16),
+        loss=_cutter_loss,
+        steps=4_000,
+        font_px=SETTING_EM_PX,
+        outputs=("scores",),
+        free_axes=(0, 3),
+        quantise=False,
+    ),
+}
+
+
+def build_network(
+    recipe: Recipe,
+    charset: Charset,
+    fonts: Sequence[Font],
+    text: str,
+    path: Path,
+    *,
+    checkpoint: Path,
+    seed: int,
+    effort: float,
+) -> None:
+    foundry = Foundry(fonts, recipe.font_px)
+
+    def batches_from(step: int) -> Iterator[Batch]:
+        return recipe.batches(LineSource(charset, foundry, text, np.random.default_rng([seed, step])))
+
+    torch.manual_seed(seed)
+    steps = max(1, round(recipe.steps * effort))
+    network = training.train(recipe.network(charset), batches_from, recipe.loss, steps, checkpoint)
+    training.export(
+        network,
+        batches_from(steps),
+        path,
+        outputs=recipe.outputs,
+        free_axes=recipe.free_axes,
+        quantise=recipe.quantise,
+    )

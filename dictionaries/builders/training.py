@@ -1,0 +1,139 @@
+"""One training loop with checkpoints, and the export to ONNX, for all the networks."""
+
+import copy
+import logging
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import onnx
+import torch
+from onnxruntime import quantization
+from torch import Tensor, nn
+
+from mojiflow.dictionaries.builders.samples import Batch
+from mojiflow.dictionaries.shipped import MODEL_VERSION
+
+Loss = Callable[[Tensor, Tensor], Tensor]
+
+_RATE = 2e-3
+_WARM_UP_STEPS = 100
+_COOLING_SHARE = 0.45
+_CHECKPOINT_STEPS = 250
+_AVERAGING_STEPS = 10
+
+logger = logging.getLogger(__name__)
+
+
+def _as_matrix(weight: Tensor) -> Tensor:
+    """A view of a channels-last kernel with one row a filter."""
+    return weight.permute(0, 2, 3, 1).flatten(1) if weight.ndim == 4 else weight
+
+
+def train(
+    network: nn.Module,
+    batches_from: Callable[[int], Iterator[Batch]],
+    loss_of: Loss,
+    steps: int,
+    checkpoint: Path,
+) -> nn.Module:
+    """Train, going on from the checkpoint if there is one. Returns a running mean of the weights.
+
+    `batches_from(step)` gives the batches from that step on. The inner layers learn by Muon,
+    which makes more of a small budget of samples than Adam does.
+    """
+    torch.set_flush_denormal(True)
+    network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    inner = [p for name, p in network.named_parameters() if p.ndim > 1 and "head" not in name]
+    others = [p for p in network.parameters() if all(p is not q for q in inner)]
+    matrices = [_as_matrix(p.detach()) for p in inner]
+    optimisers = [
+        torch.optim.Muon(matrices, _RATE, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.AdamW(others, _RATE, betas=(0.9, 0.99), weight_decay=0.02, fused=True),
+    ]
+    mean = copy.deepcopy(network).eval()
+    parts: list[nn.Module | torch.optim.Optimizer] = [network, mean, *optimisers]
+    done = 0
+    if checkpoint.exists():
+        done, *states = torch.load(checkpoint)
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
+    # Without the processor's own bfloat16, its emulation is slower than float32.
+    fast = torch.cpu._is_avx512_bf16_supported()
+    losses = []
+    for step, (inputs, targets) in zip(range(done + 1, steps + 1), batches_from(done), strict=False):
+        rate = _RATE * min(1, step / _WARM_UP_STEPS, (steps + 1 - step) / (steps * _COOLING_SHARE))
+        with torch.autocast("cpu", torch.bfloat16, enabled=fast):
+            scores = network(torch.from_numpy(inputs))[0]
+        loss = loss_of(scores.float(), torch.from_numpy(targets))
+        network.zero_grad()
+        loss.backward()
+        for matrix, weight in zip(matrices, inner, strict=True):
+            matrix.grad = None if weight.grad is None else _as_matrix(weight.grad)
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = rate
+            optimiser.step()
+        losses.append(loss.item())
+        if step % _AVERAGING_STEPS == 0 or step == steps:
+            share = min(1.0, max(0.04, 20 * _AVERAGING_STEPS / step))
+            for old, new in zip(mean.state_dict().values(), network.state_dict().values(), strict=True):
+                if old.is_floating_point():
+                    old.lerp_(new, share)
+        if step % _CHECKPOINT_STEPS == 0 or step == steps:
+            unfinished = checkpoint.with_suffix(".part")
+            torch.save([step, *(part.state_dict() for part in parts)], unfinished)
+            unfinished.replace(checkpoint)
+            logger.info("%s: step %d of %d, loss %.4f", checkpoint.stem, step, steps, np.mean(losses))
+            losses.clear()
+    return mean
+
+
+class _Calibration(quantization.CalibrationDataReader):  # type: ignore[misc]
+    def __init__(self, batches: Iterator[Batch]) -> None:
+        self._batches = islice(batches, 8)
+
+    def get_next(self) -> dict[str, np.ndarray] | None:
+        return next(({"planes": inputs} for inputs, _ in self._batches), None)
+
+
+def export(
+    network: nn.Module,
+    batches: Iterator[Batch],
+    path: Path,
+    *,
+    outputs: Sequence[str],
+    free_axes: Sequence[int],
+    quantise: bool,
+) -> None:
+    """Write a network as ONNX. The input is called "planes", and may vary along `free_axes`."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        exported = Path(folder) / "network.onnx"
+        torch.onnx.export(
+            network.eval(),
+            (torch.from_numpy(next(batches)[0]),),
+            exported,
+            input_names=["planes"],
+            output_names=list(outputs),
+            dynamic_axes={"planes": list(free_axes)},
+            opset_version=17,
+            dynamo=False,
+        )
+        if quantise:
+            quantization.quant_pre_process(exported, exported, skip_symbolic_shape=True)
+            # Seven-bit weights cannot saturate the 16-bit sums of processors without VNNI.
+            quantization.quantize_static(
+                exported,
+                exported,
+                _Calibration(batches),
+                per_channel=True,
+                reduce_range=True,
+                activation_type=quantization.QuantType.QUInt8,
+                extra_options={"OpTypesToExcludeOutputQuantization": ["Gemm"]},
+            )
+        model = onnx.load(exported)
+    onnx.helper.set_model_props(model, {"version": str(MODEL_VERSION)})
+    onnx.save(model, path)

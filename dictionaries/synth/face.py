@@ -1,0 +1,138 @@
+"""One typeface at one size, as bitmaps placed in their em square."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+from fontTools.ttLib import TTFont, TTLibError
+from PIL import Image, ImageDraw, ImageFont
+
+from mojiflow.dictionaries import scripts
+from mojiflow.storage.records import Grey
+
+_TURNED = "ー―─‐−〜～…‥＝：；｜＿（）〔〕［］｛｝〈〉《》「」『』【】〘〙〖〗＜＞－"
+_CORNERED = "、。，．"
+_SQUARE_KANJI = "国東面書語間高重"
+# The ink of a square kanji spans this much of an em. Faces are scaled to agree, because a reader
+# of the page can measure only the ink.
+_KANJI_INK_EM = 0.88
+_BASELINE_EM = 0.38
+
+
+@dataclass(frozen=True, slots=True)
+class Glyph:
+    """A bitmap cropped to its ink. All lengths are in the face's pixels."""
+
+    ink: Grey
+    centre_x: float
+    centre_y: float
+    """Where the middle of the glyph's body lies in the bitmap."""
+    advance: float
+    """The body's length along the line."""
+
+    def turned(self) -> "Glyph":
+        """A quarter turn clockwise."""
+        ink = np.ascontiguousarray(np.rot90(self.ink, -1))
+        return Glyph(ink, self.ink.shape[0] - self.centre_y, self.centre_x, self.advance)
+
+    def moved(self, right: float, down: float) -> "Glyph":
+        return replace(self, centre_x=self.centre_x - right, centre_y=self.centre_y - down)
+
+
+def overlay(glyphs: list[Glyph], advance: float) -> Glyph:
+    """Several glyphs drawn on one body."""
+    left = round(max(g.centre_x for g in glyphs))
+    top = round(max(g.centre_y for g in glyphs))
+    corners = [(max(0, round(top - g.centre_y)), max(0, round(left - g.centre_x))) for g in glyphs]
+    size = np.max([np.add(c, g.ink.shape) for c, g in zip(corners, glyphs, strict=True)], axis=0)
+    ink = np.zeros(size, np.uint8)
+    for (y, x), glyph in zip(corners, glyphs, strict=True):
+        patch = ink[y : y + glyph.ink.shape[0], x : x + glyph.ink.shape[1]]
+        np.maximum(patch, glyph.ink, out=patch)
+    return Glyph(ink, left, top, advance)
+
+
+class Face:
+    def __init__(self, path: Path, em_px: int, index: int = 0) -> None:
+        self.em_px = em_px
+        try:
+            with TTFont(path, fontNumber=index, lazy=True) as tables:
+                self.codes = frozenset(tables.getBestCmap() or ())
+            self._font = ImageFont.truetype(path, em_px, index, layout_engine=ImageFont.Layout.BASIC)
+        except (TTLibError, OSError) as error:
+            raise ValueError(f"{path}: not a usable font ({error})") from error
+        self._centre_y = -_BASELINE_EM * em_px
+        self._glyphs: dict[tuple[str, bool], Glyph | None] = {}
+        if boxes := self._kanji_boxes():
+            ink_px = np.mean([(x1 - x0 + y1 - y0) / 2 for x0, y0, x1, y1 in boxes])
+            self._font = self._font.font_variant(size=em_px * _KANJI_INK_EM * em_px / ink_px)
+            self._centre_y = float(np.mean([(b[1] + b[3]) / 2 for b in self._kanji_boxes()]))
+        self._shaping_font = ImageFont.truetype(path, self._font.size, index)
+
+    def _kanji_boxes(self) -> list[tuple[float, float, float, float]]:
+        glyphs = filter(None, map(self._draw, _SQUARE_KANJI))
+        tops = [(g, self._centre_y - g.centre_y) for g in glyphs]
+        return [(0, top, g.ink.shape[1], top + g.ink.shape[0]) for g, top in tops]
+
+    def glyph(self, shape: str, vertical: bool) -> Glyph | None:
+        """The drawing of a shape, or None where the face has none or a blank one."""
+        vertical = vertical and not scripts.is_kanji(shape)
+        key = shape, vertical
+        if key not in self._glyphs:
+            self._glyphs[key] = self._vertical(shape) if vertical else self._horizontal(shape)
+        return self._glyphs[key]
+
+    def _draw(self, character: str, vertical_form: bool = False) -> Glyph | None:
+        if ord(character) not in self.codes:
+            return None
+        font = self._shaping_font if vertical_form else self._font
+        em = self.em_px
+        image = Image.new("L", (3 * em, 3 * em))
+        features = ["vert"] if vertical_form else None
+        ImageDraw.Draw(image).text((em, 2 * em), character, 255, font, "ls", features=features)
+        if (box := image.getbbox()) is None:
+            return None
+        advance = self._font.getlength(character)
+        centre = em + advance / 2 - box[0], 2 * em + self._centre_y - box[1]
+        wide = character > "\u2000" and advance > 0.9 * self._font.size
+        return Glyph(np.array(image.crop(box)), *centre, em if wide else advance)
+
+    def _horizontal(self, shape: str) -> Glyph | None:
+        if len(shape) == 1:
+            return self._draw(shape)
+        if shape[1] == scripts.VOICING_MARK:
+            kana = self._draw(shape[0])
+            return kana and overlay([kana, self._voicing_mark()], self.em_px)
+        tens, units = self._draw(shape[0]), self._draw(shape[1])
+        if tens is None or units is None:
+            return None
+        pair = overlay([tens.moved(-tens.advance / 2, 0), units.moved(units.advance / 2, 0)], 0)
+        squeeze = min(1.0, self.em_px / (tens.advance + units.advance))
+        ink = cv2.resize(pair.ink, None, fx=squeeze, fy=1, interpolation=cv2.INTER_AREA)
+        return Glyph(ink, pair.centre_x * squeeze, pair.centre_y, self.em_px)
+
+    def _voicing_mark(self) -> Glyph:
+        em = self.em_px
+        ink = np.zeros((em // 3, em // 3), np.uint8)
+        for x, y in ((0.04, 0.09), (0.16, 0.04)):
+            start, end = (int(x * em), int(y * em)), (int((x + 0.07) * em), int((y + 0.11) * em))
+            cv2.line(ink, start, end, 255, max(1, em // 24), cv2.LINE_AA)
+        return Glyph(ink, -0.22 * em, 0.5 * em, em)
+
+    def _vertical(self, shape: str) -> Glyph | None:
+        flat = self.glyph(shape, vertical=False)
+        if flat is None:
+            return None
+        em = self.em_px
+        flat = replace(flat, advance=em)
+        if shape not in _TURNED + _CORNERED + scripts.SMALL_KANA + "〝〟":
+            return flat
+        if self._shaping_font.layout_engine == ImageFont.Layout.RAQM:
+            own = self._draw(shape, vertical_form=True)
+            if own and (own.ink.shape != flat.ink.shape or abs(own.centre_y - flat.centre_y) > 1):
+                return replace(own, advance=em)
+        if shape in _TURNED:
+            return flat.turned()
+        shift = (0.55 if shape in _CORNERED else 0.11) * em
+        return flat.moved(shift, -shift)

@@ -1,0 +1,152 @@
+"""Damaged single lines with their truth, as the strips that the networks learn from."""
+
+import string
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from mojiflow.dictionaries import scripts
+from mojiflow.dictionaries.cells import CELL_PX, EM_PX, to_ink
+from mojiflow.dictionaries.synth import damage
+from mojiflow.dictionaries.synth.typeset import Placed, Style, set_line
+from mojiflow.storage.records import Floats, Grey
+
+SETTING_EM_PX = 48
+_BREADTH_PX = 84
+RUBY_KANA = "あいうえおかきくけこさしすせそたちつてとなにのはひふへほまみむめもやゆよらりるれろわんがじ"
+_NEIGHBOURS = "国語の時に東を書と間は高し見る"
+
+
+@dataclass(frozen=True)
+class Strip:
+    ink: Grey
+    vertical: bool
+    shapes: list[str]
+    spans_px: Floats
+    """Where the ink of each shape starts and ends."""
+    profile: Floats
+    """How much ink the shapes put in each column, before any damage."""
+    rules_px: list[float]
+    """Where rules cross the strip."""
+
+
+def latin_run(rng: np.random.Generator) -> list[str]:
+    """A made-up word or number."""
+    if rng.random() < 0.5:
+        digits = list(rng.choice(list(string.digits), rng.integers(2, 6)))
+        if rng.random() < 0.4:
+            digits.insert(int(rng.integers(1, len(digits))), str(rng.choice(list(".,.,-/:"))))
+        return [str(d) for d in digits]
+    word = "".join(rng.choice(list(string.ascii_lowercase + "aeilnorst"), rng.integers(2, 8)))
+    return list(str(rng.choice([word, word.title(), word.upper()])) + " " * (rng.random() < 0.5))
+
+
+def set_beside(
+    canvas: Floats,
+    placed: list[Placed],
+    style: Style,
+    rng: np.random.Generator,
+    em: float,
+    across: float,
+    vertical: bool,
+) -> None:
+    """Emphasis dots or a side line along some of the glyphs, centred at `across`."""
+    first = int(rng.integers(len(placed)))
+    run = placed[first : first + int(rng.integers(2, 16))]
+    if rng.random() < 0.4:
+        ends = [(run[0].box[vertical], int(across)), (run[-1].box[2 + vertical], int(across))]
+        start, end = (e[::-1] if vertical else e for e in ends)
+        cv2.line(canvas, start, end, 1.0, max(1, round(em * rng.uniform(0.02, 0.05))))
+        return
+    mark = str(rng.choice(list("○○●ヽヽ・△◎")))
+    size = em * (0.7 if mark in "ヽ・" else rng.uniform(0.3, 0.5))
+    dots = replace(style, proportional=False, tight_marks=False, stretch=1.0, tracking=0.0)
+    for glyph in run:
+        middle = (glyph.box[vertical] + glyph.box[2 + vertical]) / 2
+        along = middle - size / 2, middle + size
+        set_line(canvas, mark, dots, rng, em=size, along=along, across=across, vertical=vertical)
+
+
+def _add_surroundings(
+    canvas: Floats, placed: list[Placed], style: Style, vertical: bool, rng: np.random.Generator
+) -> list[float]:
+    """Ruby, emphasis, neighbouring lines and rules. Returns where rules cross the line."""
+    em, middle = SETTING_EM_PX, _BREADTH_PX / 2
+    flat = canvas.T if vertical else canvas
+    length, side = flat.shape[1], 1 if vertical else -1
+    luck = rng.random(5)
+    if luck[0] < 0.2:
+        ruby = [str(c) for c in rng.choice([*RUBY_KANA, *"\u3000" * 20], 2 * len(placed))]
+        across = middle + side * em * rng.uniform(0.62, 0.78)
+        set_line(canvas, ruby, style, rng, em=em / 2, along=(0, length), across=across, vertical=vertical)
+    elif luck[0] < 0.32:
+        side *= 1 if vertical or luck[1] < 0.3 else -1
+        set_beside(canvas, placed, style, rng, em, middle + side * em * rng.uniform(0.5, 0.72), vertical)
+    elif luck[0] < 0.4:
+        for side in (-1, 1):
+            shapes = [str(c) for c in rng.choice(list(_NEIGHBOURS), len(placed))]
+            across = middle + side * em * rng.uniform(0.95, 1.1)
+            set_line(canvas, shapes, style, rng, em=em, along=(0, length), across=across, vertical=vertical)
+    if luck[2] < 0.1:
+        offset = int(middle + rng.choice([-1, 1]) * em * rng.uniform(0.5, 0.7))
+        flat[offset : offset + int(rng.integers(1, 5))] = 1
+    rules = []
+    first, last = placed[0].box[vertical], placed[-1].box[2 + vertical]
+    for chance, at in ((luck[3], first - em * rng.uniform(0.2, 0.8)), (luck[4], last + em * rng.uniform(0.1, 0.8))):
+        if chance < 0.25 and 0 <= at < length - 8:
+            flat[:, int(at) : int(at + rng.integers(1, 8))] = 1
+            rules.append(at + 2)
+    return rules
+
+
+def _scan(ink: Floats, size: tuple[int, int], rng: np.random.Generator) -> Grey:
+    """Print and scan a line at a random resolution, then bring it to `size`."""
+    em = SETTING_EM_PX
+    if rng.random() < 0.4:
+        damage.add_specks(ink, int(rng.integers(1, 50)), em, rng)
+    if rng.random() < 0.8:
+        ink = damage.Press.random(rng).print(ink, em, rng)
+    if rng.random() < 0.15:
+        ink = damage.show_through(ink, em, rng)
+    scanned_em = float(rng.choice([em, em, rng.uniform(20, 40), rng.uniform(12, 28)]))
+    scanner = damage.Scanner.random(rng)
+    if scanned_em < em:
+        ink = cv2.resize(ink, None, fx=scanned_em / em, fy=scanned_em / em, interpolation=cv2.INTER_AREA)
+        scanner = replace(scanner, bilevel=scanner.bilevel and scanned_em > 24, blur_px=scanner.blur_px * min(1, scanned_em / 22))
+    else:
+        scanner = replace(scanner, blur_px=scanner.blur_px * rng.uniform(1, 2))
+    grey = scanner.scan(ink, scanned_em, rng)
+    shrinking = grey.shape[1] > size[0]
+    return cv2.resize(grey, size, interpolation=cv2.INTER_AREA if shrinking else cv2.INTER_CUBIC)
+
+
+def make_strip(shapes: list[str], style: Style, vertical: bool, rng: np.random.Generator) -> Strip | None:
+    """Set, damage and scan a line, and find it as roughly as the detector would."""
+    em = SETTING_EM_PX
+    if not vertical:
+        shapes = [c for s in shapes for c in ([s] if scripts.is_hentaigana(s) else s)]
+    length = int(em * (len(shapes) * (style.stretch + max(style.tracking, 0)) + 2))
+    canvas = np.zeros((length, _BREADTH_PX) if vertical else (_BREADTH_PX, length), np.float32)
+    along = em * rng.uniform(0.3, 1), length - em / 2
+    placed = set_line(canvas, shapes, style, rng, em=em, along=along, across=_BREADTH_PX / 2, vertical=vertical)
+    if not placed:
+        return None
+    profile = canvas.sum(axis=int(vertical))
+    rules = _add_surroundings(canvas, placed, style, vertical, rng)
+    length = min(length, placed[-1].box[2 + vertical] + em)
+    flat = np.ascontiguousarray((canvas.T if vertical else canvas)[:, :length])
+
+    scale = EM_PX / em * float(np.exp(np.clip(rng.normal(0, 0.065), -0.2, 0.17)))
+    width, height = round(length * scale), round(_BREADTH_PX * scale)
+    grey = _scan(flat, (width, height), rng)
+    top = int(np.clip(round((height - CELL_PX) / 2 + rng.normal(0, 0.04) * EM_PX), 0, height - CELL_PX))
+    spans = np.array([(p.box[vertical], p.box[2 + vertical]) for p in placed], np.float32)
+    return Strip(
+        ink=to_ink(grey[top : top + CELL_PX]),
+        vertical=vertical,
+        shapes=[p.shape for p in placed],
+        spans_px=spans * np.float32(width / length),
+        profile=cv2.resize(profile[None, :length], (width, 1), interpolation=cv2.INTER_AREA)[0],
+        rules_px=[at * width / length for at in rules],
+    )

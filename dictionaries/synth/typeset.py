@@ -1,0 +1,180 @@
+"""Set glyphs in a line, each a little differently, and say where they landed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from mojiflow.dictionaries import scripts
+from mojiflow.dictionaries.synth.face import Face, Glyph
+from mojiflow.storage.records import Box, Floats, Grey
+
+_HALF_BODIED = "、。，．・：；（）「」『』〔〕【】〈〉《》［］"
+
+
+@dataclass(frozen=True)
+class Style:
+    kanji: Face
+    kana: Face
+    latin: Face
+    hentaigana: Face
+    spares: tuple[Face, ...] = ()
+    """Faces for the characters that the others lack."""
+    hiragana_scale: float = 1.0
+    katakana_scale: float = 1.0
+    latin_scale: float = 1.0
+    stretch: float = 1.0
+    """The glyphs' length along the line over their breadth across it."""
+    tracking: float = 0.0
+    """Space between glyphs, in ems."""
+    tight_marks: bool = False
+    proportional: bool = False
+    wide_ascii: bool = False
+    unevenness: float = 0.0
+    """0 for perfect type; 1 for worn type set by hand."""
+
+    @classmethod
+    def plain(cls, face: Face) -> "Style":
+        return cls(face, face, face, face)
+
+
+class Placed(NamedTuple):
+    shape: str
+    box: Box
+    index: int
+    """Its place among the shapes that were asked for."""
+
+
+@njit(cache=True, fastmath=True)
+def _stamp(
+    canvas: Floats, ink: Grey, origin: Floats, to_glyph: Floats, wobble: Floats, gain: float
+) -> Box:
+    """Draw `ink` through an inverse affine map and two waves. Returns the box of the solid ink.
+
+    `origin` is the body's middle on the canvas and then in the bitmap; `wobble` holds amplitude,
+    frequency and phase of the shift in x and in y, by column and by row.
+    """
+    height, width = ink.shape
+    reach = 3 + np.abs(wobble[:, 0]).sum()
+    left = int(origin[0] - (origin[2] + reach + 0.1 * height) / to_glyph[0])
+    right = int(origin[0] + (width - origin[2] + reach + 0.1 * height) / to_glyph[0]) + 1
+    top = int(origin[1] - (origin[3] + reach + 0.1 * width) / to_glyph[3])
+    bottom = int(origin[1] + (height - origin[3] + reach + 0.1 * width) / to_glyph[3]) + 1
+    left, right = max(left, 0), min(right, canvas.shape[1])
+    dx = np.arange(left, right) + 0.5 - origin[0]
+    column_u = dx * to_glyph[0] + wobble[0, 0] * np.sin(dx * wobble[0, 1] + wobble[0, 2])
+    column_v = dx * to_glyph[2] + wobble[1, 0] * np.sin(dx * wobble[1, 1] + wobble[1, 2])
+    padded = np.zeros((height + 2, width + 2), np.float32)
+    padded[1:-1, 1:-1] = ink
+    solid = 0.4 * ink.max()
+    x0, y0, x1, y1 = canvas.shape[1], canvas.shape[0], 0, 0
+    for y in range(max(top, 0), min(bottom, canvas.shape[0])):
+        dy = y + 0.5 - origin[1]
+        row_u = dy * to_glyph[1] + wobble[2, 0] * np.sin(dy * wobble[2, 1] + wobble[2, 2])
+        row_v = dy * to_glyph[3] + wobble[3, 0] * np.sin(dy * wobble[3, 1] + wobble[3, 2])
+        for x in range(left, right):
+            u = column_u[x - left] + row_u + origin[2] + 0.5
+            v = column_v[x - left] + row_v + origin[3] + 0.5
+            if u < 0 or v < 0 or u >= width + 1 or v >= height + 1:
+                continue
+            i, j = int(v), int(u)
+            upper = padded[i, j] + (u - j) * (padded[i, j + 1] - padded[i, j])
+            lower = padded[i + 1, j] + (u - j) * (padded[i + 1, j + 1] - padded[i + 1, j])
+            value = upper + (v - i) * (lower - upper)
+            canvas[y, x] = max(canvas[y, x], value * gain / 255)
+            if value > solid:
+                x0, y0, x1, y1 = min(x0, x), min(y0, y), max(x1, x + 1), max(y1, y + 1)
+    return x0, y0, x1, y1
+
+
+@cache
+def _kind(shape: str) -> str:
+    for kind in ("kanji", "hiragana", "katakana", "hentaigana"):
+        if getattr(scripts, f"is_{kind}")(shape):
+            return kind
+    return "latin" if shape < "\u0500" else "mark"
+
+
+def _choose(shape: str, style: Style, vertical: bool, in_word: bool) -> tuple[Glyph, float] | None:
+    """The glyph for a shape, and its scale to an em of one pixel."""
+    kind = _kind(shape)
+    face, scale, sideways = style.kana, 1.0, False
+    if kind == "kanji":
+        face = style.kanji
+    elif kind in ("hiragana", "hentaigana"):
+        face, scale = style.kana if kind == "hiragana" else style.hentaigana, style.hiragana_scale
+    elif kind == "katakana":
+        scale = style.katakana_scale
+    elif kind == "latin" and len(shape) == 1 and (style.wide_ascii or not in_word):
+        if style.wide_ascii or vertical or not shape.isalnum():
+            shape = shape.translate(scripts.TO_WIDE)
+        else:
+            face, scale = style.latin, style.latin_scale
+    elif kind == "latin":
+        face, scale, sideways = style.latin, style.latin_scale, vertical and len(shape) == 1
+    for candidate in (face, *style.spares):
+        if glyph := candidate.glyph(shape, vertical and not sideways):
+            return glyph.turned() if sideways else glyph, scale / candidate.em_px
+    return None
+
+
+def set_line(
+    canvas: Floats,
+    shapes: Iterable[str],
+    style: Style,
+    rng: np.random.Generator,
+    *,
+    em: float,
+    along: tuple[float, float],
+    across: float,
+    vertical: bool,
+) -> list[Placed]:
+    """Set shapes from `along[0]` until the next would pass `along[1]`. Spaces leave gaps."""
+    shapes = list(shapes)
+    noise = rng.normal(0, style.unevenness, (len(shapes), 12)).astype(np.float32)
+    waves = rng.uniform((0, 2 / em, 0), (0, 9 / em, 6.3), (len(shapes), 4, 3)).astype(np.float32)
+    latin = [False, *(len(s) == 1 and s < "\u0500" and s.isalnum() for s in shapes), False]
+    pen, placed = along[0], []
+    for i, shape in enumerate(shapes):
+        if shape in (" ", "\u3000"):
+            pen += em * (0.3 if shape == " " else 1 + style.tracking)
+            continue
+        in_word = latin[i] and latin[i + 2] if not latin[i + 1] else latin[i] or latin[i + 2]
+        if (chosen := _choose(shape, style, vertical, in_word)) is None:
+            continue
+        glyph, scale = chosen[0], chosen[1] * em
+        kind, n = _kind(shape), noise[i].tolist()
+        narrow = kind == "latin" and in_word and not style.wide_ascii
+        advance = glyph.advance * (scale if narrow else em / style.kana.em_px) * style.stretch
+        middle = [glyph.centre_x, glyph.centre_y]
+        if (style.proportional and not narrow) or (
+            style.tight_marks and not narrow and shape.translate(scripts.TO_WIDE) in _HALF_BODIED
+        ):
+            length = glyph.ink.shape[not vertical]
+            middle[vertical] = length / 2
+            advance = length * scale * style.stretch + em * (0.1 if kind != "mark" else 0.2)
+        if pen + advance > along[1] + 0.01 * em:
+            break
+        # Kana vary more from fount to fount than kanji do.
+        freedom = 0.5 if narrow else 1.0 if kind == "kanji" else 2.2 if kind == "hentaigana" else 1.7
+        at = [pen + advance / 2 + 0.015 * em * n[0], across + 0.02 * em * freedom * n[1]]
+        sizes = [scale * style.stretch * (1 + 0.03 * freedom * n[2]), scale * (1 + 0.03 * freedom * n[3])]
+        if vertical:
+            at, sizes = at[::-1], sizes[::-1]
+        shear = [min(max(0.025 * freedom * x, -0.12), 0.12) / scale for x in n[4:6]]
+        waves[i, :, 0] = noise[i, 6:10] * (0.011 * freedom * em / scale)
+        box = _stamp(
+            canvas,
+            glyph.ink,
+            np.array([*at, *middle], np.float32),
+            np.array([1 / sizes[0], *shear, 1 / sizes[1]], np.float32),
+            waves[i],
+            min(max(1 + 0.09 * n[10], 0.7), 1.3),
+        )
+        if box[0] < box[2]:
+            placed.append(Placed(shape, box, i))
+        pen += advance + em * style.tracking * (0.15 if narrow and latin[i + 2] else 1)
+    return placed
