@@ -1,0 +1,103 @@
+"""Write a batch of pages as a part: a Parquet file a table, and one Zarr array of features."""
+
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import ZstdCodec
+from zarr.storage import MemoryStore
+
+from mojiflow.storage.commits import PageEntry, Part
+from mojiflow.storage.files import StoredFile, store
+from mojiflow.storage.inventory import PageRef
+from mojiflow.storage.job import FEATURES
+from mojiflow.storage.schemas import SCHEMAS
+from mojiflow.storage.tables import Rows, failed_page_rows
+
+_CHUNK_ROWS = 2048
+"""About a page and a half, so that one glyph's features are had without reading a whole part."""
+
+
+@dataclass(frozen=True)
+class PageResult:
+    """A page that is ready to be stored, read or failed."""
+
+    ref: PageRef
+    rows: Rows
+    features: NDArray[np.int8] | None = None
+
+    @classmethod
+    def failure(cls, ref: PageRef, stage: str, cause: str) -> "PageResult":
+        return cls(ref, failed_page_rows((ref.document.source, ref.page), stage, cause))
+
+
+def write_part(
+    root: Path,
+    pages: Sequence[PageResult],
+    source_sha256: Mapping[str, str],
+    seconds: Mapping[str, float],
+) -> Part:
+    """Write the files. They count for nothing until the part that is returned is committed."""
+    started = time.perf_counter()
+    # A fresh name on every attempt: a task that runs twice never touches a committed file.
+    name = f"{pages[0].ref.ordinal:09d}-{uuid.uuid4().hex[:12]}"
+    tables = {
+        table: store(root, f"{table}/{name}.parquet", _parquet(table, pages)) for table in SCHEMAS
+    }
+    features = [p.features for p in pages if p.features is not None and len(p.features)]
+    feature_files = _write_features(root, name, np.concatenate(features)) if features else []
+    spent = {**seconds, "write": time.perf_counter() - started}
+    return Part(
+        name=name,
+        pages=[PageEntry(p.ref.document.source, p.ref.page, "errors" in p.rows) for p in pages],
+        tables=tables,
+        features=feature_files,
+        source_sha256=dict(source_sha256),
+        seconds={stage: round(value, 4) for stage, value in spent.items()},
+        version=_version(),
+    )
+
+
+def _parquet(table: str, pages: Sequence[PageResult]) -> bytes:
+    pieces = [page.rows[table] for page in pages if table in page.rows]
+    rows = pa.concat_tables(pieces) if pieces else SCHEMAS[table].empty_table()
+    sink = pa.BufferOutputStream()
+    pq.write_table(rows, sink, compression="zstd")
+    return bytes(sink.getvalue())
+
+
+def _write_features(root: Path, name: str, features: NDArray[np.int8]) -> list[StoredFile]:
+    # Zarr neither syncs nor checksums its files, so it writes to memory and we store the result.
+    objects: dict[str, Any] = {}
+    rows, width = features.shape
+    chunk_rows = min(rows, _CHUNK_ROWS)
+    array = zarr.create_array(
+        MemoryStore(objects),
+        shape=features.shape,
+        dtype=features.dtype,
+        chunks=(chunk_rows, width),
+        shards=(-(-rows // chunk_rows) * chunk_rows, width),
+        compressors=ZstdCodec(level=1, checksum=True),
+        chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=("span", "feature"),
+        config={"write_empty_chunks": True},
+    )
+    array[:] = features
+    return [
+        store(root, f"{FEATURES}/{name}/{key}", objects[key].to_bytes()) for key in sorted(objects)
+    ]
+
+
+@cache
+def _version() -> str:
+    return metadata.version("mojiflow")

@@ -1,0 +1,55 @@
+"""The columns of a job's tables. docs/job-format.md says what each one means."""
+
+import pyarrow as pa
+
+
+def _table(**columns: pa.DataType) -> pa.Schema:
+    return pa.schema({"source": pa.string(), "page": pa.int32(), **columns})
+
+
+_INT, _FLOAT, _TEXT = pa.int32(), pa.float32(), pa.string()
+_BOX = {"x0": _INT, "y0": _INT, "x1": _INT, "y1": _INT}
+_READING = {"text": _TEXT, "first_choice": _TEXT, "confidence": _FLOAT}
+_LINE = {
+    "line": _INT,
+    **_BOX,
+    "direction": _TEXT,
+    "role": _TEXT,
+    # Double, so that a line read back equals the one that was corrected.
+    "em": pa.float64(),
+    "block": _INT,
+    "side": _INT,
+    "base_line": _INT,
+}
+
+SCHEMAS: dict[str, pa.Schema] = {
+    "pages": _table(
+        status=_TEXT,
+        width=_INT,
+        height=_INT,
+        rotation=_INT,
+        line_count=_INT,
+        glyph_count=_INT,
+        confidence=_FLOAT,
+        text=_TEXT,
+    ),
+    "lines": _table(**_LINE, base_start=_INT, base_end=_INT, **_READING),
+    "sentences": _table(sentence=_INT, first_line=_INT, last_line=_INT, **_READING),
+    "glyphs": _table(
+        glyph=_INT, line=_INT, text_offset=_INT, sentence=_INT, span=_INT, **_BOX, **_READING
+    ),
+    "layout": _table(**_LINE),
+    "lattices": _table(
+        span=_INT,
+        line=_INT,
+        start_cut=_INT,
+        end_cut=_INT,
+        **_BOX,
+        ink_start=_FLOAT,
+        ink_end=_FLOAT,
+        cut_cost=_FLOAT,
+        candidates=pa.list_(pa.field("element", _TEXT)),
+        costs=pa.list_(pa.field("element", _FLOAT)),
+    ),
+    "errors": _table(stage=_TEXT, cause=_TEXT),
+}

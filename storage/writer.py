@@ -1,0 +1,146 @@
+"""The one writer of a job: it holds the lock, lists the inputs and clears away unfinished work."""
+
+import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import filelock
+
+from mojiflow.storage.commits import COMMITS
+from mojiflow.storage.errors import MojiflowError, UsageError
+from mojiflow.storage.files import TEMPORARY_PREFIX, put, sha256_of, to_json, to_json_lines
+from mojiflow.storage.images import ImageDocument
+from mojiflow.storage.inventory import SKIPPED, SOURCES, Document, PageRef, natural_key
+from mojiflow.storage.job import FEATURES, JobFolder
+from mojiflow.storage.manifest import MANIFEST, Manifest, Recipe
+from mojiflow.storage.naming import add_inputs, name_files
+from mojiflow.storage.schemas import SCHEMAS
+from mojiflow.storage.sources import Listing
+
+log = logging.getLogger(__name__)
+
+LOCK = "lock"
+_PART_NAMES = "[0-9]" * 9 + "-*"
+
+
+@contextmanager
+def open_for_writing(root: Path, recipe: Recipe) -> Iterator[JobFolder]:
+    """Create or resume the job at `root`, as its only writer."""
+    _check_usable(root, recipe)  # Before the lock, which would leave a file in a stranger's folder.
+    with _locked(root):
+        _check_usable(root, recipe)  # Another run may have made the job meanwhile.
+        if not (root / MANIFEST).exists():
+            Manifest(recipe, inputs=[]).write(root)
+        group = root / FEATURES / "zarr.json"
+        if not group.exists():
+            put(group, to_json({"zarr_format": 3, "node_type": "group", "attributes": {}}))
+        job = JobFolder(root)
+        _sweep(job)
+        yield job
+        _sweep(job)
+
+
+def enlist(job: JobFolder, listing: Listing) -> list[PageRef]:
+    """Record a run's inputs in the job, and return those of their pages that it does not hold."""
+    inputs = add_inputs(job.manifest.inputs, listing.roots)
+    if inputs != job.manifest.inputs:
+        job.manifest = replace(job.manifest, inputs=inputs)
+        job.manifest.write(job.root)
+    names = name_files(listing.files, inputs, {d.path: d.source for d in job.documents})
+    documents = _documents(job, names)
+    if documents != job.documents:
+        put(job.root / SOURCES, to_json_lines(map(vars, documents)))
+        job.documents = documents
+    _record_skipped(job, listing)
+
+    committed = job.log.part_of_page()
+    pages = ((d, page) for d in documents for page in range(1, d.pages + 1))
+    return [
+        PageRef(document, page, ordinal)
+        for ordinal, (document, page) in enumerate(pages)
+        if document.path in names and (document.source, page) not in committed
+    ]
+
+
+def _check_usable(root: Path, recipe: Recipe) -> None:
+    if (root / MANIFEST).exists():
+        differences = Manifest.read(root).recipe.differences(recipe)
+        if differences:
+            raise UsageError(
+                f"{root} was made with other settings or models: {'; '.join(differences)}. "
+                "Use the same ones, or another job folder"
+            )
+    elif root.exists() and not (
+        root.is_dir()
+        and all(p.name == LOCK or p.name.startswith(TEMPORARY_PREFIX) for p in root.iterdir())
+    ):
+        raise UsageError(f"{root} exists and is not a job; give a new or empty folder")
+
+
+@contextmanager
+def _locked(root: Path) -> Iterator[None]:
+    # The operating system drops the lock with its process, so a killed run blocks nobody.
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        held = filelock.FileLock(root / LOCK).acquire(blocking=False)
+    except filelock.Timeout:
+        raise MojiflowError(f"another run is working on {root}; wait for it or stop it") from None
+    except OSError as error:
+        raise MojiflowError(f"cannot write to {root}: {error.strerror}") from error
+    with held:
+        yield
+
+
+def _sweep(job: JobFolder) -> None:
+    """Delete the parts that no commit names, so that direct readers see each row once."""
+    parts = job.log.parts.values()
+    keep = {job.root / file.path for part in parts for file in part.tables.values()}
+    keep |= {(job.root / file.path).parent for part in parts for file in part.features}
+    data = [job.root / name for name in [*SCHEMAS, FEATURES]]
+    strays = [path for folder in data for path in folder.glob(_PART_NAMES) if path not in keep]
+    for folder in [job.root, *data, *(job.root / COMMITS).glob("*")]:
+        strays += folder.glob(TEMPORARY_PREFIX + "*")
+    for path in strays:
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def _documents(job: JobFolder, names: dict[str, str]) -> list[Document]:
+    parts = job.log.parts.values()
+    begun = {page.source for part in parts for page in part.pages}
+    digests = {source: digest for part in parts for source, digest in part.source_sha256.items()}
+    # A file that vanished before any of it was read would otherwise be pending for ever.
+    known = {d.path: d for d in job.documents if d.source in begun or Path(d.path).exists()}
+    for path, source in names.items():
+        stat, old = Path(path).stat(), known.get(path)
+        if old and (old.size, old.modified_ns) == (stat.st_size, stat.st_mtime_ns):
+            continue
+        if old and source in begun and digests.get(source) != sha256_of(path):
+            log.warning("%s has changed since it was read; the job keeps the earlier text", path)
+            continue
+        with ImageDocument(path) as image:
+            known[path] = Document(source, path, image.page_count(), stat.st_size, stat.st_mtime_ns)
+    return sorted(known.values(), key=lambda document: natural_key(document.source))
+
+
+def _record_skipped(job: JobFolder, listing: Listing) -> None:
+    roots = set(listing.roots)
+    old = job.skipped()
+    new = [s for s in old if roots.isdisjoint([Path(s.path), *Path(s.path).parents])]
+    new += listing.skipped
+    if new != old:
+        put(job.root / SKIPPED, to_json_lines(map(asdict, new)))
+    if listing.skipped:
+        first = ", ".join(Path(skipped.path).name for skipped in listing.skipped[:3])
+        log.warning(
+            "skipped %d of the input files (%s%s); %s has each with its reason",
+            len(listing.skipped),
+            first,
+            ", ..." if listing.skipped[3:] else "",
+            job.root / SKIPPED,
+        )
