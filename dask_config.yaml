@@ -1,0 +1,32 @@
+# The Dask settings of `mojiflow run`. This file is installed with the package, and each value
+# applies only where your own Dask configuration (files, DASK_* variables, dask.config.set) has none.
+
+mojiflow:
+  # The most pages in a batch, which becomes one part of the job. Batches shrink towards the end.
+  batch-pages: 32
+  # Batches in flight for each worker thread: one running and one waiting keep it busy.
+  batches-per-thread: 2
+
+  # The rest concerns only the cluster that mojiflow starts itself.
+
+  # Keep it on loopback: the dashboard has no password. null turns it off.
+  dashboard-address: "127.0.0.1:8787"
+  # For each worker, such as "2GB". "auto" shares the machine's memory among the cores.
+  memory-limit: auto
+  # mojiflow reports dead workers and failed pages itself; lower this to see Dask's account too.
+  dask-log-level: critical
+
+distributed:
+  scheduler:
+    # One death may be bad luck. After the second, mojiflow looks for the page that causes it.
+    allowed-failures: 1
+  worker:
+    memory:
+      # A worker's memory is models and the page in hand. None of it can be spilled, and a paused
+      # worker would never free it, so the only useful limit is the one that restarts the worker.
+      target: false
+      spill: false
+      pause: false
+    profile:
+      # The sampling profiler wakes every 10 ms on a core that has better things to do.
+      enabled: false

@@ -1,0 +1,46 @@
+"""Apply dask_config.yaml beneath the user's own Dask configuration."""
+
+from collections.abc import Iterator, Mapping
+from importlib import resources
+from typing import Any
+
+import dask
+import yaml
+
+from mojiflow.storage.errors import UsageError
+
+_UNSET = object()
+
+
+def defaults_applied() -> dask.config.set:
+    """A context in which our defaults hold for every key that the user has left alone."""
+    ours = _load("mojiflow.pipeline", "dask_config.yaml")
+    users = dask.config.collect()  # Files and environment; they win even with a stock value.
+    # This imports distributed, which registers the stock values that are compared below.
+    stock = _load("distributed", "distributed.yaml")
+
+    def untouched(key: str) -> bool:
+        is_stock = dask.config.get(key, _UNSET) == dask.config.get(key, _UNSET, config=stock)
+        return is_stock and dask.config.get(key, _UNSET, config=users) is _UNSET
+
+    return dask.config.set({key: value for key, value in _flatten(ours) if untouched(key)})
+
+
+def positive_setting(key: str) -> int:
+    """A count from the Dask configuration."""
+    value = dask.config.get(key)
+    if not isinstance(value, int) or value < 1:
+        raise UsageError(f"the Dask setting {key} must be a positive whole number, not {value!r}")
+    return value
+
+
+def _load(package: str, name: str) -> dict[str, Any]:
+    return yaml.safe_load(resources.files(package).joinpath(name).read_bytes())
+
+
+def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value

@@ -1,0 +1,41 @@
+"""What the runner needs of the recognition stages, and one page through them with no job."""
+
+from importlib import import_module
+from typing import Any, Protocol, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mojiflow.storage.records import Grey, Lattice, Line, Settings, Transcript
+
+STAGES = "mojiflow.pipeline.stages"
+"""The module that supplies the stages. Tasks carry its name, so a scheduler never imports it."""
+
+
+class Stages(Protocol):
+    """A module of stages. Of a layout the runner uses only `lines` and `rotation`."""
+
+    def extract_lines(self, page: Grey, settings: Settings, /) -> Any: ...
+
+    def segment(self, layout: Any, /) -> Any: ...
+
+    def classify(
+        self, layout: Any, spans: Any, settings: Settings, /
+    ) -> tuple[Lattice, NDArray[np.int8]]: ...
+
+    def correct(self, lines: list[Line], lattice: Lattice, settings: Settings, /) -> Transcript: ...
+
+    def model_digests(self, settings: Settings, /) -> dict[str, str]: ...
+
+
+def load_stages(name: str) -> Stages:
+    """Import a module of stages."""
+    return cast(Stages, import_module(name))
+
+
+def read_page(page: Grey, settings: Settings) -> Transcript:
+    """Read one page in the calling process."""
+    stages = load_stages(STAGES)
+    layout = stages.extract_lines(page, settings)
+    lattice, _ = stages.classify(layout, stages.segment(layout), settings)
+    return stages.correct(layout.lines, lattice, settings)
