@@ -1,0 +1,121 @@
+"""The Python API. Heavy libraries are imported by the call that needs them."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mojiflow.options import make_settings
+from mojiflow.storage.errors import ImageError, MojiflowError, UsageError
+from mojiflow.storage.files import local_path
+from mojiflow.storage.job import JobFolder, Status
+from mojiflow.storage.manifest import Manifest
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from distributed import Client
+
+    from mojiflow.storage.records import Grey
+
+StrPath = str | os.PathLike[str]
+
+
+class Job:
+    """A job folder. Each call sees what is committed at that moment, also during a run."""
+
+    def __init__(self, path: StrPath) -> None:
+        self.path: Path = local_path(path)
+        Manifest.read(self.path)  # Refuses what is no job now, not at first use.
+
+    def __repr__(self) -> str:
+        return f"Job({str(self.path)!r})"
+
+    def status(self) -> Status:
+        """Count the pages that are done, failed and pending."""
+        return JobFolder(self.path).status()
+
+    def table(self, name: str, *, columns: Sequence[str] | None = None) -> "pa.Table":
+        """Load one of the job's tables into memory, in reading order."""
+        return JobFolder(self.path).table(name, columns)
+
+    def export(self, output: StrPath, *, format: str = "txt", body_only: bool = False) -> int:
+        """Write a file a document into the folder `output`, and return how many."""
+        from mojiflow.storage.export import export
+
+        return export(JobFolder(self.path), local_path(output), format, body_only=body_only)
+
+
+def open_job(path: StrPath) -> Job:
+    """Open an existing job."""
+    return Job(path)
+
+
+def run(
+    inputs: StrPath | Iterable[StrPath],
+    output: StrPath,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+    classifier: str | None = None,
+    language: str | None = None,
+    direction: str | None = None,
+    progress: bool = False,
+) -> Job:
+    """Read image files and folders into the job folder `output`, or resume that job.
+
+    The work goes to `client`, to the cluster at the address `scheduler`, or to `workers` local
+    processes: by default one a core, and with 0 the calling process. A page that cannot be read
+    raises nothing; it is counted in `Job.status().failed`.
+    """
+    settings = make_settings(classifier=classifier, language=language, direction=direction)
+    places = [place for place in (workers, scheduler, client) if place is not None]
+    if len(places) > 1:
+        raise UsageError("give only one of workers, scheduler and client")
+    if workers is not None and (not isinstance(workers, int) or workers < 0):
+        raise UsageError(f"workers must be a whole number, 0 or more, not {workers!r}")
+    if scheduler == "":
+        raise UsageError("the scheduler's address is empty")
+    paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    root = local_path(output)
+
+    from mojiflow.pipeline.runner import run_job
+
+    run_job(paths, root, settings, places[0] if places else None, progress=progress)
+    return Job(root)
+
+
+def read(
+    image: StrPath,
+    *,
+    classifier: str | None = None,
+    language: str | None = None,
+    direction: str | None = None,
+    body_only: bool = False,
+) -> str:
+    """Return one document's text as the `txt` export has it, with no job and no cluster."""
+    from mojiflow.pipeline.engine import read_page
+    from mojiflow.storage.text import PAGE_BREAK, transcript_text
+
+    settings = make_settings(classifier=classifier, language=language, direction=direction)
+    transcripts = (read_page(page, settings) for page in decode_pages(image))
+    return PAGE_BREAK.join(transcript_text(t, body_only=body_only) for t in transcripts)
+
+
+def decode_pages(image: StrPath, only: int | None = None) -> Iterator["Grey"]:
+    """Yield a file's pages, or only one of them. Errors name the file and the page."""
+    from mojiflow.storage.images import ImageDocument
+
+    path, name = local_path(image), os.fspath(image)
+    if not path.is_file():
+        cause = "not a file; `run` reads folders" if path.exists() else "no such file"
+        raise UsageError(f"{name}: {cause}")
+    with ImageDocument(path) as document:
+        count = document.page_count()
+        if only is not None and not 1 <= only <= count:
+            raise UsageError(f"{name}: there is no page {only}; pages run from 1 to {count}")
+        for number in range(1, count + 1) if only is None else [only]:
+            try:
+                yield document.page(number)
+            except ImageError as error:
+                raise MojiflowError(f"{name}, page {number}: {error}") from error

@@ -1,0 +1,69 @@
+"""Look at a job as an outsider would, and drive the command line as a process."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+import pyarrow.parquet as pq
+import zarr
+
+from mojiflow.storage.schemas import SCHEMAS
+
+_WITH_FAKE_STAGES = (
+    "import sys; from mojiflow.pipeline import engine; engine.STAGES = 'fake_stages';"
+    "from mojiflow.cli import main; sys.exit(main())"
+)
+
+
+def contents(job):
+    """Every row and feature in the folders, read with no code of ours, whatever the batching."""
+    found = {
+        name: pq.read_table(job / name)
+        .sort_by([("source", "ascending"), ("page", "ascending")])
+        .to_pylist()
+        for name in SCHEMAS
+    }
+    features = []
+    for name, array in zarr.open_group(job / "features", mode="r").arrays():
+        spans = pq.read_table(job / "lattices" / f"{name}.parquet").to_pylist()
+        for span, row in zip(spans, array[:], strict=True):
+            features.append((span["source"], span["page"], span["span"], row.tobytes()))
+    return {**found, "features": sorted(features)}
+
+
+def snapshot(folder):
+    """The bytes of every file below a folder."""
+    return {p: p.read_bytes() for p in folder.rglob("*") if p.is_file() and p.name != "lock"}
+
+
+def wait_until(condition):
+    """The limit only turns a hang into a failure."""
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@contextmanager
+def started(log, *arguments):
+    """`mojiflow ...` with the fake stages, in a process group of its own, its stderr in `log`."""
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
+    command = [sys.executable, "-c", _WITH_FAKE_STAGES, *map(str, arguments)]
+    with log.open("wb") as stderr:
+        process = subprocess.Popen(command, env=environment, stderr=stderr, start_new_session=True)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()

@@ -1,0 +1,92 @@
+"""The reference pages name everything that exists, and their examples run."""
+
+import dataclasses
+import inspect
+import json
+import re
+from pathlib import Path
+
+import pyarrow as pa
+import pytest
+
+import mojiflow
+from mojiflow import commands
+from mojiflow.cli import main
+from mojiflow.storage.schemas import SCHEMAS
+
+DOCS = Path(__file__).parent.parent / "docs"
+COMMANDS = [
+    name
+    for name, function in inspect.getmembers(commands, inspect.isfunction)
+    if function.__module__ == commands.__name__ and not name.startswith("_")
+]
+
+
+def section(page, heading):
+    text = (DOCS / page).read_text("utf-8")
+    return re.search(rf"^#+ {re.escape(heading)}\n(.*?)(?=^#|\Z)", text, re.M | re.S)[1]
+
+
+def documented_columns(heading):
+    rows = re.findall(r"^\| (`.*?`) \| (.*?) \| .+ \|$", section("job-format.md", heading), re.M)
+    return {name: kind for names, kind in rows for name in re.findall(r"`(\w+)`", names)}
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return f"`{function.__name__}{inspect.Signature(bare)}`"
+
+
+@pytest.mark.parametrize("table", SCHEMAS)
+def test_every_column_is_documented_with_its_type(table):
+    assert documented_columns("Tables") | documented_columns(table) == {
+        f.name: f"list of {f.type.value_type}" if pa.types.is_list(f.type) else str(f.type)
+        for f in SCHEMAS[table]
+    }
+
+
+def test_every_key_of_the_records_is_documented(fake, scans, tmp_path):
+    (scans / "notes.txt").touch()
+    job = mojiflow.run(scans, tmp_path / "job", workers=0).path
+    commit = json.loads((job / "commits/0/000000001.json").read_bytes())
+    part = commit["add"][0]
+    records = {
+        "manifest.json": json.loads((job / "manifest.json").read_bytes()),
+        "sources.jsonl": json.loads((job / "sources.jsonl").read_bytes().splitlines()[0]),
+        "skipped.jsonl": json.loads((job / "skipped.jsonl").read_bytes()),
+        "Commit records": commit | part | part["pages"][0] | part["features"][0],
+    }
+    for heading, record in records.items():
+        assert set(record) <= set(re.findall(r"`(\w+)`", section("job-format.md", heading)))
+
+
+def test_the_examples_run(fake, scans, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mojiflow.run("scans", "job", workers=0)
+    names = {"__name__": "__main__"}
+    for page in ("python-api.md", "job-format.md"):
+        for code in re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S):
+            exec(code, names)
+    assert len(names["lines"]) == 48
+    assert len(names["worst"].fetchall()) == 8
+    assert names["features"].shape == (12,)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_flag_is_documented(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    flags = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out)) - {"--help", "--verbose"}
+    assert flags == set(re.findall(r"--[a-z][a-z-]+", section("command-line.md", command)))
+
+
+def test_the_public_api_is_what_the_docs_say():
+    text = (DOCS / "python-api.md").read_text("utf-8")
+    listed = re.findall(r"`(\w+)`", re.search(r"The public names are (.*?), all", text)[1])
+    assert set(listed) == set(mojiflow.__all__)
+    methods = [member for name, member in vars(mojiflow.Job).items() if not name.startswith("_")]
+    for function in [mojiflow.run, mojiflow.read, mojiflow.open_job, *methods]:
+        assert signature(function) in text
+    for field in dataclasses.fields(mojiflow.Status):
+        assert f"`{field.name}`" in section("python-api.md", "Status")
