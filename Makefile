@@ -1,0 +1,51 @@
+PYTHON ?= python3
+# `make test VENV=...` uses an environment of your own as it is, and installs nothing.
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+SUBPACKAGES := analytics dictionaries pipeline storage
+
+ifeq ($(VENV),.venv)
+RUNTIME := .venv/.runtime
+DEV := .venv/.dev
+endif
+
+.PHONY: demo test lint format links clean
+
+demo: $(RUNTIME)
+	rm -rf demo
+	"$(BIN)/mojiflow" run examples/pages -o demo/job
+	"$(BIN)/mojiflow" export demo/job --format txt -o demo/text
+	@head -n 5 demo/text/*.txt
+
+test: $(DEV)
+	"$(BIN)/python" -m pytest
+
+lint: $(DEV) links
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	cd .typecheck && "$(BIN)/mypy" --config-file ../pyproject.toml -p mojiflow
+
+format: $(DEV)
+	"$(BIN)/ruff" check --fix-only .
+	"$(BIN)/ruff" format .
+
+# The folders in their installed shape, for mypy and editors.
+links:
+	rm -rf .typecheck/mojiflow
+	mkdir -p .typecheck/mojiflow
+	cd .typecheck/mojiflow && ln -s ../../mojiflow/*.py $(addprefix ../../,$(SUBPACKAGES)) .
+
+clean:
+	rm -rf .venv .typecheck build dist demo *.egg-info
+
+.venv/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mojiflow needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: pyproject.toml | .venv/bin/python
+	.venv/bin/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | .venv/bin/python
+	.venv/bin/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.runtime
