@@ -33,7 +33,7 @@ format: $(DEV)
 links:
 	rm -rf .typecheck/mojiflow
 	mkdir -p .typecheck/mojiflow
-	cd .typecheck/mojiflow && ln -s ../../mojiflow/*.py $(addprefix ../../,$(SUBPACKAGES)) .
+	cd .typecheck/mojiflow && ln -s ../../mojiflow/*.py ../../mojiflow/commands $(addprefix ../../,$(SUBPACKAGES)) .
 
 clean:
 	rm -rf .venv .typecheck build dist demo *.egg-info

@@ -42,7 +42,9 @@ class Charset:
 
     def save(self, path: Path) -> None:
         columns = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        path.write_text(json.dumps({"version": MODEL_VERSION, **columns}, ensure_ascii=False), "utf-8")
+        path.write_text(
+            json.dumps({"version": MODEL_VERSION, **columns}, ensure_ascii=False), "utf-8"
+        )
 
 
 @cache

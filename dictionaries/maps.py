@@ -23,7 +23,11 @@ INSET_EM = 0.15
 
 def flatten(grey: Grey) -> Grey:
     """Ink as a share of the nearby paper's brightness. Broad dark areas count as paper."""
-    coarse = cv2.resize(grey, None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA) if min(grey.shape) > 8 else grey
+    coarse = (
+        cv2.resize(grey, None, fx=0.25, fy=0.25, interpolation=cv2.INTER_AREA)
+        if min(grey.shape) > 8
+        else grey
+    )
     paper = cv2.morphologyEx(coarse, cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8))
     paper = cv2.resize(cv2.max(paper, np.full_like(paper, 24)), grey.shape[::-1])
     return np.asarray(cv2.divide(cv2.subtract(paper, grey), paper, scale=255), np.uint8)

@@ -12,6 +12,8 @@ MODEL_FILES = {
     "cnn": "cnn.onnx",
     "cutter": "cutter.onnx",
     "detector": "detector.onnx",
+    "def": "def.npz",
+    "bunsetsu": "bunsetsu.npz",
 }
 MODEL_VERSION = 1
 _SHIPPED = Path(__file__).resolve().parent / "models"

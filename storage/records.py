@@ -28,9 +28,11 @@ UNKNOWN = "〓"
 class Settings:
     """The choices that change a page's result."""
 
-    classifier: Literal["cnn"] = "cnn"
-    language: Literal["ngram", "none"] = "ngram"
+    classifier: Literal["cnn", "def"] = "cnn"
+    language: Literal["ngram", "full", "bunsetsu", "none"] = "ngram"
     direction: Literal["auto", "vertical", "horizontal"] = "auto"
+    words: tuple[tuple[str, str], ...] = ()
+    """The user's words, each with its part of speech or ""."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,13 @@ class Sentence:
     text: str
     first_choice: str
     confidence: float
+    words: tuple[str, ...] = ()
+    """The text cut into words, which join up to it exactly. Empty if no lexicon was used."""
+    parts_of_speech: tuple[str, ...] = ()
+    bunsetsu: tuple[int, ...] = ()
+    """The number of the first word of each bunsetsu."""
+    unknown_words: tuple[str, ...] = ()
+    """Those of the words that the lexicon lacks."""
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def test_every_subpackage_is_installed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {p.parent for package in MAY_IMPORT for p in (ROOT / package).rglob("*.py")}
     names = {".".join(["mojiflow", *folder.relative_to(ROOT).parts]) for folder in folders}
-    assert set(listed) == {"mojiflow", *names}
+    assert set(listed) == {"mojiflow", "mojiflow.commands", *names}
 
 
 def test_help_imports_nothing_heavy():

@@ -43,7 +43,10 @@ def random_page(source: LineSource) -> tuple[Page, float]:
     if spread:
         plan = replace(plan, width=plan.width * 0.8, height=plan.height * 0.8)
     styles = partial(source.foundry.style, rng)
-    leaves = [compose(plan, em, styles, copy, rng, plan.vertical != second) for second in range(1 + spread)]
+    leaves = [
+        compose(plan, em, styles, copy, rng, plan.vertical != second)
+        for second in range(1 + spread)
+    ]
     # At this scale a bilevel scan has been averaged to grey, and broken hairlines to faint ones.
     presses = tuple(replace(press, softness=0.9) for press in capture.presses)
     capture = replace(capture, presses=presses, scanner=replace(capture.scanner, bilevel=False))
@@ -98,12 +101,21 @@ def page_batches(source: LineSource, size: int) -> Iterator[Batch]:
                 page = page.turned()
             padding = ((0, 0), (0, side), (0, side))
             targets = page_targets(page)
-            pool.append((maps.detector_planes(page.image), targets) if min(targets.shape[1:]) >= side else
-                        (np.pad(maps.detector_planes(page.image), np.multiply(padding, 2)), np.pad(targets, padding)))
+            pool.append(
+                (maps.detector_planes(page.image), targets)
+                if min(targets.shape[1:]) >= side
+                else (
+                    np.pad(maps.detector_planes(page.image), np.multiply(padding, 2)),
+                    np.pad(targets, padding),
+                )
+            )
         crops, wanted = [], []
         for planes, targets in (pool[i] for i in rng.integers(len(pool), size=size)):
             # Drawing beyond the ends and clipping shows the margins as often as the middle.
-            y, x = (int(np.clip(rng.integers(-side // 3, n - side * 2 // 3), 0, n - side)) for n in targets.shape[1:])
+            y, x = (
+                int(np.clip(rng.integers(-side // 3, n - side * 2 // 3), 0, n - side))
+                for n in targets.shape[1:]
+            )
             wanted.append(targets[:, y : y + side, x : x + side])
             y, x = y * maps.STRIDE_PX, x * maps.STRIDE_PX
             crops.append(planes[:, y : y + _CROP_PX, x : x + _CROP_PX])

@@ -95,7 +95,9 @@ def build_network(
     foundry = Foundry(fonts, recipe.font_px)
 
     def batches_from(step: int) -> Iterator[Batch]:
-        return recipe.batches(LineSource(charset, foundry, text, np.random.default_rng([seed, step])))
+        return recipe.batches(
+            LineSource(charset, foundry, text, np.random.default_rng([seed, step]))
+        )
 
     torch.manual_seed(seed)
     steps = max(1, round(recipe.steps * effort))

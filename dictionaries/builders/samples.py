@@ -7,7 +7,14 @@ from numpy.typing import NDArray
 
 from mojiflow.dictionaries import scripts
 from mojiflow.dictionaries.cells import CELL_PX, CUTTER_STRIDE_PX, EM_PX, cut_cells, cutter_planes
-from mojiflow.dictionaries.charset import FIRST_CHARACTER, SAME_MARK, SPECK, STRANGER, WRONG_CUT, Charset
+from mojiflow.dictionaries.charset import (
+    FIRST_CHARACTER,
+    SAME_MARK,
+    SPECK,
+    STRANGER,
+    WRONG_CUT,
+    Charset,
+)
 from mojiflow.dictionaries.synth.foundry import Foundry
 from mojiflow.dictionaries.synth.lines import Strip, latin_run, make_strip
 
@@ -23,7 +30,9 @@ _CUTTER_WIDTH_PX = 384
 class LineSource:
     """Endless damaged lines, of random classes or of real text."""
 
-    def __init__(self, charset: Charset, foundry: Foundry, text: str, rng: np.random.Generator) -> None:
+    def __init__(
+        self, charset: Charset, foundry: Foundry, text: str, rng: np.random.Generator
+    ) -> None:
         self.charset, self.foundry, self.rng = charset, foundry, rng
         self.text = text.translate(SAME_MARK)
         shares = np.array(charset.shares[STRANGER:])

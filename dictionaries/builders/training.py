@@ -64,7 +64,9 @@ def train(
     # Without the processor's own bfloat16, its emulation is slower than float32.
     fast = torch.cpu._is_avx512_bf16_supported()
     losses = []
-    for step, (inputs, targets) in zip(range(done + 1, steps + 1), batches_from(done), strict=False):
+    for step, (inputs, targets) in zip(
+        range(done + 1, steps + 1), batches_from(done), strict=False
+    ):
         rate = _RATE * min(1, step / _WARM_UP_STEPS, (steps + 1 - step) / (steps * _COOLING_SHARE))
         with torch.autocast("cpu", torch.bfloat16, enabled=fast):
             scores = network(torch.from_numpy(inputs))[0]
@@ -79,14 +81,18 @@ def train(
         losses.append(loss.item())
         if step % _AVERAGING_STEPS == 0 or step == steps:
             share = min(1.0, max(0.04, 20 * _AVERAGING_STEPS / step))
-            for old, new in zip(mean.state_dict().values(), network.state_dict().values(), strict=True):
+            for old, new in zip(
+                mean.state_dict().values(), network.state_dict().values(), strict=True
+            ):
                 if old.is_floating_point():
                     old.lerp_(new, share)
         if step % _CHECKPOINT_STEPS == 0 or step == steps:
             unfinished = checkpoint.with_suffix(".part")
             torch.save([step, *(part.state_dict() for part in parts)], unfinished)
             unfinished.replace(checkpoint)
-            logger.info("%s: step %d of %d, loss %.4f", checkpoint.stem, step, steps, np.mean(losses))
+            logger.info(
+                "%s: step %d of %d, loss %.4f", checkpoint.stem, step, steps, np.mean(losses)
+            )
             losses.clear()
     return mean
 

@@ -46,7 +46,9 @@ class Plan:
             return rng.uniform(0.2, 1) * most if rng.random() < chance else 0
 
         vertical, tier_rules = bool(rng.random() < 0.6), bool(rng.random() < 0.55)
-        pitch = float(rng.choice([rng.uniform(1.08, 1.5), rng.uniform(1.4, 2), rng.uniform(1.5, 2.6)]))
+        pitch = float(
+            rng.choice([rng.uniform(1.08, 1.5), rng.uniform(1.4, 2), rng.uniform(1.5, 2.6)])
+        )
         return cls(
             vertical=vertical,
             width=rng.uniform(24, 44),
@@ -74,10 +76,17 @@ class Plan:
 
 class _Compositor:
     def __init__(
-        self, plan: Plan, em: float, styles: Callable[[], Style], copy: Copy, rng: np.random.Generator
+        self,
+        plan: Plan,
+        em: float,
+        styles: Callable[[], Style],
+        copy: Copy,
+        rng: np.random.Generator,
     ) -> None:
         self.plan, self.em, self.styles, self.copy, self.rng = plan, em, styles, copy, rng
-        self.leaf = Leaf(np.zeros((round(plan.height * em), round(plan.width * em)), np.float32), rng)
+        self.leaf = Leaf(
+            np.zeros((round(plan.height * em), round(plan.width * em)), np.float32), rng
+        )
         self.body = styles()
         self.pen = em * rng.uniform(0.025, 0.09)
 
@@ -159,7 +168,9 @@ class _Compositor:
         em, rng = self.em, self.rng
         x0, y0, x1, y1 = area.box
         size = em * rng.uniform(0.65, 0.95)
-        self.leaf.figure(Area.of((x0 + em / 2, y0, x1 - em / 2, y1 - size - em * rng.uniform(0.3, 1)), False), em)
+        self.leaf.figure(
+            Area.of((x0 + em / 2, y0, x1 - em / 2, y1 - size - em * rng.uniform(0.3, 1)), False), em
+        )
         self._title(Area.of((x0, y1 - size, x1, y1), False), "caption")
 
     def _illustration(self, area: Area) -> None:
@@ -169,7 +180,10 @@ class _Compositor:
             self._figure(area.indented(*self.rng.uniform(0, 0.25, 2) * area.length))
             return
         split = area.length * self.rng.uniform(0.35, 0.6)
-        first, second = area.indented(0, area.length - split + em / 2), area.indented(split + em / 2)
+        first, second = (
+            area.indented(0, area.length - split + em / 2),
+            area.indented(split + em / 2),
+        )
         steps: list[Callable[[Area], None]] = [self._figure, self._plain]
         for step, part in zip(steps[:: self.rng.choice([1, -1])], (first, second), strict=True):
             step(part)
@@ -182,11 +196,17 @@ class _Compositor:
     def _table(self, area: Area) -> None:
         rng = self.rng
         size = self.em * rng.uniform(0.7, 1)
-        rows = np.linspace(*area.across, max(2, int(area.depth / (size * rng.uniform(1.4, 2.6)))) + 1)
-        widths = np.cumsum([0, *rng.uniform(1, 2, max(2, int(area.length / size / rng.uniform(5, 9))))])
+        rows = np.linspace(
+            *area.across, max(2, int(area.depth / (size * rng.uniform(1.4, 2.6)))) + 1
+        )
+        widths = np.cumsum(
+            [0, *rng.uniform(1, 2, max(2, int(area.length / size / rng.uniform(5, 9))))]
+        )
         columns = area.along[0] + widths / widths[-1] * area.length
         for across in rows:
-            self.leaf.rule(area.point(columns[0], across), area.point(columns[-1], across), self.pen)
+            self.leaf.rule(
+                area.point(columns[0], across), area.point(columns[-1], across), self.pen
+            )
         for along in columns:
             self.leaf.rule(area.point(along, rows[0]), area.point(along, rows[-1]), self.pen)
         style = replace(self.body, tracking=0.0, wide_ascii=False)
@@ -209,7 +229,11 @@ class _Compositor:
     def _tier(self, area: Area) -> None:
         plan, em, rng = self.plan, self.em, self.rng
         across, leading = area.across[0], (plan.pitch - 1) * em
-        blocks = ((plan.figures, self._illustration), (plan.tables, self._table), (plan.insets, self._inset))
+        blocks = (
+            (plan.figures, self._illustration),
+            (plan.tables, self._table),
+            (plan.insets, self._inset),
+        )
         while (room := area.across[1] - across) >= em:
             block = next((draw for chance, draw in blocks if self._chance(chance)), None)
             if block and room > 6 * em:
@@ -224,7 +248,9 @@ class _Compositor:
                 self._line(area.band(across, em))
                 if plan.line_rules:
                     at = across + em + leading / 2
-                    self.leaf.rule(area.point(area.along[0], at), area.point(area.along[1], at), self.pen)
+                    self.leaf.rule(
+                        area.point(area.along[0], at), area.point(area.along[1], at), self.pen
+                    )
             across += depth + leading
 
     def _margins(self, outer_right: bool) -> list[tuple[bool, Callable[[], object]]]:
@@ -245,7 +271,9 @@ class _Compositor:
         digits = digits.translate(_KANJI_DIGITS) if old or beside else digits
         at_end = beside or outer_right
         room = 4 * size
-        corner = band.indented(band.length - room) if at_end else band.indented(0, band.length - room)
+        corner = (
+            band.indented(band.length - room) if at_end else band.indented(0, band.length - room)
+        )
         number_first = first
         if not beside and self._chance(0.4):
             corner = band.indented((band.length - size) / 2).band(height - near - size, size)
@@ -256,7 +284,14 @@ class _Compositor:
             items.append((first, lambda: self._title(head, "running_head", old and not beside)))
         if plan.page_number is not None:
             style = replace(self.body, tracking=0.0)
-            items.append((number_first, lambda: self.leaf.write(digits, corner, style, "page_number", old and not beside)))
+            items.append(
+                (
+                    number_first,
+                    lambda: self.leaf.write(
+                        digits, corner, style, "page_number", old and not beside
+                    ),
+                )
+            )
         # Along the top, a vertical book is read from the right and a horizontal one from the left.
         return items[::-1] if not beside and at_end == plan.vertical else items
 
@@ -267,7 +302,10 @@ class _Compositor:
         clearance = em * self.rng.uniform(0.25, 0.7)
         for frame in range(plan.frames):
             out = clearance + frame * 0.25 * em
-            self.leaf.frame((box[0] - out, box[1] - out, box[2] + out, box[3] + out), self.pen * (1 + 1.5 * frame))
+            self.leaf.frame(
+                (box[0] - out, box[1] - out, box[2] + out, box[3] + out),
+                self.pen * (1 + 1.5 * frame),
+            )
         margins = self._margins(outer_right)
         for _, draw in filter(lambda item: item[0], margins):
             draw()

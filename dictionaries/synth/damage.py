@@ -81,7 +81,9 @@ class Scanner:
     ) -> Grey:
         ink = blur(ink, self.blur_px)
         if self.fading and not self.bilevel:
-            ink = ink * np.clip(1 - self.fading * (1 + noise_field(ink.shape, em * 0.7, rng)), 0.25, 1)
+            ink = ink * np.clip(
+                1 - self.fading * (1 + noise_field(ink.shape, em * 0.7, rng)), 0.25, 1
+            )
         grey = np.float32(self.paper) * light * (1 - np.float32(self.contrast) * ink)
         grey += noise_field(ink.shape, 1.3, rng) * np.float32(self.noise)
         if self.bilevel:

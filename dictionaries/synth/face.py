@@ -59,7 +59,9 @@ class Face:
         try:
             with TTFont(path, fontNumber=index, lazy=True) as tables:
                 self.codes = frozenset(tables.getBestCmap() or ())
-            self._font = ImageFont.truetype(path, em_px, index, layout_engine=ImageFont.Layout.BASIC)
+            self._font = ImageFont.truetype(
+                path, em_px, index, layout_engine=ImageFont.Layout.BASIC
+            )
         except (TTLibError, OSError) as error:
             raise ValueError(f"{path}: not a usable font ({error})") from error
         self._centre_y = -_BASELINE_EM * em_px

@@ -10,18 +10,27 @@ from mojiflow.storage.records import Floats
 def _curve(size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A smooth closed curve inside a box of the given width and height."""
     angle = np.linspace(0, 2 * np.pi, 80)
-    radius = 1 + sum(rng.uniform(0, 0.5 / k) * np.sin(k * angle + rng.uniform(0, 7)) for k in range(1, 7))
+    radius = 1 + sum(
+        rng.uniform(0, 0.5 / k) * np.sin(k * angle + rng.uniform(0, 7)) for k in range(1, 7)
+    )
     points = np.stack([np.cos(angle), np.sin(angle)], 1) * np.reshape(radius, (-1, 1))
-    return ((points * rng.uniform(0.03, 0.35, 2) + rng.uniform(0.25, 0.75, 2)) * size).astype(np.int32)
+    return ((points * rng.uniform(0.03, 0.35, 2) + rng.uniform(0.25, 0.75, 2)) * size).astype(
+        np.int32
+    )
 
 
 def _shading(shape: tuple[int, ...], em: float, rng: np.random.Generator) -> Floats:
     """Continuous tone, a halftone screen, hatching or stipple."""
-    tone = sum(noise_field(shape, em * size, rng) * strength for size, strength in ((5, 0.25), (1.2, 0.12), (0.3, 0.06)))
+    tone = sum(
+        noise_field(shape, em * size, rng) * strength
+        for size, strength in ((5, 0.25), (1.2, 0.12), (0.3, 0.06))
+    )
     tone = np.clip(tone + rng.uniform(0.2, 0.7), 0, 1)
     y, x = np.indices(shape, np.float32) * np.float32(6.3 / max(2.5, em * rng.uniform(0.1, 0.35)))
     angle = rng.uniform(0, np.pi)
-    wave = np.sin(x * np.cos(angle) + y * np.sin(angle) + noise_field(shape, 3 * em, rng) * rng.uniform(0, 4))
+    wave = np.sin(
+        x * np.cos(angle) + y * np.sin(angle) + noise_field(shape, 3 * em, rng) * rng.uniform(0, 4)
+    )
     screens = [None, wave / 2 + 0.5, np.sin(x + y) * np.sin(x - y) / 2 + 0.5, rng.random(shape)]
     screen = screens[rng.integers(len(screens))]
     return np.asarray(tone if screen is None else tone > screen, np.float32)

@@ -94,8 +94,14 @@ class Leaf:
         shapes = _UPRIGHT_PAIR.findall(text) if area.vertical else list(text)
         across = sum(area.across) / 2
         placed = set_line(
-            self.ink, shapes[::-1] if backwards else shapes, style, self.rng, em=area.depth,
-            along=area.along, across=abs(across), vertical=area.vertical,
+            self.ink,
+            shapes[::-1] if backwards else shapes,
+            style,
+            self.rng,
+            em=area.depth,
+            along=area.along,
+            across=abs(across),
+            vertical=area.vertical,
         )
         if not placed:
             return [], len(text)
@@ -104,7 +110,9 @@ class Leaf:
         printed = "".join(s for i, s in enumerate(used) if i in drawn or s.isspace()).strip()
         ends = placed[0].box[area.vertical], placed[-1].box[2 + area.vertical]
         centre = np.array([area.point(at, across) for at in np.linspace(*ends, 9)])
-        middles = np.array([np.reshape(p.box, (2, 2)).mean(axis=0) for p in placed for _ in p.shape])
+        middles = np.array(
+            [np.reshape(p.box, (2, 2)).mean(axis=0) for p in placed for _ in p.shape]
+        )
         direction: Direction = "vertical" if area.vertical else "horizontal"
         if backwards:
             printed, middles, direction = printed[::-1], middles[::-1], "right-to-left"

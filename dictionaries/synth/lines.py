@@ -14,7 +14,9 @@ from mojiflow.storage.records import Floats, Grey
 
 SETTING_EM_PX = 48
 _BREADTH_PX = 84
-RUBY_KANA = "あいうえおかきくけこさしすせそたちつてとなにのはひふへほまみむめもやゆよらりるれろわんがじ"
+RUBY_KANA = (
+    "あいうえおかきくけこさしすせそたちつてとなにのはひふへほまみむめもやゆよらりるれろわんがじ"
+)
 _NEIGHBOURS = "国語の時に東を書と間は高し見る"
 
 
@@ -79,21 +81,37 @@ def _add_surroundings(
     if luck[0] < 0.2:
         ruby = [str(c) for c in rng.choice([*RUBY_KANA, *"\u3000" * 20], 2 * len(placed))]
         across = middle + side * em * rng.uniform(0.62, 0.78)
-        set_line(canvas, ruby, style, rng, em=em / 2, along=(0, length), across=across, vertical=vertical)
+        set_line(
+            canvas, ruby, style, rng, em=em / 2, along=(0, length), across=across, vertical=vertical
+        )
     elif luck[0] < 0.32:
         side *= 1 if vertical or luck[1] < 0.3 else -1
-        set_beside(canvas, placed, style, rng, em, middle + side * em * rng.uniform(0.5, 0.72), vertical)
+        set_beside(
+            canvas, placed, style, rng, em, middle + side * em * rng.uniform(0.5, 0.72), vertical
+        )
     elif luck[0] < 0.4:
         for side in (-1, 1):
             shapes = [str(c) for c in rng.choice(list(_NEIGHBOURS), len(placed))]
             across = middle + side * em * rng.uniform(0.95, 1.1)
-            set_line(canvas, shapes, style, rng, em=em, along=(0, length), across=across, vertical=vertical)
+            set_line(
+                canvas,
+                shapes,
+                style,
+                rng,
+                em=em,
+                along=(0, length),
+                across=across,
+                vertical=vertical,
+            )
     if luck[2] < 0.1:
         offset = int(middle + rng.choice([-1, 1]) * em * rng.uniform(0.5, 0.7))
         flat[offset : offset + int(rng.integers(1, 5))] = 1
     rules = []
     first, last = placed[0].box[vertical], placed[-1].box[2 + vertical]
-    for chance, at in ((luck[3], first - em * rng.uniform(0.2, 0.8)), (luck[4], last + em * rng.uniform(0.1, 0.8))):
+    for chance, at in (
+        (luck[3], first - em * rng.uniform(0.2, 0.8)),
+        (luck[4], last + em * rng.uniform(0.1, 0.8)),
+    ):
         if chance < 0.25 and 0 <= at < length - 8:
             flat[:, int(at) : int(at + rng.integers(1, 8))] = 1
             rules.append(at + 2)
@@ -112,8 +130,14 @@ def _scan(ink: Floats, size: tuple[int, int], rng: np.random.Generator) -> Grey:
     scanned_em = float(rng.choice([em, em, rng.uniform(20, 40), rng.uniform(12, 28)]))
     scanner = damage.Scanner.random(rng)
     if scanned_em < em:
-        ink = cv2.resize(ink, None, fx=scanned_em / em, fy=scanned_em / em, interpolation=cv2.INTER_AREA)
-        scanner = replace(scanner, bilevel=scanner.bilevel and scanned_em > 24, blur_px=scanner.blur_px * min(1, scanned_em / 22))
+        ink = cv2.resize(
+            ink, None, fx=scanned_em / em, fy=scanned_em / em, interpolation=cv2.INTER_AREA
+        )
+        scanner = replace(
+            scanner,
+            bilevel=scanner.bilevel and scanned_em > 24,
+            blur_px=scanner.blur_px * min(1, scanned_em / 22),
+        )
     else:
         scanner = replace(scanner, blur_px=scanner.blur_px * rng.uniform(1, 2))
     grey = scanner.scan(ink, scanned_em, rng)
@@ -121,7 +145,9 @@ def _scan(ink: Floats, size: tuple[int, int], rng: np.random.Generator) -> Grey:
     return cv2.resize(grey, size, interpolation=cv2.INTER_AREA if shrinking else cv2.INTER_CUBIC)
 
 
-def make_strip(shapes: list[str], style: Style, vertical: bool, rng: np.random.Generator) -> Strip | None:
+def make_strip(
+    shapes: list[str], style: Style, vertical: bool, rng: np.random.Generator
+) -> Strip | None:
     """Set, damage and scan a line, and find it as roughly as the detector would."""
     em = SETTING_EM_PX
     if not vertical:
@@ -129,7 +155,9 @@ def make_strip(shapes: list[str], style: Style, vertical: bool, rng: np.random.G
     length = int(em * (len(shapes) * (style.stretch + max(style.tracking, 0)) + 2))
     canvas = np.zeros((length, _BREADTH_PX) if vertical else (_BREADTH_PX, length), np.float32)
     along = em * rng.uniform(0.3, 1), length - em / 2
-    placed = set_line(canvas, shapes, style, rng, em=em, along=along, across=_BREADTH_PX / 2, vertical=vertical)
+    placed = set_line(
+        canvas, shapes, style, rng, em=em, along=along, across=_BREADTH_PX / 2, vertical=vertical
+    )
     if not placed:
         return None
     profile = canvas.sum(axis=int(vertical))
@@ -140,7 +168,9 @@ def make_strip(shapes: list[str], style: Style, vertical: bool, rng: np.random.G
     scale = EM_PX / em * float(np.exp(np.clip(rng.normal(0, 0.065), -0.2, 0.17)))
     width, height = round(length * scale), round(_BREADTH_PX * scale)
     grey = _scan(flat, (width, height), rng)
-    top = int(np.clip(round((height - CELL_PX) / 2 + rng.normal(0, 0.04) * EM_PX), 0, height - CELL_PX))
+    top = int(
+        np.clip(round((height - CELL_PX) / 2 + rng.normal(0, 0.04) * EM_PX), 0, height - CELL_PX)
+    )
     spans = np.array([(p.box[vertical], p.box[2 + vertical]) for p in placed], np.float32)
     return Strip(
         ink=to_ink(grey[top : top + CELL_PX]),

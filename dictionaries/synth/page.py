@@ -31,7 +31,9 @@ class Page:
             replace(line, centre=move(line.centre), glyphs=move(line.glyphs), em=line.em * scale)
             for line in self.lines
         ]
-        rules, figures, folds = ([move(p) for p in kind] for kind in (self.rules, self.figures, self.folds))
+        rules, figures, folds = (
+            [move(p) for p in kind] for kind in (self.rules, self.figures, self.folds)
+        )
         return Page(image, lines, rules, figures, folds)
 
     def turned(self) -> "Page":
@@ -103,7 +105,9 @@ def _bend(leaf: Leaf, skew: float, curl_px: float, fold_x: float) -> tuple[Float
     if not skew and not curl_px:
         return leaf.ink, move
     step = 8
-    coarse = (np.moveaxis(np.indices((height // step + 2, width // step + 2))[::-1], 0, -1) - 0.5) * step
+    coarse = (
+        np.moveaxis(np.indices((height // step + 2, width // step + 2))[::-1], 0, -1) - 0.5
+    ) * step
     grid = cv2.resize((source(coarse) - 0.5).astype(np.float32), None, fx=step, fy=step)
     grid = np.ascontiguousarray(grid[step : step + height, step : step + width])
     return cv2.remap(leaf.ink, grid, None, cv2.INTER_LINEAR), move  # type: ignore[call-overload]
@@ -116,11 +120,20 @@ def _draw_edges(ink: Floats, border: int, em: float, rng: np.random.Generator) -
             left = max(0, int(x + rng.normal(0, 0.5) * em))
             strip = ink[border:-border, left : left + 1 + int(em * rng.random() ** 3 * 0.7)]
             if strip.size:
-                strip[:] = np.clip(damage.noise_field(strip.shape, em * rng.uniform(0.1, 2), rng) + rng.uniform(-0.5, 1.5), 0, 1)
+                strip[:] = np.clip(
+                    damage.noise_field(strip.shape, em * rng.uniform(0.1, 2), rng)
+                    + rng.uniform(-0.5, 1.5),
+                    0,
+                    1,
+                )
 
 
 def photograph(
-    leaves: Sequence[Leaf], em: float, capture: Capture, rng: np.random.Generator, right_first: bool = False
+    leaves: Sequence[Leaf],
+    em: float,
+    capture: Capture,
+    rng: np.random.Generator,
+    right_first: bool = False,
 ) -> Page:
     """One leaf, or two of the same size in reading order."""
     height, width = leaves[0].ink.shape
@@ -135,7 +148,13 @@ def photograph(
         if number == 0 or not capture.sliver:
             truth = Page(page.image, leaf.lines, leaf.rules, leaf.figures, [])
             truth = truth.mapped(page.image, lambda p, move=move, corner=corner: move(p) + corner)  # type: ignore[misc]
-            page = Page(page.image, page.lines + truth.lines, page.rules + truth.rules, page.figures + truth.figures, [])
+            page = Page(
+                page.image,
+                page.lines + truth.lines,
+                page.rules + truth.rules,
+                page.figures + truth.figures,
+                [],
+            )
 
     damage.add_specks(ink, capture.specks, em, rng)
     for press in capture.presses:
@@ -148,7 +167,9 @@ def photograph(
     fold = border + width
     if border:
         _draw_edges(ink, border, em, rng)
-        paper -= np.abs(damage.noise_field(paper.shape, em * rng.uniform(1, 12), rng)) * rng.uniform(0, 0.07)
+        paper -= np.abs(
+            damage.noise_field(paper.shape, em * rng.uniform(1, 12), rng)
+        ) * rng.uniform(0, 0.07)
     if spread:
         distance = np.abs(np.arange(ink.shape[1], dtype=np.float32) - fold) / em
         shade = np.exp(-distance / rng.uniform(0.3, 2.5)) + np.exp(-distance / 0.1)

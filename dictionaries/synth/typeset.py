@@ -159,9 +159,14 @@ def set_line(
         if pen + advance > along[1] + 0.01 * em:
             break
         # Kana vary more from fount to fount than kanji do.
-        freedom = 0.5 if narrow else 1.0 if kind == "kanji" else 2.2 if kind == "hentaigana" else 1.7
+        freedom = (
+            0.5 if narrow else 1.0 if kind == "kanji" else 2.2 if kind == "hentaigana" else 1.7
+        )
         at = [pen + advance / 2 + 0.015 * em * n[0], across + 0.02 * em * freedom * n[1]]
-        sizes = [scale * style.stretch * (1 + 0.03 * freedom * n[2]), scale * (1 + 0.03 * freedom * n[3])]
+        sizes = [
+            scale * style.stretch * (1 + 0.03 * freedom * n[2]),
+            scale * (1 + 0.03 * freedom * n[3]),
+        ]
         if vertical:
             at, sizes = at[::-1], sizes[::-1]
         shear = [min(max(0.025 * freedom * x, -0.12), 0.12) / scale for x in n[4:6]]

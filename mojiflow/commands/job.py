@@ -1,0 +1,103 @@
+"""Commands that make a job, and say how far it is."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+
+from mojiflow import api
+from mojiflow.commands import add_body_only, add_output, add_settings, counted, write_result
+from mojiflow.options import CHOICES
+from mojiflow.storage.errors import printable
+from mojiflow.storage.files import local_path, to_json
+from mojiflow.storage.job import JobFolder, Status
+
+log = logging.getLogger(__name__)
+
+EXIT_FAILED_PAGES = 3
+_FAILURES_SHOWN = 10
+
+
+def run(args: Namespace) -> int:
+    """Read images into a job folder, or resume one."""
+    job = api.run(
+        args.inputs,
+        args.output,
+        workers=args.workers,
+        scheduler=args.scheduler,
+        progress=True,
+        **{name: getattr(args, name) for name in CHOICES},
+    )
+    folder = JobFolder(job.path)
+    counts = folder.status()
+    for line in [*_failures(folder, counts), _summary(counts)]:
+        log.info("%s", line)
+    if counts.pending:
+        log.warning("the pending pages belong to other inputs; run those again to finish the job")
+    return EXIT_FAILED_PAGES if counts.failed else 0
+
+
+def _run_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="image files and folders")
+    add_output(parser, "JOB", "the job folder, new or to be resumed")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="local worker processes (default: one a core; 0 works in this process)",
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="join a running Dask cluster")
+    add_settings(parser, *CHOICES)
+
+
+def read(args: Namespace) -> int:
+    """Print one document's text, with no job and no cluster."""
+    chosen = {name: getattr(args, name) for name in CHOICES}
+    write_result(api.read(args.image, body_only=args.body_only, **chosen).encode())
+    return 0
+
+
+def _read_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("image", metavar="IMAGE", help="a PNG, JPEG or TIFF file")
+    add_settings(parser, *CHOICES)
+    add_body_only(parser)
+
+
+def status(args: Namespace) -> int:
+    """Show how far a job is, and which pages failed."""
+    folder = JobFolder(local_path(args.job))
+    counts = folder.status()
+    if args.json:
+        write_result(to_json(asdict(counts)))
+        return 0
+    lines = [
+        _summary(counts),
+        f"documents: {counts.documents}; skipped files: {counts.skipped}",
+        "settings: " + ", ".join(f"{name} {value}" for name, value in counts.settings.items()),
+        *_failures(folder, counts),
+    ]
+    write_result(printable("\n".join(lines) + "\n").encode())
+    return 0
+
+
+def _status_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", help="the job folder")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _summary(counts: Status) -> str:
+    pages = counted(counts.pages, "page")
+    return f"{pages}: {counts.done} done, {counts.failed} failed, {counts.pending} pending"
+
+
+def _failures(folder: JobFolder, counts: Status) -> list[str]:
+    lines = [
+        f"failed: {row['source']}, page {row['page']} ({row['stage']}): {row['cause']}"
+        for row in folder.failures(_FAILURES_SHOWN)
+    ]
+    if counts.failed > len(lines):
+        lines.append(f"failed: {counts.failed - len(lines)} more, listed in the errors table")
+    return lines
+
+
+COMMANDS = [(run, _run_arguments), (read, _read_arguments), (status, _status_arguments)]

@@ -1,0 +1,119 @@
+"""Run the line detector on a page, at the scale that suits its type."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from mojiflow.dictionaries import maps
+from mojiflow.dictionaries.shipped import model_path, open_network
+from mojiflow.storage.records import Floats, Grey
+
+_SURVEY_PX = 1300
+# Type smaller than this cannot be read, so a page is never enlarged further for it.
+_LEAST_EM_PX = 8
+# These bound time and memory on any page. A broadsheet at the working scale has 8 M pixels.
+_MOST_WORKING_PIXELS = 12_000_000
+_TILE_PX, _TILE_OVERLAP_PX = 1280, 128
+# The detector is trained on body type within about this factor of the working size.
+_SCALE_TOLERANCE = 1.25
+
+
+@dataclass(frozen=True)
+class Detection:
+    maps: Floats
+    """Shape (MAP_COUNT, height, width)."""
+    ink: Grey
+    """The flattened page, at twice the size of the maps."""
+    unit: float
+    """The page's pixels in one pixel of the maps."""
+
+    def at(self, channel: int, points: np.ndarray) -> Floats:
+        """A map's values at points of the page."""
+        x, y = np.clip(points / self.unit, 0, np.array(self.maps.shape[:0:-1]) - 1).astype(int).T
+        return np.asarray(self.maps[channel, y, x])
+
+    def body_em(self) -> float | None:
+        """The size in page pixels of the type that makes the greatest length of lines."""
+        sizes = np.sort(np.exp(self.maps[maps.LOG_EM][self.maps[maps.LINE] > 1]))
+        if len(sizes) < 20:
+            return None
+        lengths = np.cumsum(1 / sizes)
+        median = sizes[np.searchsorted(lengths, lengths[-1] / 2)]
+        return float(median * maps.WORKING_EM_PX * self.unit / maps.STRIDE_PX)
+
+
+class _Pyramid:
+    """A page at any scale. Halving first is far quicker than averaging at an odd ratio."""
+
+    def __init__(self, page: Grey) -> None:
+        self._levels = [page]
+
+    def scaled(self, scale: float) -> Grey:
+        level = 0
+        while scale * 2**level <= 0.5 and min(self._levels[level].shape) >= 2:
+            if level + 1 == len(self._levels):
+                height, width = (n // 2 for n in self._levels[level].shape)
+                even = self._levels[level][: 2 * height, : 2 * width]
+                self._levels.append(cv2.resize(even, (width, height), interpolation=cv2.INTER_AREA))
+            level += 1
+        image, rest = self._levels[level], scale * 2**level
+        if min(image.shape) * rest < 1:
+            return np.full((1, 1), 255, np.uint8)
+        quality = cv2.INTER_AREA if rest < 1 else cv2.INTER_CUBIC
+        return np.asarray(
+            cv2.resize(image, None, fx=rest, fy=rest, interpolation=quality), np.uint8
+        )
+
+
+def _guess_em(pyramid: _Pyramid, longest_px: int) -> float:
+    """A first guess at the body's size, from the blots of ink that are shaped like characters."""
+    scale = min(1.0, _SURVEY_PX / longest_px)
+    ink = maps.flatten(pyramid.scaled(scale))
+    blots = cv2.threshold(ink, 0, 1, cv2.THRESH_OTSU)[1] & (ink > 20)
+    stats = cv2.connectedComponentsWithStats(blots)[2][1:]
+    long, short = stats[:, 2:4].max(axis=1), stats[:, 2:4].min(axis=1)
+    sizes = np.sort(long[(long >= 5) & (long < 2 * short) & (long < _SURVEY_PX / 8)])
+    if len(sizes) < 3:
+        return longest_px / 50
+    totals = np.cumsum(sizes)
+    # Many characters fall into several blots; the larger blots are whole ones.
+    return float(sizes[np.searchsorted(totals, 0.7 * totals[-1])] / 0.85 / scale)
+
+
+def _tiles(length: int) -> list[tuple[int, int, int, int]]:
+    """For each tile along an axis: what is read, and what of it is kept."""
+    edges = np.linspace(0, length // maps.SIZE_MULTIPLE_PX, -(-length // _TILE_PX) + 1).astype(int)
+    edges *= maps.SIZE_MULTIPLE_PX
+    return [
+        (max(0, start - _TILE_OVERLAP_PX), end + _TILE_OVERLAP_PX, start, end)
+        for start, end in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
+    ]
+
+
+def _run(grey: Grey, scale: float) -> Detection:
+    height, width = grey.shape
+    padding = ((0, -height % maps.SIZE_MULTIPLE_PX), (0, -width % maps.SIZE_MULTIPLE_PX))
+    planes = maps.detector_planes(np.pad(grey, padding, mode="edge"))
+    network, s = open_network(model_path("detector")), maps.STRIDE_PX
+    found = np.empty((maps.MAP_COUNT, planes.shape[1] // s, planes.shape[2] // s), np.float32)
+    for top, bottom, y0, y1 in _tiles(planes.shape[1]):
+        for left, right, x0, x1 in _tiles(planes.shape[2]):
+            tile = network.run(None, {"planes": planes[None, :, top:bottom, left:right]})[0][0]
+            kept = tile[:, (y0 - top) // s : (y1 - top) // s, (x0 - left) // s : (x1 - left) // s]
+            found[:, y0 // s : y1 // s, x0 // s : x1 // s] = kept
+    return Detection(found[:, : -(-height // s), : -(-width // s)], planes[0], s / scale)
+
+
+def detect(page: Grey, em: float | None = None) -> Detection:
+    """`em` is the body's size if it is known; the detector corrects a wrong guess."""
+    pyramid = _Pyramid(page)
+    largest = min(maps.WORKING_EM_PX / _LEAST_EM_PX, (_MOST_WORKING_PIXELS / page.size) ** 0.5)
+    scale = min(largest, maps.WORKING_EM_PX / (em or _guess_em(pyramid, max(page.shape))))
+    for _ in range(3):
+        detection = _run(pyramid.scaled(scale), scale)
+        better = min(largest, maps.WORKING_EM_PX / (detection.body_em() or max(page.shape) / 50))
+        if 1 / _SCALE_TOLERANCE < better / scale < _SCALE_TOLERANCE:
+            break
+        scale = better
+    return detection

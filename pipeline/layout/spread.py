@@ -1,0 +1,71 @@
+"""Part a spread into its two pages, and drop the sliver of a facing page."""
+
+import numpy as np
+
+from mojiflow.dictionaries import maps
+from mojiflow.pipeline.layout.detect import Detection
+from mojiflow.pipeline.layout.order import group_by_gaps
+from mojiflow.pipeline.layout.trace import mostly_vertical, slope_of
+from mojiflow.pipeline.layout.track import Track
+
+# Two inner margins make a wider gap than columns or a blank line do.
+_GUTTER_EM = 4.5
+# A sliver has at most this share of the picture's width.
+_SLIVER_SHARE = 0.16
+
+
+def typical_em(tracks: list[Track]) -> float:
+    """The size of the type that makes the greatest length of lines."""
+    ems, lengths = np.array(sorted((t.em, t.length) for t in tracks)).T
+    return float(ems[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+
+
+def typical_slope(tracks: list[Track]) -> float:
+    slopes, lengths = np.array(sorted((slope_of(t), t.length) for t in tracks)).T
+    return float(slopes[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+
+
+def split_spread(
+    tracks: list[Track], detection: Detection, shape: tuple[int, ...]
+) -> list[list[Track]]:
+    """The lines of each page, in reading order of the pages."""
+    height, width = shape
+    em, slope = typical_em(tracks), typical_slope(tracks)
+
+    def level(points: np.ndarray) -> np.ndarray:
+        return np.asarray(points[:, 0] + slope * (points[:, 1] - height / 2))
+
+    def coverage(channel: int, low: float, high: float) -> float:
+        """The share of the text's height over which a map marks something between two places."""
+        y, x = np.nonzero(detection.maps[channel] > 0)
+        across = level(np.stack([x, y], 1) * detection.unit)
+        return float(
+            len(np.unique(y[(across > low) & (across < high)])) * detection.unit / text_height
+        )
+
+    outlines = [track.outline() for track in tracks]
+    lefts, rights = np.array([(level(o).min(), level(o).max()) for o in outlines]).T
+    text_height = np.ptp(np.concatenate(outlines)[:, 1])
+    at_edge = np.array([min(o[:, 0].min(), width - o[:, 0].max()) < 0.7 * em for o in outlines])
+    groups = group_by_gaps(lefts, rights)
+    kept, gutter, best = np.ones(len(tracks), bool), None, 0.0
+    for group in range(groups.max()):
+        left = groups <= group
+        low, high = rights[left].max(), lefts[~left].min()
+        if high - low < 1.3 * em:
+            continue
+        folded, middle = coverage(maps.FOLD, low, high) > 0.3, (low + high) / 2 / width
+        if 0.35 < middle < 0.65 or low < width / 2 < high:
+            score = (high - low) / em + 100 * folded
+            if score > max(best, _GUTTER_EM) and (folded or width > height):
+                gutter, best = left, score
+        elif low < _SLIVER_SHARE * width or high > (1 - _SLIVER_SHARE) * width:
+            outer = left if middle < 0.5 else ~left
+            # Its lines run off the picture, beyond a fold, a frame or a gutter's width of paper.
+            cut_off = at_edge[outer].any() and not at_edge[~outer].any()
+            parted = high - low > _GUTTER_EM * em or coverage(maps.RULE, low, high) > 0.6
+            if folded or (cut_off and parted):
+                kept &= ~outer
+    sides = [kept] if gutter is None else [kept & gutter, kept & ~gutter]
+    pages = [[tracks[i] for i in np.flatnonzero(side)] for side in sides if side.any()]
+    return pages[::-1] if mostly_vertical(tracks) else pages

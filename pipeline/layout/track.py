@@ -1,0 +1,104 @@
+"""A line as a path on the upright page, and the strip of pixels along it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from mojiflow.dictionaries.cells import CELL_PX, EM_PX, to_ink
+from mojiflow.storage.records import Grey, Ints
+
+# A strip runs on this far past the ink's ends, in case the detector stopped short of a glyph's.
+OVERRUN_EM = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    points: np.ndarray
+    """(x, y) along the middle of the line, from where its ink starts to where it ends."""
+    em: float
+    vertical: bool
+    ruby: bool = False
+
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        return np.concatenate([[0], np.cumsum(np.hypot(*np.diff(self.points, axis=0).T))])
+
+    @cached_property
+    def length(self) -> float:
+        return float(self._distances[-1])
+
+    @cached_property
+    def heading(self) -> np.ndarray:
+        """The unit vector from start to end."""
+        run = self.points[-1] - self.points[0]
+        return np.asarray(run / np.hypot(*run))
+
+    @property
+    def normal(self) -> np.ndarray:
+        """The unit vector across: down for a horizontal line, right for a vertical one."""
+        return np.asarray(self.heading[::-1] * ((1, -1) if self.vertical else (-1, 1)))
+
+    @property
+    def middle(self) -> np.ndarray:
+        return np.asarray((self.points[0] + self.points[-1]) / 2)
+
+    def at(self, distances: np.ndarray) -> np.ndarray:
+        """The points at these distances from the start. Beyond the ends the line runs straight."""
+        inside = np.stack(
+            [np.interp(distances, self._distances, axis) for axis in self.points.T], -1
+        )
+        beyond = distances - np.clip(distances, 0, self.length)
+        return np.asarray(inside + beyond[..., None] * self.heading)
+
+    def outlines(self, spans_px: np.ndarray) -> np.ndarray:
+        """The four corners on the page of each span of the strip."""
+        ends = self.at((spans_px / EM_PX - OVERRUN_EM) * self.em)
+        half = self.normal * self.em / 2
+        return np.concatenate([ends - half, ends + half], axis=1)
+
+    def outline(self) -> np.ndarray:
+        half = self.normal * self.em / 2
+        return np.concatenate([self.points - half, self.points + half])
+
+
+def cut_strip(page: Grey, track: Track) -> Grey:
+    """Straighten a line and bring it to the networks' scale."""
+    # Sampling skips pixels when it shrinks, so a large line is sampled finer and then averaged.
+    fineness = min(4, max(1, round(track.em / EM_PX + 0.2)))
+    step = track.em / EM_PX / fineness
+    width = int(np.ceil((track.length / track.em + 2 * OVERRUN_EM) * EM_PX))
+    along = track.at((np.arange(width * fineness) + 0.5) * step - OVERRUN_EM * track.em) - 0.5
+    across = (np.arange(CELL_PX * fineness) + 0.5 - CELL_PX * fineness / 2) * step
+    quality = cv2.INTER_CUBIC if track.em < EM_PX else cv2.INTER_LINEAR
+    pieces = []
+    # Short pieces keep the pixels in the cache, and within OpenCV's limit of 32,767 a side.
+    for start in range(0, len(along), 1024):
+        piece = along[start : start + 1024]
+        reach = track.em + 2
+        x0, y0 = np.clip(piece.min(axis=0) - reach, 0, np.array(page.shape[::-1]) - 1).astype(int)
+        x1, y1 = np.maximum(piece.max(axis=0) + reach, (x0 + 1, y0 + 1)).astype(int)
+        xs, ys = (
+            np.add.outer(
+                (across * track.normal[i]).astype(np.float32),
+                (piece[:, i] - corner).astype(np.float32),
+            )
+            for i, corner in enumerate((x0, y0))
+        )
+        pieces.append(
+            cv2.remap(page[y0:y1, x0:x1], xs, ys, quality, borderMode=cv2.BORDER_REPLICATE)
+        )
+    strip = cv2.resize(np.hstack(pieces), (width, CELL_PX), interpolation=cv2.INTER_AREA)
+    return to_ink(np.asarray(strip, np.uint8))
+
+
+def source_boxes(outlines: np.ndarray, upright_shape: tuple[int, ...], rotation: int) -> Ints:
+    """Boxes in the source image around outlines, of shape (n, points, 2), on the upright page."""
+    height, width = upright_shape
+    x, y = outlines[..., 0], outlines[..., 1]
+    for _ in range(rotation // 90):
+        x, y, width, height = y, width - x, height, width
+    x0, y0 = np.clip(x.min(axis=1), 0, width - 1), np.clip(y.min(axis=1), 0, height - 1)
+    x1, y1 = np.clip(x.max(axis=1), x0 + 1, width), np.clip(y.max(axis=1), y0 + 1, height)
+    return np.stack([np.floor(x0), np.floor(y0), np.ceil(x1), np.ceil(y1)], 1).astype(np.int32)
