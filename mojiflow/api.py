@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,13 +10,16 @@ from mojiflow.options import make_settings
 from mojiflow.storage.errors import ImageError, MojiflowError, UsageError
 from mojiflow.storage.files import local_path
 from mojiflow.storage.job import JobFolder, Status
+from mojiflow.storage.locations import locate
 from mojiflow.storage.manifest import Manifest
 
 if TYPE_CHECKING:
     import pyarrow as pa
     from distributed import Client
 
-    from mojiflow.storage.records import Grey
+    from mojiflow.pipeline.cluster import Where
+    from mojiflow.storage.records import Grey, Settings
+    from mojiflow.storage.words import Words
 
 StrPath = str | os.PathLike[str]
 
@@ -24,25 +28,51 @@ class Job:
     """A job folder. Each call sees what is committed at that moment, also during a run."""
 
     def __init__(self, path: StrPath) -> None:
-        self.path: Path = local_path(path)
-        Manifest.read(self.path)  # Refuses what is no job now, not at first use.
+        self._root = locate(path)
+        self.path: Path | str = self._root if isinstance(self._root, Path) else str(self._root)
+        Manifest.read(self._root)  # Refuses what is no job now, not at first use.
 
     def __repr__(self) -> str:
         return f"Job({str(self.path)!r})"
 
     def status(self) -> Status:
         """Count the pages that are done, failed and pending."""
-        return JobFolder(self.path).status()
+        return JobFolder(self._root).status()
 
     def table(self, name: str, *, columns: Sequence[str] | None = None) -> "pa.Table":
         """Load one of the job's tables into memory, in reading order."""
-        return JobFolder(self.path).table(name, columns)
+        return JobFolder(self._root).table(name, columns)
+
+    def correct(
+        self,
+        *,
+        language: str | None = None,
+        words: StrPath | None = None,
+        undo: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+        progress: bool = False,
+    ) -> None:
+        """Decode the stored lattices again. What is not given stays as the job has it."""
+        make_settings(language=language)
+        where = choose_where(workers, scheduler, client)
+        if undo and (language is not None or words is not None):
+            raise UsageError("undo takes neither a language nor words")
+
+        from mojiflow.pipeline.revise import correct_job, undo_correction
+
+        if undo:
+            undo_correction(self._root)
+        else:
+            listed = None if words is None else _read_words(words)
+            correct_job(self._root, language, listed, where, progress=progress)
 
     def export(self, output: StrPath, *, format: str = "txt", body_only: bool = False) -> int:
         """Write a file a document into the folder `output`, and return how many."""
         from mojiflow.storage.export import export
 
-        return export(JobFolder(self.path), local_path(output), format, body_only=body_only)
+        return export(JobFolder(self._root), local_path(output), format, body_only=body_only)
 
 
 def open_job(path: StrPath) -> Job:
@@ -60,6 +90,8 @@ def run(
     classifier: str | None = None,
     language: str | None = None,
     direction: str | None = None,
+    words: StrPath | None = None,
+    features: bool = True,
     progress: bool = False,
 ) -> Job:
     """Read image files and folders into the job folder `output`, or resume that job.
@@ -68,21 +100,15 @@ def run(
     processes: by default one a core, and with 0 the calling process. A page that cannot be read
     raises nothing; it is counted in `Job.status().failed`.
     """
-    settings = make_settings(classifier=classifier, language=language, direction=direction)
-    places = [place for place in (workers, scheduler, client) if place is not None]
-    if len(places) > 1:
-        raise UsageError("give only one of workers, scheduler and client")
-    if workers is not None and (not isinstance(workers, int) or workers < 0):
-        raise UsageError(f"workers must be a whole number, 0 or more, not {workers!r}")
-    if scheduler == "":
-        raise UsageError("the scheduler's address is empty")
+    settings = _settings(classifier, language, direction, words)
+    where = choose_where(workers, scheduler, client)
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    root = local_path(output)
+    root = locate(output)
 
     from mojiflow.pipeline.runner import run_job
 
-    run_job(paths, root, settings, places[0] if places else None, progress=progress)
-    return Job(root)
+    run_job(paths, root, settings, where, features=features, progress=progress)
+    return Job(output)
 
 
 def read(
@@ -91,13 +117,14 @@ def read(
     classifier: str | None = None,
     language: str | None = None,
     direction: str | None = None,
+    words: StrPath | None = None,
     body_only: bool = False,
 ) -> str:
     """Return one document's text as the `txt` export has it, with no job and no cluster."""
     from mojiflow.pipeline.engine import read_page
     from mojiflow.storage.text import PAGE_BREAK, transcript_text
 
-    settings = make_settings(classifier=classifier, language=language, direction=direction)
+    settings = _settings(classifier, language, direction, words)
     transcripts = (read_page(page, settings) for page in decode_pages(image))
     return PAGE_BREAK.join(transcript_text(t, body_only=body_only) for t in transcripts)
 
@@ -119,3 +146,28 @@ def decode_pages(image: StrPath, only: int | None = None) -> Iterator["Grey"]:
                 yield document.page(number)
             except ImageError as error:
                 raise MojiflowError(f"{name}, page {number}: {error}") from error
+
+
+def choose_where(workers: int | None, scheduler: str | None, client: "Client | None") -> "Where":
+    """Check the three ways to say where the work is done."""
+    places = [place for place in (workers, scheduler, client) if place is not None]
+    if len(places) > 1:
+        raise UsageError("give only one of workers, scheduler and client")
+    if workers is not None and (not isinstance(workers, int) or workers < 0):
+        raise UsageError(f"workers must be a whole number, 0 or more, not {workers!r}")
+    if scheduler == "":
+        raise UsageError("the scheduler's address is empty")
+    return places[0] if places else None
+
+
+def _settings(
+    classifier: str | None, language: str | None, direction: str | None, words: StrPath | None
+) -> "Settings":
+    settings = make_settings(classifier=classifier, language=language, direction=direction)
+    return settings if words is None else replace(settings, words=_read_words(words))
+
+
+def _read_words(file: StrPath) -> "Words":
+    from mojiflow.dictionaries.user_words import read_words
+
+    return read_words(local_path(file))

@@ -7,7 +7,6 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -15,28 +14,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mojiflow.pipeline.engine import Stages, load_stages
+from mojiflow.pipeline.engine import Stages
+from mojiflow.pipeline.plan import Plan, checked_stages
 from mojiflow.storage.commits import Part
 from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
 from mojiflow.storage.files import sha256_of
 from mojiflow.storage.images import ImageDocument
 from mojiflow.storage.inventory import PageRef
-from mojiflow.storage.manifest import MANIFEST
 from mojiflow.storage.parts import PageResult, write_part
-from mojiflow.storage.records import Lattice, Settings
+from mojiflow.storage.records import Lattice
 from mojiflow.storage.tables import read_page_rows
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What every batch of a run shares."""
-
-    root: Path
-    settings: Settings
-    models: dict[str, str]
-    stages: str
 
 
 @dataclass(frozen=True)
@@ -72,7 +61,7 @@ class Batch:
 def extract_lines(batch: Batch) -> Batch:
     """Decode the pages one at a time, and keep only their lines."""
     started = time.perf_counter()
-    pages = list(_extract(batch.plan, _checked_stages(batch.plan), batch.refs))
+    pages = list(_extract(batch.plan, checked_stages(batch.plan), batch.refs))
     return replace(batch, pages=pages, seconds={"extract_lines": time.perf_counter() - started})
 
 
@@ -89,7 +78,7 @@ def classify(batch: Batch) -> Batch:
     """Give every span its candidates and features."""
 
     def step(stages: Stages, cut: _Segmented) -> _Classified:
-        lattice, features = stages.classify(cut.page.layout, cut.spans, batch.plan.settings)
+        lattice, features = stages.classify(cut.page.layout, cut.spans, batch.plan.settings())
         if len(features) != len(lattice.line):  # It would shift every later page's features.
             raise ValueError(f"{len(features)} rows of features for {len(lattice.line)} spans")
         return _Classified(cut.page, lattice, features)
@@ -103,17 +92,17 @@ def correct(batch: Batch) -> Batch:
     def step(stages: Stages, classified: _Classified) -> PageResult:
         page, lattice = classified.page, classified.lattice
         lines, rotation = page.layout.lines, page.layout.rotation
-        transcript = stages.correct(list(lines), lattice, batch.plan.settings)
+        transcript = stages.correct(list(lines), lattice, batch.plan.settings())
         key = (page.ref.document.source, page.ref.page)
         rows = read_page_rows(key, page.size, rotation, lines, lattice, transcript)
-        return PageResult(page.ref, rows, classified.features)
+        return PageResult(page.ref, rows, classified.features if batch.plan.features else None)
 
     return _advance(batch, "correct", step)
 
 
 def write(batch: Batch) -> Part:
     """Store the batch, and return the receipt for the client to commit."""
-    _check_job_is_visible(batch.plan)
+    checked_stages(batch.plan)
     digests = {}
     for ref in batch.refs:
         if ref.page == 1:
@@ -143,7 +132,7 @@ def _extract(
                 try:
                     page = image.page(ref.page)
                     size = (page.shape[1], page.shape[0])
-                    yield _Extracted(ref, size, stages.extract_lines(page, plan.settings))
+                    yield _Extracted(ref, size, stages.extract_lines(page, plan.settings()))
                 except ImageError as error:
                     yield _failure(ref, "decode", error)
                 except Exception as error:
@@ -152,7 +141,7 @@ def _extract(
 
 def _advance(batch: Batch, stage: str, step: Callable[[Stages, Any], object]) -> Batch:
     started = time.perf_counter()
-    stages = _checked_stages(batch.plan)
+    stages = checked_stages(batch.plan)
     pages = []
     for ref, page in zip(batch.refs, batch.pages, strict=True):
         try:
@@ -166,28 +155,3 @@ def _advance(batch: Batch, stage: str, step: Callable[[Stages, Any], object]) ->
 def _failure(ref: PageRef, stage: str, error: Exception) -> PageResult:
     log.debug("%s page %d failed in %s", ref.document.source, ref.page, stage, exc_info=error)
     return PageResult.failure(ref, stage, cause_of(error))
-
-
-def _checked_stages(plan: Plan) -> Stages:
-    """Each task checks for itself, because Dask may move a batch between workers."""
-    models = _models_here(plan.stages, plan.settings)
-    if models != plan.models:
-        names = sorted({name for name, _ in models.items() ^ plan.models.items()})
-        raise MojiflowError(
-            f"a worker has other models than the job ({', '.join(names)}); install the same "
-            "mojiflow on every machine"
-        )
-    return load_stages(plan.stages)
-
-
-@cache
-def _models_here(stages: str, settings: Settings) -> dict[str, str]:
-    return load_stages(stages).model_digests(settings)
-
-
-def _check_job_is_visible(plan: Plan) -> None:
-    if not (plan.root / MANIFEST).exists():
-        raise MojiflowError(
-            f"a worker cannot find the job at {plan.root}; every machine must see the job folder "
-            "at the same path"
-        )

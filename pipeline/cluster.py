@@ -7,7 +7,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from multiprocessing import resource_tracker
 
 import dask
@@ -20,6 +20,19 @@ log = logging.getLogger(__name__)
 
 _GRACE_SECONDS = 1.0
 """How long a stopped run waits for a busy worker, whose batch would not be committed anyway."""
+
+
+Where = Client | str | int | None
+"""A user's client, a scheduler's address, or a number of local workers (None: one a core)."""
+
+
+def connect(where: Where, tasks: int) -> AbstractContextManager[Client | None]:
+    """The client to submit `tasks` tasks to; None for the calling process."""
+    if isinstance(where, Client):
+        return nullcontext(where)
+    if isinstance(where, str):
+        return remote_cluster(where)
+    return nullcontext() if where == 0 else local_cluster(where, tasks)
 
 
 @contextmanager

@@ -12,8 +12,9 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from mojiflow.pipeline.batch import TASKS, Batch, Plan
+from mojiflow.pipeline.batch import TASKS, Batch
 from mojiflow.pipeline.batching import take_batch
+from mojiflow.pipeline.plan import Plan
 from mojiflow.storage.commits import Part
 from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.inventory import PageRef

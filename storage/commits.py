@@ -1,22 +1,25 @@
 """The commit log, which alone says which files hold a job's results."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 from mojiflow.storage.files import StoredFile, field, put, read_json, to_json
+from mojiflow.storage.locations import Location, Url, names_in
 
 COMMITS = "commits"
 _RECORD_NAME = re.compile(r"[0-9]+\.json")
+_READING_THREADS = 16
+"""A remote store answers each request slowly, but many at once."""
 
 PageKey = tuple[str, int]
 """A page's source and its number."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class PageEntry:
     """A page that a part holds."""
 
@@ -39,6 +42,11 @@ class Part:
     seconds: dict[str, float]
     """Wall time by stage."""
     version: str
+    unadapted_lattices: StoredFile | None = None
+    """If the part is adapted, the lattices that the classifier gave it."""
+
+    def table_files(self) -> list[StoredFile]:
+        return [*self.tables.values(), *filter(None, [self.unadapted_lattices])]
 
     @classmethod
     def parse(cls, record: Any) -> "Part":
@@ -48,25 +56,33 @@ class Part:
                 PageEntry(field(p, "source", str), field(p, "page", int), field(p, "failed", bool))
                 for p in field(record, "pages", list)
             ],
-            {name: _parse_file(file) for name, file in field(record, "tables", dict).items()},
-            [_parse_file(file) for file in field(record, "features", list)],
+            {name: _parse_file(f) for name, f in field(record, "tables", dict).items()},
+            [_parse_file(f) for f in field(record, "features", list)],
             field(record, "source_sha256", dict),
             field(record, "seconds", dict),
             field(record, "version", str),
+            _parse_file(file) if (file := record.get("unadapted_lattices")) else None,
         )
 
 
 class CommitLog:
     """One revision's records, replayed. Only the holder of the job's lock may commit."""
 
-    def __init__(self, root: Path, revision: int) -> None:
+    def __init__(
+        self, root: Location, revision: int, guard: Callable[[], None] = lambda: None
+    ) -> None:
         self.parts: dict[str, Part] = {}
+        self.guard = guard
+        """Raises if the lock has been lost."""
         self._folder = root / COMMITS / str(revision)
-        self._last = 0
-        records = (p for p in self._folder.glob("*.json") if _RECORD_NAME.fullmatch(p.name))
-        for path in sorted(records, key=lambda path: int(path.stem)):
-            self._apply(*read_json(path, _parse_commit))
-            self._last = int(path.stem)
+        names = filter(_RECORD_NAME.fullmatch, names_in(self._folder))
+        records = sorted((int(name.removesuffix(".json")), name) for name in names)
+        self._last = records[-1][0] if records else 0
+        files = [self._folder / name for _, name in records]
+        with ThreadPoolExecutor(_READING_THREADS) as pool:
+            each = pool.map if isinstance(root, Url) else map
+            for add, remove in each(lambda file: read_json(file, _parse_commit), files):
+                self._apply(add, remove)
 
     def commit(self, add: Sequence[Part], remove: Sequence[str] = ()) -> None:
         """Drop and add parts in one step."""
@@ -75,6 +91,7 @@ class CommitLog:
             "remove": list(remove),
             "add": [asdict(part) for part in add],
         }
+        self.guard()
         put(self._folder / f"{self._last + 1:09d}.json", to_json(record))
         self._last += 1
         self._apply(add, remove)

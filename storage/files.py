@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mojiflow.storage.errors import MojiflowError, UsageError, cause_of, printable
+from mojiflow.storage.locations import Location, Url, locate, patiently, read_bytes
 
 T = TypeVar("T")
 
@@ -27,47 +28,47 @@ class StoredFile:
 
 
 def local_path(path: str | os.PathLike[str]) -> Path:
-    """Make a path absolute, so that it means the same to every worker."""
-    text = os.fspath(path)
-    if not text:
-        raise UsageError("a path is empty")
-    if "://" in text:
-        raise UsageError(f"{text}: URLs are not supported; give a path on a mounted file system")
-    return Path(text).absolute()
+    """An absolute path, for what cannot be a URL."""
+    location = locate(path)
+    if isinstance(location, Url):
+        raise UsageError(f"{location}: a URL is not supported here; give a local path")
+    return location
 
 
-def put(path: Path, data: bytes, *, durable: bool = True) -> None:
+def put(file: Location, data: bytes, *, durable: bool = True) -> None:
     """Write a file so that it appears whole or not at all; if `durable`, even after a power cut."""
+    if isinstance(file, Path):
+        patiently("write", file, lambda: _put_local(file, data, durable))
+    else:
+        patiently("write", file, lambda: _put_remote(file, data))
+
+
+def _put_local(path: Path, data: bytes, durable: bool) -> None:
     temporary = path.with_name(TEMPORARY_PREFIX + uuid.uuid4().hex)
+    _make_folder(path.parent, durable)
     try:
-        _make_folder(path.parent, durable)
-        try:
-            with temporary.open("wb") as file:
-                file.write(data)
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
-        if durable:
-            _sync_folder(path.parent)
-    except OSError as error:
-        raise MojiflowError(f"cannot write {path}: {error.strerror}") from error
+        with temporary.open("wb") as file:
+            file.write(data)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+    if durable:
+        _sync_folder(path.parent)
 
 
-def store(root: Path, path: str, data: bytes) -> StoredFile:
-    """Write a file of the job at `root`, and describe it for a commit record."""
-    put(root / path, data)
-    return StoredFile(path, len(data), hashlib.sha256(data).hexdigest())
-
-
-def fetch(root: Path, file: StoredFile) -> bytes:
-    """Read a committed file, refusing one that is not what was written."""
-    data = _read(root / file.path)
-    if hashlib.sha256(data).hexdigest() != file.sha256:
-        raise MojiflowError(f"{root / file.path} is damaged: it differs from its commit record")
-    return data
+def _put_remote(file: Url, data: bytes) -> None:
+    store, path = file.on_store()
+    if store.async_impl:  # An object store, which publishes an object whole and has no folders.
+        store.pipe_file(path, data)
+        return
+    folder = path.rpartition("/")[0]
+    temporary = f"{folder}/{TEMPORARY_PREFIX}{uuid.uuid4().hex}"
+    store.makedirs(folder, exist_ok=True)
+    store.pipe_file(temporary, data)
+    store.mv(temporary, path)
 
 
 def sha256_of(path: str) -> str:
@@ -86,16 +87,16 @@ def to_json_lines(values: Iterable[object]) -> bytes:
     return b"".join(map(to_json, values))
 
 
-def read_json(path: Path, parse: Callable[[Any], T]) -> T:
+def read_json(path: Location, parse: Callable[[Any], T]) -> T:
     """Read a JSON file as a record."""
-    return _parse(path, _read(path), parse)
+    return _parse(path, read_bytes(path), parse)
 
 
-def read_json_lines(path: Path, parse: Callable[[Any], T]) -> list[T]:
+def read_json_lines(path: Location, parse: Callable[[Any], T]) -> list[T]:
     """Read a record a line. A file that is not yet written has none."""
     if not path.exists():
         return []
-    return [_parse(path, line, parse) for line in _read(path).splitlines()]
+    return [_parse(path, line, parse) for line in read_bytes(path).splitlines()]
 
 
 def field(record: Any, name: str, kind: type[T]) -> T:
@@ -106,14 +107,7 @@ def field(record: Any, name: str, kind: type[T]) -> T:
     return value
 
 
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise MojiflowError(f"cannot read {path}: {error.strerror}") from error
-
-
-def _parse(path: Path, data: bytes, parse: Callable[[Any], T]) -> T:
+def _parse(path: Location, data: bytes, parse: Callable[[Any], T]) -> T:
     try:
         return parse(json.loads(data))
     except (ValueError, KeyError, TypeError) as error:

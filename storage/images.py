@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import BinaryIO, NamedTuple, Self
 
 import numpy as np
 from PIL import ExifTags, Image, ImageFile
@@ -13,7 +13,8 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 from PIL.TiffImagePlugin import TiffImageFile
 
-from mojiflow.storage.errors import ImageError, cause_of
+from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
+from mojiflow.storage.inventory import Document
 from mojiflow.storage.records import Grey
 
 SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".tif", ".tiff"})
@@ -46,6 +47,12 @@ _THUMBNAIL_OR_MASK = 0b101
 _WHITE_IS_ZERO = 0
 
 
+class Encoded(NamedTuple):
+    data: bytes
+    format: str
+    """One of jpeg, png, jpeg2000, webp and bmp."""
+
+
 class ImageDocument:
     """An image file, opened at first use and kept open so that a long TIFF is walked once."""
 
@@ -54,6 +61,29 @@ class ImageDocument:
         self._file: BinaryIO | None = None
         self._image: ImageFile.ImageFile | None = None
         self._frames: list[int] | None = None
+
+    @classmethod
+    def of(cls, document: Document) -> Self:
+        if not Path(document.path).exists():
+            raise MojiflowError(f"cannot read {document.path}: no such file")
+        return cls(document.path)
+
+    def picture(self, number: int) -> Image.Image:
+        """A page to show to people, mode "1", "L" or "RGB", in the pixels that boxes refer to."""
+        return Image.fromarray(self.page(number))
+
+    def encoded(self, number: int) -> Encoded | None:
+        """The page's own image file, if it has one whose pixels are those that boxes refer to."""
+        with self._decoding():
+            image = self._open()
+            if image.format not in ("JPEG", "PNG") or _orientation(image) != 1:
+                return None
+            return Encoded(self._path.read_bytes(), image.format.lower())
+
+    def dpi(self, number: int) -> float | None:
+        """The resolution of `page` and `picture`, if the file states it."""
+        with self._decoding():
+            return float(self._open().info.get("dpi", (0, 0))[0]) or None
 
     def __enter__(self) -> Self:
         return self

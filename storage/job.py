@@ -1,20 +1,28 @@
 """Read a job folder as its commit records describe it, whether or not a run is adding to it."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mojiflow.storage.commits import CommitLog, Part
 from mojiflow.storage.errors import UsageError
-from mojiflow.storage.files import fetch, read_json_lines
+from mojiflow.storage.files import put, read_json_lines, to_json
 from mojiflow.storage.inventory import SKIPPED, SOURCES, Document, Skipped, natural_key
+from mojiflow.storage.locations import Location, MissingFileError, read_bytes
 from mojiflow.storage.manifest import Manifest
 
 if TYPE_CHECKING:
+    import numpy as np
     import pyarrow as pa
+    from numpy.typing import NDArray
+
+    from mojiflow.storage.images import ImageDocument
+    from mojiflow.storage.stored import PartReader, StoredPage
 
 FEATURES = "features"
+DERIVED = "derived"
 
 
 @dataclass(frozen=True)
@@ -28,17 +36,74 @@ class Status:
     documents: int
     skipped: int
     settings: dict[str, Any]
+    adapted: int
 
 
 class JobFolder:
     """A job as it was when opened. Arrow is imported only once a table is read."""
 
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Location) -> None:
         self.root = root
         self.manifest = Manifest.read(root)
         # The log first: a run lists a document before it commits any of its pages.
         self.log = CommitLog(root, self.manifest.revision)
         self.documents = read_json_lines(root / SOURCES, Document.parse)
+
+    def switch(self, manifest: Manifest) -> None:
+        """Replace the manifest. Only the holder of the job's lock may."""
+        self.log.guard()
+        manifest.write(self.root)
+        if manifest.revision != self.manifest.revision:
+            self.log = CommitLog(self.root, manifest.revision, self.log.guard)
+        self.manifest = manifest
+
+    def parts(self) -> list[Part]:
+        """The committed parts. A revised part keeps its name, but not its files' digests."""
+        return [part for _, part in sorted(self.log.parts.items())]
+
+    def fingerprint(self) -> str:
+        """A digest that changes whenever any row does, to tell whether a derived file is stale."""
+        digests = [file.sha256 for part in self.parts() for file in part.tables.values()]
+        return hashlib.sha256(to_json(digests)).hexdigest()
+
+    def put_derived(self, name: str, data: bytes) -> None:
+        """Keep a file that can be made again, such as an index. This needs no lock."""
+        put(self.root / DERIVED / name, data)
+
+    def fetch_derived(self, name: str) -> bytes | None:
+        """What `put_derived` kept, if anything."""
+        try:
+            return read_bytes(self.root / DERIVED / name)
+        except MissingFileError:
+            return None
+
+    def open_source(self, source: str) -> "ImageDocument":
+        """A document's input file. Raises MojiflowError if it is gone or has changed."""
+        from mojiflow.storage.images import ImageDocument
+
+        if source not in self._by_source:
+            raise UsageError(f"{self.root} has no document {source!r}")
+        return ImageDocument.of(self._by_source[source])
+
+    @cached_property
+    def _by_source(self) -> dict[str, Document]:
+        return {document.source: document for document in self.documents}
+
+    def part_features(self, part: Part) -> "NDArray[np.int8]":
+        """Row i belongs to row i of the part's `lattices`."""
+        from mojiflow.storage.stored import read_features
+
+        return read_features(self.root, part)
+
+    def part_reader(self, part: Part, *, unadapted: bool = False) -> "PartReader":
+        """One part's rows, lines, lattices and features, by page."""
+        from mojiflow.storage.stored import PartReader
+
+        return PartReader(self.root, part, unadapted=unadapted)
+
+    def stored_pages(self) -> Iterator["StoredPage"]:
+        """Every page that was read, part by part."""
+        return (page for part in self.parts() for page in self.part_reader(part))
 
     def skipped(self) -> list[Skipped]:
         """The files among the inputs that are not read."""
@@ -56,23 +121,27 @@ class JobFolder:
             documents=len(self.documents),
             skipped=len(self.skipped()),
             settings=self.manifest.recipe.settings,
+            adapted=sum(
+                not page.failed
+                for part in self.log.parts.values()
+                if part.unadapted_lattices
+                for page in part.pages
+            ),
         )
 
     def failures(self, limit: int) -> list[dict[str, Any]]:
         """The first rows of `errors`, from only those parts that have any."""
         rows: list[dict[str, Any]] = []
-        for _, part in sorted(self.log.parts.items()):
+        for part in self.parts():
             if len(rows) < limit and any(page.failed for page in part.pages):
                 rows += self.part_table(part, "errors").to_pylist()
         return rows[:limit]
 
     def part_table(self, part: Part, name: str, columns: Sequence[str] | None = None) -> "pa.Table":
         """One part's rows of a table, checked against the commit record."""
-        import pyarrow as pa
-        import pyarrow.parquet as pq
+        from mojiflow.storage.stored import read_table
 
-        file = pq.ParquetFile(pa.BufferReader(fetch(self.root, part.tables[name])))
-        return file.read(columns, use_threads=False)
+        return read_table(self.root, part.tables[name], columns)
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> "pa.Table":
         """A whole table in reading order, which does not depend on how pages were batched."""

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,11 +17,13 @@ from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 from mojiflow.storage.commits import PageEntry, Part
-from mojiflow.storage.files import StoredFile, store
+from mojiflow.storage.files import StoredFile
 from mojiflow.storage.inventory import PageRef
 from mojiflow.storage.job import FEATURES
+from mojiflow.storage.locations import Location
 from mojiflow.storage.schemas import SCHEMAS
 from mojiflow.storage.tables import Rows, failed_page_rows
+from mojiflow.storage.versions import store
 
 _CHUNK_ROWS = 2048
 """About a page and a half, so that one glyph's features are had without reading a whole part."""
@@ -42,7 +43,7 @@ class PageResult:
 
 
 def write_part(
-    root: Path,
+    root: Location,
     pages: Sequence[PageResult],
     source_sha256: Mapping[str, str],
     seconds: Mapping[str, float],
@@ -51,8 +52,9 @@ def write_part(
     started = time.perf_counter()
     # A fresh name on every attempt: a task that runs twice never touches a committed file.
     name = f"{pages[0].ref.ordinal:09d}-{uuid.uuid4().hex[:12]}"
+    rows = [page.rows for page in pages]
     tables = {
-        table: store(root, f"{table}/{name}.parquet", _parquet(table, pages)) for table in SCHEMAS
+        table: store(root, f"{table}/{name}.parquet", parquet(table, rows)) for table in SCHEMAS
     }
     features = [p.features for p in pages if p.features is not None and len(p.features)]
     feature_files = _write_features(root, name, np.concatenate(features)) if features else []
@@ -68,15 +70,16 @@ def write_part(
     )
 
 
-def _parquet(table: str, pages: Sequence[PageResult]) -> bytes:
-    pieces = [page.rows[table] for page in pages if table in page.rows]
+def parquet(table: str, pages: Sequence[Rows]) -> bytes:
+    """One table's file for these pages."""
+    pieces = [page[table] for page in pages if table in page]
     rows = pa.concat_tables(pieces) if pieces else SCHEMAS[table].empty_table()
     sink = pa.BufferOutputStream()
     pq.write_table(rows, sink, compression="zstd")
     return bytes(sink.getvalue())
 
 
-def _write_features(root: Path, name: str, features: NDArray[np.int8]) -> list[StoredFile]:
+def _write_features(root: Location, name: str, features: NDArray[np.int8]) -> list[StoredFile]:
     # Zarr neither syncs nor checksums its files, so it writes to memory and we store the result.
     objects: dict[str, Any] = {}
     rows, width = features.shape

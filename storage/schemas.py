@@ -8,6 +8,7 @@ def _table(**columns: pa.DataType) -> pa.Schema:
 
 
 _INT, _FLOAT, _TEXT = pa.int32(), pa.float32(), pa.string()
+_TEXTS = pa.list_(pa.field("element", _TEXT))
 _BOX = {"x0": _INT, "y0": _INT, "x1": _INT, "y1": _INT}
 _READING = {"text": _TEXT, "first_choice": _TEXT, "confidence": _FLOAT}
 _LINE = {
@@ -34,7 +35,16 @@ SCHEMAS: dict[str, pa.Schema] = {
         text=_TEXT,
     ),
     "lines": _table(**_LINE, base_start=_INT, base_end=_INT, **_READING),
-    "sentences": _table(sentence=_INT, first_line=_INT, last_line=_INT, **_READING),
+    "sentences": _table(
+        sentence=_INT,
+        first_line=_INT,
+        last_line=_INT,
+        **_READING,
+        words=_TEXTS,
+        parts_of_speech=_TEXTS,
+        bunsetsu=pa.list_(pa.field("element", _INT)),
+        unknown_words=_TEXTS,
+    ),
     "glyphs": _table(
         glyph=_INT, line=_INT, text_offset=_INT, sentence=_INT, span=_INT, **_BOX, **_READING
     ),
@@ -48,7 +58,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         ink_start=_FLOAT,
         ink_end=_FLOAT,
         cut_cost=_FLOAT,
-        candidates=pa.list_(pa.field("element", _TEXT)),
+        candidates=_TEXTS,
         costs=pa.list_(pa.field("element", _FLOAT)),
     ),
     "errors": _table(stage=_TEXT, cause=_TEXT),

@@ -10,6 +10,7 @@ from mojiflow.storage.errors import UsageError
 from mojiflow.storage.files import local_path
 from mojiflow.storage.images import SUFFIXES, is_image
 from mojiflow.storage.inventory import Skipped, natural_key
+from mojiflow.storage.locations import Location
 
 _NOT_AN_IMAGE = "not a PNG, JPEG or TIFF file"
 _HIDDEN = re.compile(r"\.|__MACOSX$")
@@ -24,7 +25,7 @@ class Listing:
     skipped: list[Skipped]
 
 
-def find_images(inputs: Sequence[str | os.PathLike[str]], job: Path) -> Listing:
+def find_images(inputs: Sequence[str | os.PathLike[str]], job: Location) -> Listing:
     """Walk the inputs. The job's own folder is passed over where it lies inside one."""
     roots = list(dict.fromkeys(map(_root, inputs)))
     seen = {job.resolve()}

@@ -1,8 +1,7 @@
 """Turn a page's records into rows of the job's tables, and stored rows back into records."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mojiflow.storage.commits import PageKey
-from mojiflow.storage.records import MAX_CANDIDATES, Ints, Lattice, Line, LineText, Transcript
+from mojiflow.storage.records import (
+    MAX_CANDIDATES,
+    Glyphs,
+    Ints,
+    Lattice,
+    Line,
+    LineText,
+    Transcript,
+)
 from mojiflow.storage.schemas import SCHEMAS
 from mojiflow.storage.text import transcript_text
 
@@ -40,7 +47,7 @@ def read_page_rows(
         "confidence": float(glyphs.confidence.mean()) if glyphs.text else None,
         "text": transcript_text(transcript),
     }
-    sentences = [{"sentence": n, **asdict(s)} for n, s in enumerate(transcript.sentences)]
+    sentences = [{"sentence": n, **vars(s)} for n, s in enumerate(transcript.sentences)]
     glyph_columns = {
         "glyph": np.arange(len(glyphs.text)),
         "line": glyphs.line,
@@ -86,6 +93,19 @@ def lines_from(rows: pa.Table) -> list[Line]:
     ]
 
 
+def glyphs_from(rows: pa.Table) -> Glyphs:
+    """Rebuild one page's glyphs from its rows."""
+    return Glyphs(
+        line=_array(rows, "line"),
+        offset=_array(rows, "text_offset"),
+        sentence=_array(rows, "sentence"),
+        span=_array(rows, "span"),
+        text=rows["text"].to_pylist(),
+        first_choice=rows["first_choice"].to_pylist(),
+        confidence=_array(rows, "confidence"),
+    )
+
+
 def lattice_from(rows: pa.Table, labels: tuple[str, ...] = ()) -> Lattice:
     """Rebuild one page's lattice from its rows. Candidates that `labels` lacks are added to it."""
     texts = pc.list_flatten(rows["candidates"])
@@ -98,10 +118,7 @@ def lattice_from(rows: pa.Table, labels: tuple[str, ...] = ()) -> Lattice:
     candidates[present] = pc.index_in(texts, _label_array(labels)).to_numpy()
     costs = np.full(present.shape, np.inf, np.float32)
     costs[present] = pc.list_flatten(rows["costs"]).to_numpy()
-
-    def column(name: str) -> Any:
-        return np.array(rows[name].to_numpy())  # A copy, since Arrow's memory is read-only.
-
+    column = partial(_array, rows)
     return Lattice(
         line=column("line"),
         start=column("start_cut"),
@@ -113,6 +130,10 @@ def lattice_from(rows: pa.Table, labels: tuple[str, ...] = ()) -> Lattice:
         costs=costs,
         labels=labels,
     )
+
+
+def _array(rows: pa.Table, name: str) -> Any:
+    return np.array(rows[name].to_numpy())  # A copy, since Arrow's memory is read-only.
 
 
 def _line_row(number: int, line: Line) -> dict[str, Any]:

@@ -1,46 +1,49 @@
 """The one writer of a job: it holds the lock, lists the inputs and clears away unfinished work."""
 
 import logging
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 
-import filelock
-
 from mojiflow.storage.commits import COMMITS
-from mojiflow.storage.errors import MojiflowError, UsageError
+from mojiflow.storage.errors import UsageError
 from mojiflow.storage.files import TEMPORARY_PREFIX, put, sha256_of, to_json, to_json_lines
 from mojiflow.storage.images import ImageDocument
 from mojiflow.storage.inventory import SKIPPED, SOURCES, Document, PageRef, natural_key
 from mojiflow.storage.job import FEATURES, JobFolder
+from mojiflow.storage.locations import Location, names_in, remove
+from mojiflow.storage.lock import LOCK, locked
 from mojiflow.storage.manifest import MANIFEST, Manifest, Recipe
 from mojiflow.storage.naming import add_inputs, name_files
-from mojiflow.storage.schemas import SCHEMAS
 from mojiflow.storage.sources import Listing
+from mojiflow.storage.sweep import PURPOSE, sweep
 
 log = logging.getLogger(__name__)
 
-LOCK = "lock"
-_PART_NAMES = "[0-9]" * 9 + "-*"
-
 
 @contextmanager
-def open_for_writing(root: Path, recipe: Recipe) -> Iterator[JobFolder]:
-    """Create or resume the job at `root`, as its only writer."""
+def open_for_writing(root: Location, recipe: Recipe | None = None) -> Iterator[JobFolder]:
+    """Open the job at `root` as its only writer. Given a recipe, create it or check it."""
     _check_usable(root, recipe)  # Before the lock, which would leave a file in a stranger's folder.
-    with _locked(root):
+    with locked(root) as guard:
         _check_usable(root, recipe)  # Another run may have made the job meanwhile.
-        if not (root / MANIFEST).exists():
+        if recipe and not (root / MANIFEST).exists():
             Manifest(recipe, inputs=[]).write(root)
         group = root / FEATURES / "zarr.json"
         if not group.exists():
             put(group, to_json({"zarr_format": 3, "node_type": "group", "attributes": {}}))
         job = JobFolder(root)
-        _sweep(job)
+        job.log.guard = guard
+        sweep(job)
         yield job
-        _sweep(job)
+
+
+def forget_other_revisions(job: JobFolder) -> None:
+    """Before the job's pages change: no earlier result or draft would have the same ones."""
+    if job.manifest.previous:
+        job.switch(replace(job.manifest, previous=None))
+    remove(job.root / COMMITS / str(job.manifest.revision + 1) / PURPOSE)
 
 
 def enlist(job: JobFolder, listing: Listing) -> list[PageRef]:
@@ -65,49 +68,20 @@ def enlist(job: JobFolder, listing: Listing) -> list[PageRef]:
     ]
 
 
-def _check_usable(root: Path, recipe: Recipe) -> None:
-    if (root / MANIFEST).exists():
+def _check_usable(root: Location, recipe: Recipe | None) -> None:
+    if recipe is None:
+        Manifest.read(root)
+    elif (root / MANIFEST).exists():
         differences = Manifest.read(root).recipe.differences(recipe)
         if differences:
             raise UsageError(
                 f"{root} was made with other settings or models: {'; '.join(differences)}. "
                 "Use the same ones, or another job folder"
             )
-    elif root.exists() and not (
-        root.is_dir()
-        and all(p.name == LOCK or p.name.startswith(TEMPORARY_PREFIX) for p in root.iterdir())
+    elif (isinstance(root, Path) and root.is_file()) or any(
+        name != LOCK and not name.startswith(TEMPORARY_PREFIX) for name in names_in(root)
     ):
         raise UsageError(f"{root} exists and is not a job; give a new or empty folder")
-
-
-@contextmanager
-def _locked(root: Path) -> Iterator[None]:
-    # The operating system drops the lock with its process, so a killed run blocks nobody.
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        held = filelock.FileLock(root / LOCK).acquire(blocking=False)
-    except filelock.Timeout:
-        raise MojiflowError(f"another run is working on {root}; wait for it or stop it") from None
-    except OSError as error:
-        raise MojiflowError(f"cannot write to {root}: {error.strerror}") from error
-    with held:
-        yield
-
-
-def _sweep(job: JobFolder) -> None:
-    """Delete the parts that no commit names, so that direct readers see each row once."""
-    parts = job.log.parts.values()
-    keep = {job.root / file.path for part in parts for file in part.tables.values()}
-    keep |= {(job.root / file.path).parent for part in parts for file in part.features}
-    data = [job.root / name for name in [*SCHEMAS, FEATURES]]
-    strays = [path for folder in data for path in folder.glob(_PART_NAMES) if path not in keep]
-    for folder in [job.root, *data, *(job.root / COMMITS).glob("*")]:
-        strays += folder.glob(TEMPORARY_PREFIX + "*")
-    for path in strays:
-        if path.is_dir():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
 
 
 def _documents(job: JobFolder, names: dict[str, str]) -> list[Document]:

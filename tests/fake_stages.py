@@ -57,7 +57,8 @@ class Layout:
 
 
 def model_digests(settings):
-    return {"cnn": os.environ.get("FAKE_DIGEST", "aaaa"), "ngram": "bbbb"}
+    language = {} if settings.language == "none" else {"ngram": "bbbb"}
+    return {"cnn": os.environ.get("FAKE_DIGEST", "aaaa"), **language}
 
 
 def extract_lines(page, settings):
@@ -130,7 +131,11 @@ def correct(lines, lattice, settings):
         first_choice=first,
         confidence=np.exp(-lattice.costs[:, 0]),
     )
-    sentences = [Sentence(n, n, t.text, t.first_choice, 0.5) for n, t in enumerate(texts)]
+    words = tuple(word for word, _ in settings.words)
+    sentences = [
+        Sentence(n, n, t.text, t.first_choice, 0.5, (t.text,), ("名詞",), (0,), words)
+        for n, t in enumerate(texts)
+    ]
     return Transcript(texts, sentences, glyphs)
 
 

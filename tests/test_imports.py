@@ -17,7 +17,7 @@ MAY_IMPORT = {
     "analytics": {"analytics", "dictionaries", "storage"},
     "pipeline": {"pipeline", "dictionaries", "storage"},
 }
-KNOW_THE_SCHEDULER = {"cluster.py", "dispatch.py", "runner.py"}
+KNOW_THE_SCHEDULER = {"cluster.py", "dispatch.py", "pool.py", "runner.py"}
 CLUSTER_LIBRARIES = {"dask", "distributed", "zarr", "pyarrow", "pandas"}
 HEAVY_LIBRARIES = CLUSTER_LIBRARIES | {"numpy", "PIL", "cv2", "numba", "onnxruntime", "torch"}
 

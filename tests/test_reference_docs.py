@@ -1,5 +1,6 @@
 """The reference pages name everything that exists, and their examples run."""
 
+import argparse
 import dataclasses
 import inspect
 import json
@@ -10,16 +11,12 @@ import pyarrow as pa
 import pytest
 
 import mojiflow
-from mojiflow import commands
-from mojiflow.cli import main
+from mojiflow.cli import make_parser
 from mojiflow.storage.schemas import SCHEMAS
 
 DOCS = Path(__file__).parent.parent / "docs"
-COMMANDS = [
-    name
-    for name, function in inspect.getmembers(commands, inspect.isfunction)
-    if function.__module__ == commands.__name__ and not name.startswith("_")
-]
+(_SUBPARSERS,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
+COMMANDS = list(_SUBPARSERS.choices)
 
 
 def section(page, heading):
@@ -74,11 +71,16 @@ def test_the_examples_run(fake, scans, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_flag_is_documented(command, capsys):
-    with pytest.raises(SystemExit):
-        main([command, "--help"])
-    flags = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out)) - {"--help", "--verbose"}
-    assert flags == set(re.findall(r"--[a-z][a-z-]+", section("command-line.md", command)))
+def test_every_flag_is_documented(command):
+    pattern = re.compile(rf"^## {re.escape(command)}\n(.*?)(?=^##? |\Z)", re.M | re.S)
+    sections = [s for page in DOCS.glob("*.md") for s in pattern.findall(page.read_text("utf-8"))]
+    assert sections, f"no page of docs/ has a section `## {command}`"
+    actions = _SUBPARSERS.choices[command]._actions
+    flags = {flag for action in actions for flag in action.option_strings if flag.startswith("--")}
+    documented = set(re.findall(r"--[a-z][a-z-]+", "".join(sections)))
+    assert flags - {"--help", "--verbose"} <= documented
+    usage = "".join(re.findall(rf"```\n(mojiflow {command} .*?)```", sections[0], re.S)[:1])
+    assert set(re.findall(r"--[a-z][a-z-]+", usage)) <= flags
 
 
 def test_the_public_api_is_what_the_docs_say():

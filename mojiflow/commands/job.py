@@ -8,8 +8,9 @@ from mojiflow import api
 from mojiflow.commands import add_body_only, add_output, add_settings, counted, write_result
 from mojiflow.options import CHOICES
 from mojiflow.storage.errors import printable
-from mojiflow.storage.files import local_path, to_json
+from mojiflow.storage.files import to_json
 from mojiflow.storage.job import JobFolder, Status
+from mojiflow.storage.locations import locate
 
 log = logging.getLogger(__name__)
 
@@ -24,10 +25,12 @@ def run(args: Namespace) -> int:
         args.output,
         workers=args.workers,
         scheduler=args.scheduler,
+        words=args.words,
+        features=not args.no_features,
         progress=True,
         **{name: getattr(args, name) for name in CHOICES},
     )
-    folder = JobFolder(job.path)
+    folder = JobFolder(locate(job.path))
     counts = folder.status()
     for line in [*_failures(folder, counts), _summary(counts)]:
         log.info("%s", line)
@@ -39,6 +42,15 @@ def run(args: Namespace) -> int:
 def _run_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help="image files and folders")
     add_output(parser, "JOB", "the job folder, new or to be resumed")
+    add_where(parser)
+    add_settings(parser, *CHOICES)
+    _add_words(parser)
+    parser.add_argument(
+        "--no-features", action="store_true", help="store no features; `adapt` needs them"
+    )
+
+
+def add_where(parser: ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--workers",
@@ -47,25 +59,56 @@ def _run_arguments(parser: ArgumentParser) -> None:
         help="local worker processes (default: one a core; 0 works in this process)",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="join a running Dask cluster")
-    add_settings(parser, *CHOICES)
+
+
+def _add_words(parser: ArgumentParser) -> None:
+    parser.add_argument("--words", metavar="FILE", help="your own words: a list, or a CSV file")
+
+
+def correct(args: Namespace) -> int:
+    """Correct a job's text again from its stored lattices, with no images."""
+    job = api.open_job(args.job)
+    job.correct(
+        language=args.language,
+        words=args.words,
+        undo=args.undo,
+        workers=args.workers,
+        scheduler=args.scheduler,
+        progress=True,
+    )
+    log.info("%s", _settings(job.status()))
+    return 0
+
+
+def _correct_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", help="the job folder")
+    parser.add_argument(
+        "--language", choices=CHOICES["language"], help="the language model (default: the job's)"
+    )
+    _add_words(parser)
+    parser.add_argument("--undo", action="store_true", help="restore the result before the last")
+    add_where(parser)
 
 
 def read(args: Namespace) -> int:
     """Print one document's text, with no job and no cluster."""
     chosen = {name: getattr(args, name) for name in CHOICES}
-    write_result(api.read(args.image, body_only=args.body_only, **chosen).encode())
+    write_result(
+        api.read(args.image, body_only=args.body_only, words=args.words, **chosen).encode()
+    )
     return 0
 
 
 def _read_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("image", metavar="IMAGE", help="a PNG, JPEG or TIFF file")
     add_settings(parser, *CHOICES)
+    _add_words(parser)
     add_body_only(parser)
 
 
 def status(args: Namespace) -> int:
     """Show how far a job is, and which pages failed."""
-    folder = JobFolder(local_path(args.job))
+    folder = JobFolder(locate(args.job))
     counts = folder.status()
     if args.json:
         write_result(to_json(asdict(counts)))
@@ -73,7 +116,7 @@ def status(args: Namespace) -> int:
     lines = [
         _summary(counts),
         f"documents: {counts.documents}; skipped files: {counts.skipped}",
-        "settings: " + ", ".join(f"{name} {value}" for name, value in counts.settings.items()),
+        _settings(counts),
         *_failures(folder, counts),
     ]
     write_result(printable("\n".join(lines) + "\n").encode())
@@ -90,6 +133,12 @@ def _summary(counts: Status) -> str:
     return f"{pages}: {counts.done} done, {counts.failed} failed, {counts.pending} pending"
 
 
+def _settings(counts: Status) -> str:
+    chosen = [f"{name} {value}" for name, value in counts.settings.items() if value is not None]
+    adapted = f"; adapted: {counted(counts.adapted, 'page')}" if counts.adapted else ""
+    return f"settings: {', '.join(chosen)}{adapted}"
+
+
 def _failures(folder: JobFolder, counts: Status) -> list[str]:
     lines = [
         f"failed: {row['source']}, page {row['page']} ({row['stage']}): {row['cause']}"
@@ -100,4 +149,9 @@ def _failures(folder: JobFolder, counts: Status) -> list[str]:
     return lines
 
 
-COMMANDS = [(run, _run_arguments), (read, _read_arguments), (status, _status_arguments)]
+COMMANDS = [
+    (run, _run_arguments),
+    (read, _read_arguments),
+    (status, _status_arguments),
+    (correct, _correct_arguments),
+]
