@@ -14,6 +14,7 @@ MODEL_FILES = {
     "detector": "detector.onnx",
     "def": "def.npz",
     "bunsetsu": "bunsetsu.npz",
+    "lookalikes": "lookalikes.npz",
 }
 MODEL_VERSION = 1
 _SHIPPED = Path(__file__).resolve().parent / "models"

@@ -8,13 +8,23 @@ if TYPE_CHECKING:
     from mojiflow.storage.records import Settings
 
 CHOICES = {
-    "classifier": ("cnn",),
-    "language": ("ngram", "none"),
+    "classifier": ("cnn", "def"),
+    "language": ("ngram", "full", "bunsetsu", "none"),
     "direction": ("auto", "vertical", "horizontal"),
 }
 """The values of each field of Settings, the default first."""
 EXPORT_FORMATS = ("txt", "jsonl")
-MODELS = ("charset", "ngram", "cnn", "cutter", "detector")
+MODELS = (
+    "charset",
+    "ngram",
+    "bunsetsu",
+    "lexicon",
+    "def",
+    "cnn",
+    "cutter",
+    "detector",
+    "lookalikes",
+)
 
 
 def make_settings(**chosen: str | None) -> "Settings":

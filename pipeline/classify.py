@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 
 from mojiflow.dictionaries import scripts
 from mojiflow.dictionaries.cells import CELL_PX, cut_cells
-from mojiflow.dictionaries.charset import SPECK, WRONG_CUT, read_charset
+from mojiflow.dictionaries.charset import SPECK, STRANGER, WRONG_CUT, read_charset
 from mojiflow.dictionaries.cnn import classify_cells
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.pipeline.segment import Spans
 from mojiflow.storage.records import MAX_CANDIDATES, Floats, Grey, Ints
 
-_PLAIN, _HIRAGANA, _HENTAIGANA, _NEW_FORM, _OLD_FORM = range(5)
+_KINDS = 7
+_PLAIN, _HIRAGANA, _HENTAIGANA, _SMALL_KANA, _NEW_FORM, _OLD_FORM, _STRANGER = range(_KINDS)
+# Characters outside the set are far rarer in books than in training.
+_STRANGER_COST = 3.0
 _SURE_COST = 0.2
 # A span with no likely class can still be passed over, as a speck of this cost.
 _LAST_RESORT = 15.0
@@ -41,22 +44,30 @@ def _classes(path: Path) -> _Classes:
     modern = set(charset.old_forms.values())
 
     def kind(shape: str) -> int:
+        if shape and shape in scripts.SMALL_KANA:
+            return _SMALL_KANA
         if scripts.is_hentaigana(shape) or scripts.is_hiragana(shape):
             return _HENTAIGANA if scripts.is_hentaigana(shape) else _HIRAGANA
         return _OLD_FORM if shape in charset.old_forms else _NEW_FORM if shape in modern else _PLAIN
 
     kind_of = np.array([kind(shape) for shape in charset.shapes], np.int32)
-    return _Classes(tuple(numbers), label_of, kind_of, np.bincount(kind_of, charset.shares, 5))
+    kind_of[STRANGER] = _STRANGER
+    return _Classes(tuple(numbers), label_of, kind_of, np.bincount(kind_of, charset.shares, _KINDS))
 
 
 def _kind_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
     """A book has hentaigana or none, and old kanji or new. The sure glyphs say which."""
-    seen = np.bincount(known.kind_of[classes[costs[:, 0] < _SURE_COST, 0]], minlength=5)
-    extra = np.zeros(5, np.float32)
-    surprise = np.log(known.kind_shares + 1e-9) - np.log(seen + np.array([1, 20, 0.3, 2, 1]))
+    seen = np.bincount(known.kind_of[classes[costs[:, 0] < _SURE_COST, 0]], minlength=_KINDS)
+    extra = np.zeros(_KINDS, np.float32)
+    surprise = np.log(known.kind_shares + 1e-9) - np.log(seen + np.array([1, 20, 0.3, 1, 2, 1, 1]))
     extra[_HENTAIGANA] = np.clip(surprise[_HENTAIGANA] - surprise[_HIRAGANA], 0, 4)
     oldness = np.clip(surprise[_NEW_FORM] - surprise[_OLD_FORM], -3, 1.5)
     extra[_OLD_FORM], extra[_NEW_FORM] = max(-oldness, 0), max(oldness, 0)
+    # Small kana came into general use with the new kanji.
+    extra[_SMALL_KANA] = np.clip(
+        np.log((seen[_OLD_FORM] + 1) / (seen[_NEW_FORM] + 3 * seen[_SMALL_KANA] + 1)) * 1.5, 0, 3
+    )
+    extra[_STRANGER] = _STRANGER_COST
     return extra
 
 

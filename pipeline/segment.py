@@ -61,12 +61,13 @@ def _find_cuts(starts: Floats, covered: Floats) -> list[tuple[float, float]]:
 @njit(cache=True)
 def _ink_end(covered: Floats, start: float, limit: float) -> float:
     """Where the last covered step between two places ends."""
-    first, last = int(start), min(int(limit + 0.5), len(covered))
+    # The step just before the next cut may already hold the next glyph's ink.
+    first, last = int(start), min(int(limit - 0.5), len(covered))
     level = min(0.5, 0.7 * covered[first : max(last, first + 1)].max())
     for i in range(last - 1, first - 1, -1):
         if covered[i] >= level:
-            beyond = covered[i + 1] if i + 1 < last else 0.0
-            return max(min(i + covered[i] + beyond, limit), start + 1)
+            end = i + covered[i] + covered[min(i + 1, len(covered) - 1)]
+            return max(min(end, limit), start + 1)
     return start + 1
 
 

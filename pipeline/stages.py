@@ -10,10 +10,11 @@ from mojiflow.dictionaries.cells import EM_PX
 from mojiflow.dictionaries.shipped import digest, model_path
 from mojiflow.pipeline.classify import classify_spans
 from mojiflow.pipeline.correct import language_digests, transcribe
+from mojiflow.pipeline.layout.bands import force_direction
 from mojiflow.pipeline.layout.detect import detect
 from mojiflow.pipeline.layout.orientation import find_rotation
 from mojiflow.pipeline.layout.structure import arrange
-from mojiflow.pipeline.layout.trace import force_direction, mostly_vertical, trace
+from mojiflow.pipeline.layout.trace import mostly_vertical, trace
 from mojiflow.pipeline.layout.track import Track, cut_strip, source_boxes
 from mojiflow.pipeline.segment import Spans, segment_strips
 from mojiflow.storage.records import Grey, Lattice, Line, Settings, Transcript
@@ -70,8 +71,15 @@ def segment(layout: Layout) -> Spans:
 
 def classify(layout: Layout, spans: Spans, settings: Settings) -> tuple[Lattice, NDArray[np.int8]]:
     """The page's lattice, and a row of features for each of its spans."""
-    verticals = [track.vertical for track in layout.tracks]
-    candidates, costs, labels, features = classify_spans(layout.strips, verticals, spans)
+    if settings.classifier == "def":
+        from mojiflow.pipeline.def_classify import classify_with_templates
+
+        spans, candidates, costs, labels, features = classify_with_templates(
+            layout, spans, settings
+        )
+    else:
+        verticals = [track.vertical for track in layout.tracks]
+        candidates, costs, labels, features = classify_spans(layout.strips, verticals, spans)
     outlines = [t.outlines(spans.extent_px[spans.line == i]) for i, t in enumerate(layout.tracks)]
     boxes = source_boxes(
         np.concatenate([np.empty((0, 4, 2)), *outlines]), layout.upright_shape, layout.rotation

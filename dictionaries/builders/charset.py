@@ -11,6 +11,7 @@ from mojiflow.dictionaries import scripts
 from mojiflow.dictionaries.builders.corpus import read_documents, training_files
 from mojiflow.dictionaries.charset import SAME_MARK, Charset
 from mojiflow.storage.records import UNKNOWN
+from mojiflow.storage.usertext import read_text
 
 # The jōyō and jinmeiyō kanji that JIS X 0208 lacks (Unihan's kJoyoKanji and kJinmeiyoKanji).
 _OFFICIAL_KANJI = (
@@ -21,6 +22,10 @@ _OFFICIAL_KANJI = (
     "\ufa35\ufa37\ufa38\ufa3a\ufa3b\ufa3d\ufa3f\ufa40\ufa41\ufa43\ufa44\ufa45\ufa46\ufa47\ufa48"
     "\ufa4a\ufa4b\ufa4c\ufa4d\ufa4e\ufa4f\ufa50\ufa51\ufa52\ufa53\ufa54\ufa55\ufa56\ufa57\ufa59"
     "\ufa5a\ufa5b\ufa5c\ufa5f\ufa61\ufa62\ufa63\ufa64\ufa65\ufa67\ufa68\ufa69"
+)
+# Variants that are common in print and in names, which transcribers of the corpora replace.
+_VARIANTS = dict(
+    zip("强查凑髙﨑濵栁桒冝别姬羡畵啟晳鎻栅", "強査湊高崎浜柳桑宜別姫羨画啓晰鎖柵", strict=True)
 )
 _MARKS = (
     "〳〴〵〻ヿゟゔヷヸヹヺ〝〟〘〙〖〗•©®€㈱㈲№℡㎜㎝㎞㎡㎏㎎㏄"
@@ -57,13 +62,8 @@ def jis_x_0208() -> list[str]:
 
 def read_old_forms(path: Path) -> dict[str, str]:
     """A table of old and modern kanji, a pair a line, with or without a header."""
-    data = path.read_bytes()
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        raise ValueError(f"{path}: not UTF-8 or UTF-16 text; save it as UTF-8") from error
     pairs: dict[str, str] = {}
-    for number, line in enumerate(text.splitlines(), 1):
+    for number, line in enumerate(read_text(path).splitlines(), 1):
         fields = line.translate(str.maketrans('",;', "   ")).split()
         if len(fields) >= 2 and len(fields[0]) == len(fields[1]) == 1:
             pairs[fields[0]] = fields[1]
@@ -108,7 +108,7 @@ def _group(shape: str) -> str:
 
 
 def build_charset(text: Path, old_forms: dict[str, str]) -> Charset:
-    counts = _count_characters(text)
+    counts, old_forms = _count_characters(text), old_forms | _VARIANTS
     required = "".join([*jis_x_0208(), _OFFICIAL_KANJI, _MARKS, *old_forms, *old_forms.values()])
     chosen = {*required.translate(scripts.TO_NARROW), *map(chr, scripts.TO_WIDE)}
     chosen |= {c for c, n in counts.items() if n >= _LEAST_COUNT and scripts.is_kanji(c)}

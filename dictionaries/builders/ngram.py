@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,7 @@ def _suffixes(keys: np.ndarray, order: int) -> np.ndarray:
 
 
 def _count(symbols: np.ndarray, vocabulary: int) -> list[_Level]:
-    """Levels from the first order up. A kept n-gram adds 1 to its suffix, a pruned one its count."""
+    """Levels from the first up. A kept n-gram adds 1 to its suffix, a pruned one its count."""
     keys = np.zeros(len(symbols) - ORDER + 1, np.int64)
     for offset in range(ORDER):
         keys <<= SYMBOL_BITS
@@ -97,7 +98,7 @@ def build_ngram(documents: Iterable[str], charset: Charset, path: Path) -> None:
     levels = _count(_encode(documents, characters, folding), len(characters) + UNSEEN + 1)
     probabilities = [levels[0].counts / levels[0].counts.sum()]
     backoffs = [np.ones(len(level.keys)) for level in levels]
-    for order, (lower, level) in enumerate(zip(levels, levels[1:], strict=False), 2):
+    for order, (lower, level) in enumerate(pairwise(levels), 2):
         contexts, context = np.unique(level.keys >> SYMBOL_BITS, return_inverse=True)
         discount = np.minimum(0.45 + 0.35 * level.counts, 1.5)
         own = level.kept * (level.counts - discount) / np.bincount(context, level.counts)[context]

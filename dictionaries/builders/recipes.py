@@ -41,6 +41,9 @@ def _detector_loss(scores: Tensor, targets: Tensor) -> Tensor:
     errors = functional.binary_cross_entropy_with_logits(
         scores[:, : maps.LOG_EM], targets[:, : maps.LOG_EM], reduction="none"
     )
+    # Around small type the bands are thin and close, so every pixel of them counts for more.
+    small = (targets[:, maps.LOG_EM] > 0.05) & (targets[:, maps.LOG_EM] < 0.44)
+    errors = errors * (1 + 1.5 * functional.max_pool2d(small[:, None].float(), 3, 1, 1))
     # For lines, ruby, rules, figures and folds. The rarer and thinner weigh more.
     marks = errors[:, : maps.VERTICAL].mean(dim=(0, 2, 3)) @ torch.tensor([4, 6, 3, 0.5, 1])
     size = (scores[:, maps.LOG_EM] - (targets[:, maps.LOG_EM] * 255 - 128) / 64).abs()

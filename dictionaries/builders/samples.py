@@ -34,6 +34,8 @@ class LineSource:
         self, charset: Charset, foundry: Foundry, text: str, rng: np.random.Generator
     ) -> None:
         self.charset, self.foundry, self.rng = charset, foundry, rng
+        for face in foundry.faces:
+            face.drop_borrowed_forms(charset.old_forms)
         self.text = text.translate(SAME_MARK)
         shares = np.array(charset.shares[STRANGER:])
         self._totals = np.cumsum(shares / shares.sum())

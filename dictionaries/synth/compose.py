@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,6 +36,8 @@ class Plan:
     short_lines: float = 0
     gaps: float = 0
     notes: float = 0
+    other_sizes: float = 0
+    repeats: float = 0
     headings: float = 0
     figures: float = 0
     tables: float = 0
@@ -47,7 +50,7 @@ class Plan:
 
         vertical, tier_rules = bool(rng.random() < 0.6), bool(rng.random() < 0.55)
         pitch = float(
-            rng.choice([rng.uniform(1.08, 1.5), rng.uniform(1.4, 2), rng.uniform(1.5, 2.6)])
+            rng.choice([rng.uniform(1.0, 1.5), rng.uniform(1.4, 2), rng.uniform(1.5, 2.6)])
         )
         return cls(
             vertical=vertical,
@@ -56,17 +59,19 @@ class Plan:
             margin=rng.uniform(3, 6),
             pitch=pitch,
             tiers=int(rng.choice([1, 1, 2, 2, 3])),
-            tier_gap=rng.uniform(0.4, 2) if tier_rules else rng.uniform(1.4, 3),
+            tier_gap=0.15 + 1.8 * rng.random() ** 2 if tier_rules else rng.uniform(1.4, 3),
             tier_rules=tier_rules,
             line_rules=pitch > 1.3 and rng.random() < 0.08,
             frames=int(rng.choice([0, 0, 1, 2])),
             running_head=rng.random() < 0.8,
             page_number=int(10 ** rng.uniform(0, 3)),
             ruby=sometimes(0.45, 1) * (pitch > 1.45),
-            emphasis=sometimes(0.35, 0.5) * (pitch > 1.3),
+            emphasis=sometimes(0.45, 0.6) * (pitch > 1.25),
             short_lines=float(rng.choice([0.1, 0.2, 0.25, 0.9])),
             gaps=sometimes(0.4, 0.5),
-            notes=sometimes(0.2, 0.3),
+            notes=sometimes(0.25, 0.35),
+            other_sizes=sometimes(0.25, 0.7),
+            repeats=sometimes(0.12, 1),
             headings=sometimes(0.7, 0.14),
             figures=sometimes(0.4, 0.12),
             tables=sometimes(0.3, 0.1),
@@ -88,7 +93,7 @@ class _Compositor:
             np.zeros((round(plan.height * em), round(plan.width * em)), np.float32), rng
         )
         self.body = styles()
-        self.pen = em * rng.uniform(0.025, 0.09)
+        self.pen = em * rng.uniform(0.018, 0.09)
 
     def _chance(self, chance: float) -> bool:
         return bool(self.rng.random() < chance)
@@ -113,8 +118,8 @@ class _Compositor:
     def _annotate(self, placed: list[Placed], line: Area) -> None:
         em, rng, vertical = line.depth, self.rng, line.vertical
         if self._chance(self.plan.ruby):
-            size = em * rng.uniform(0.42, 0.55)
-            band = line.band(line.across[0] - size + em * rng.uniform(-0.08, 0.1), size)
+            size = em * rng.uniform(0.36, 0.55)
+            band = line.band(line.across[0] - size + em * rng.uniform(-0.08, 0.14), size)
             style = replace(self.body, tracking=0.0, proportional=False)
             pen, share = 0.0, self.plan.ruby**2
             for glyph in placed:
@@ -126,7 +131,7 @@ class _Compositor:
                         pen = start + len(text) * size * style.stretch
                         self.leaf.write(text, replace(band, along=(start, pen + 1)), style, "ruby")
         elif self._chance(self.plan.emphasis):
-            across = abs(sum(line.across) / 2 - em * rng.uniform(0.55, 0.78))
+            across = abs(sum(line.across) / 2 - em * rng.uniform(0.55, 0.85))
             set_beside(self.leaf.ink, placed, self.body, rng, em, across, vertical)
 
     def _prose(self, line: Area) -> float:
@@ -155,7 +160,7 @@ class _Compositor:
             line = line.indented(em)
         if line.length > 10 * em and self._chance(self.plan.notes):
             start = self._prose(line.indented(0, line.length * rng.uniform(0.55, 0.8))) + 0.3 * em
-            size = em * rng.uniform(0.5, 0.62)
+            size = em * rng.uniform(0.48, 0.7)
             note = replace(line, along=(start, start + line.length * rng.uniform(0.15, 0.4)))
             for across in (-1.04 * size, 0.04 * size):
                 band = note.band(sum(line.across) / 2 + across, size)
@@ -171,6 +176,12 @@ class _Compositor:
         self.leaf.figure(
             Area.of((x0 + em / 2, y0, x1 - em / 2, y1 - size - em * rng.uniform(0.3, 1)), False), em
         )
+        for x, y in rng.uniform((x0, y0), (x1 - 2 * size, y1 - 3 * em), (rng.integers(0, 4), 2)):
+            label = Area.of((x, y, min(x1, x + size * rng.uniform(1.1, 5)), y + size), False)
+            left, top, right, bottom = label.box
+            if all(np.abs(line.centre[0, 1] - y) > 2 * size for line in self.leaf.lines[-3:]):
+                self.leaf.ink[max(top - 3, 0) : bottom + 3, max(left - 3, 0) : right + 3] = 0
+                self.leaf.write(self._phrase(5), label, self.body, "caption")
         self._title(Area.of((x0, y1 - size, x1, y1), False), "caption")
 
     def _illustration(self, area: Area) -> None:
@@ -211,7 +222,7 @@ class _Compositor:
             self.leaf.rule(area.point(along, rows[0]), area.point(along, rows[-1]), self.pen)
         style = replace(self.body, tracking=0.0, wide_ascii=False)
         for middle in (rows[1:] + rows[:-1]) / 2:
-            for column, along in enumerate(zip(columns[:-1], columns[1:], strict=True)):
+            for column, along in enumerate(pairwise(columns)):
                 cell = Area(area.vertical, along, (middle - size / 2, middle + size / 2))
                 cell = cell.indented(size * rng.uniform(0.2, 0.8), size * 0.2)
                 number = 10 ** rng.uniform(-1, 5)
@@ -244,10 +255,14 @@ class _Compositor:
                 depth = size + em * rng.uniform(0, 1.5)
                 self._title(area.band(across + (depth - size) / 2, size), "heading")
             else:
-                depth = em
-                self._line(area.band(across, em))
+                depth = em * (rng.uniform(0.6, 1.3) if self._chance(plan.other_sizes) else 1)
+                # Lists begin many lines alike, which makes rows that look like lines themselves.
+                start = self.copy.at
+                self._line(area.band(across, depth))
+                if self._chance(plan.repeats):
+                    self.copy.at = start
                 if plan.line_rules:
-                    at = across + em + leading / 2
+                    at = across + depth + leading / 2
                     self.leaf.rule(
                         area.point(area.along[0], at), area.point(area.along[1], at), self.pen
                     )
@@ -299,7 +314,7 @@ class _Compositor:
         plan, em = self.plan, self.em
         margin = plan.margin * em
         box = margin, margin, plan.width * em - margin, plan.height * em - margin
-        clearance = em * self.rng.uniform(0.25, 0.7)
+        clearance = em * self.rng.uniform(0.1, 0.7)
         for frame in range(plan.frames):
             out = clearance + frame * 0.25 * em
             self.leaf.frame(

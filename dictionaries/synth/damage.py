@@ -32,7 +32,7 @@ class Press:
 
     @classmethod
     def random(cls, rng: np.random.Generator) -> "Press":
-        spread = rng.uniform(0.008, 0.028)
+        spread = rng.uniform(0.008, 0.028 if rng.random() < 0.85 else 0.04)
         return cls(
             spread=spread,
             threshold=float(np.clip(rng.normal(0.47 - 4.5 * spread, 0.1), 0.17, 0.62 - 6 * spread)),
@@ -108,3 +108,14 @@ def show_through(ink: Floats, em: float, rng: np.random.Generator) -> Floats:
     shift = rng.integers(0, int(2 * em) + 1, 2)
     back = blur(np.roll(ink[:, ::-1], tuple(shift), (0, 1)), rng.uniform(0.02, 0.07) * em)
     return np.maximum(ink, back * np.float32(rng.uniform(0.05, 0.28)))
+
+
+def add_stains(ink: Floats, count: int, em: float, rng: np.random.Generator) -> None:
+    """Foxing, smudges and fibres, from a fifth of an em to several."""
+    for x, y, size in rng.random((count, 3)):
+        side = int(em * (0.5 + 4 * size**3))
+        patch = ink[int(y * ink.shape[0]) :, int(x * ink.shape[1]) :][:side, :side]
+        rows, columns = np.indices(patch.shape) / side - 0.5
+        blot = 1 - 2.6 * np.hypot(rows, columns * rng.uniform(1, 3))
+        blot += noise_field(patch.shape, side / rng.uniform(3, 10), rng) * 0.25 * (blot > -0.1)
+        np.maximum(patch, np.clip(blot * rng.uniform(1, 4), 0, rng.uniform(0.1, 0.9)), out=patch)

@@ -85,6 +85,17 @@ class Face:
             self._glyphs[key] = self._vertical(shape) if vertical else self._horizontal(shape)
         return self._glyphs[key]
 
+    def drop_borrowed_forms(self, old_forms: dict[str, str]) -> None:
+        """Where an old kanji and its modern form are drawn alike, forget the one that is a lie.
+
+        Faces of old type draw modern code points in old forms; modern faces draw the
+        compatibility ideographs in modern ones.
+        """
+        for old, new in old_forms.items():
+            first, second = self._draw(old), self._draw(new)
+            if first and second and np.array_equal(first.ink, second.ink):
+                self._glyphs[old if "\uf900" <= old <= "\ufaff" else new, False] = None
+
     def _draw(self, character: str, vertical_form: bool = False) -> Glyph | None:
         if ord(character) not in self.codes:
             return None

@@ -44,6 +44,9 @@ def draw_figure(shape: tuple[int, int], em: float, rng: np.random.Generator) -> 
     ink = np.zeros(shape, np.uint8)
     pen = max(1, round(em * rng.uniform(0.02, 0.1)))
     curves = [_curve(size, rng) for _ in range(rng.integers(2, 9))]
+    if kind == "drawing" and rng.random() < 0.5:
+        curves = [curve[: rng.integers(8, 40)] for curve in curves]
+        curves += [c + rng.normal(0, 0.3 * em, 2).astype(np.int32) for c in curves * 2]
     if kind == "engraving":
         for curve in curves:
             cv2.fillPoly(ink, [curve], 255)

@@ -76,7 +76,7 @@ class Foundry:
         kind = self.fonts[kanji].style
         if not text[kanji] or rng.random() < 0.3:
             kana = latin = self._pick(rng, text & (self._styles == kind), self._pick(rng, text))
-        if rng.random() < 0.55:
+        if rng.random() < (0.2 if kind == "hand" else 0.6):
             latin = self._pick(rng, self._uses == "latin", kana)
         spares = [self._pick(rng, text) for _ in range(6)] + list(np.flatnonzero(text)[:3])
         rough = kind in ("old", "hand") or rng.random() < 0.3
@@ -95,7 +95,10 @@ class Foundry:
             tight_marks=rng.random() < 0.35,
             proportional=rng.random() < 0.12,
             wide_ascii=rng.random() < 0.25,
-            unevenness=rng.uniform(0.4, 1.5) if rough else rng.uniform(0, 0.6),
+            slant=rng.uniform(0, 0.4) * (kind == "hand" and rng.random() < 0.6),
+            unevenness=rng.uniform(0.4, 2.2 if kind == "hand" else 1.6)
+            if rough
+            else rng.uniform(0, 0.7),
         )
 
     def strangers(self, known: Sequence[str]) -> list[str]:

@@ -54,15 +54,15 @@ def set_beside(
     vertical: bool,
 ) -> None:
     """Emphasis dots or a side line along some of the glyphs, centred at `across`."""
-    first = int(rng.integers(len(placed)))
-    run = placed[first : first + int(rng.integers(2, 16))]
+    first = int(rng.integers(len(placed)) * rng.random())
+    run = placed[first : first + int(rng.integers(2, 25))]
     if rng.random() < 0.4:
         ends = [(run[0].box[vertical], int(across)), (run[-1].box[2 + vertical], int(across))]
         start, end = (e[::-1] if vertical else e for e in ends)
         cv2.line(canvas, start, end, 1.0, max(1, round(em * rng.uniform(0.02, 0.05))))
         return
-    mark = str(rng.choice(list("○○●ヽヽ・△◎")))
-    size = em * (0.7 if mark in "ヽ・" else rng.uniform(0.3, 0.5))
+    mark = str(rng.choice(list("○○○●ヽヽ・△◎")))
+    size = em * (0.7 if mark in "ヽ・" else rng.uniform(0.3, 0.68))
     dots = replace(style, proportional=False, tight_marks=False, stretch=1.0, tracking=0.0)
     for glyph in run:
         middle = (glyph.box[vertical] + glyph.box[2 + vertical]) / 2
@@ -109,8 +109,8 @@ def _add_surroundings(
     rules = []
     first, last = placed[0].box[vertical], placed[-1].box[2 + vertical]
     for chance, at in (
-        (luck[3], first - em * rng.uniform(0.2, 0.8)),
-        (luck[4], last + em * rng.uniform(0.1, 0.8)),
+        (luck[3], first - em * rng.uniform(0.12, 0.7)),
+        (luck[4], last + em * rng.uniform(0.03, 0.7)),
     ):
         if chance < 0.25 and 0 <= at < length - 8:
             flat[:, int(at) : int(at + rng.integers(1, 8))] = 1
@@ -125,6 +125,8 @@ def _scan(ink: Floats, size: tuple[int, int], rng: np.random.Generator) -> Grey:
         damage.add_specks(ink, int(rng.integers(1, 50)), em, rng)
     if rng.random() < 0.8:
         ink = damage.Press.random(rng).print(ink, em, rng)
+    if rng.random() < 0.1:
+        damage.add_stains(ink, int(rng.integers(1, 8)), em / 2, rng)
     if rng.random() < 0.15:
         ink = damage.show_through(ink, em, rng)
     scanned_em = float(rng.choice([em, em, rng.uniform(20, 40), rng.uniform(12, 28)]))

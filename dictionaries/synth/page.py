@@ -63,6 +63,7 @@ class Capture:
     gutter_shadow: float = 0
     show_through: bool = False
     specks: int = 0
+    stains: int = 0
     sliver: float = 0
     """If not 0, only so much of a spread's second leaf is in the picture."""
 
@@ -79,6 +80,7 @@ class Capture:
             gutter_shadow=rng.uniform(0, 0.8) * (rng.random() < 0.75),
             show_through=rng.random() < 0.3,
             specks=int(10 ** rng.uniform(0, 3.3)),
+            stains=int(rng.integers(40) * (rng.random() < 0.5)),
         )
 
 
@@ -159,6 +161,7 @@ def photograph(
     damage.add_specks(ink, capture.specks, em, rng)
     for press in capture.presses:
         ink = press.print(ink, em, rng)
+    damage.add_stains(ink, capture.stains, em, rng)
     if capture.show_through:
         ink = damage.show_through(ink, em, rng)
     light = np.full(ink.shape, capture.surround, np.float32)

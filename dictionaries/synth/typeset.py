@@ -33,6 +33,8 @@ class Style:
     tight_marks: bool = False
     proportional: bool = False
     wide_ascii: bool = False
+    slant: float = 0.0
+    """How far letters and digits lean to the right, as they do in handwriting."""
     unevenness: float = 0.0
     """0 for perfect type; 1 for worn type set by hand."""
 
@@ -59,8 +61,9 @@ def _stamp(
     """
     height, width = ink.shape
     reach = 3 + np.abs(wobble[:, 0]).sum()
-    left = int(origin[0] - (origin[2] + reach + 0.1 * height) / to_glyph[0])
-    right = int(origin[0] + (width - origin[2] + reach + 0.1 * height) / to_glyph[0]) + 1
+    lean = abs(to_glyph[1] / to_glyph[3]) * height
+    left = int(origin[0] - (origin[2] + reach + lean) / to_glyph[0])
+    right = int(origin[0] + (width - origin[2] + reach + lean) / to_glyph[0]) + 1
     top = int(origin[1] - (origin[3] + reach + 0.1 * width) / to_glyph[3])
     bottom = int(origin[1] + (height - origin[3] + reach + 0.1 * width) / to_glyph[3]) + 1
     left, right = max(left, 0), min(right, canvas.shape[1])
@@ -135,7 +138,7 @@ def set_line(
     """Set shapes from `along[0]` until the next would pass `along[1]`. Spaces leave gaps."""
     shapes = list(shapes)
     noise = rng.normal(0, style.unevenness, (len(shapes), 12)).astype(np.float32)
-    waves = rng.uniform((0, 2 / em, 0), (0, 9 / em, 6.3), (len(shapes), 4, 3)).astype(np.float32)
+    waves = rng.uniform((0, 2 / em, 0), (0, 11 / em, 6.3), (len(shapes), 4, 3)).astype(np.float32)
     latin = [False, *(len(s) == 1 and s < "\u0500" and s.isalnum() for s in shapes), False]
     pen, placed = along[0], []
     for i, shape in enumerate(shapes):
@@ -170,6 +173,7 @@ def set_line(
         if vertical:
             at, sizes = at[::-1], sizes[::-1]
         shear = [min(max(0.025 * freedom * x, -0.12), 0.12) / scale for x in n[4:6]]
+        shear[0] += style.slant * (1 if kind == "latin" else 0.2) / scale
         waves[i, :, 0] = noise[i, 6:10] * (0.011 * freedom * em / scale)
         box = _stamp(
             canvas,

@@ -46,17 +46,19 @@ def build(args: Namespace) -> int:
     if not 0 < args.effort < math.inf:
         raise UsageError(f"--effort must be above 0, not {args.effort}")
     try:
+        from mojiflow.dictionaries.builders.build import Order
         from mojiflow.dictionaries.builders.build import build as build_models
 
-        build_models(
-            args.models or list(MODELS),
-            args.fonts,
-            args.text,
+        order = Order(
             local_path(args.output),
-            seed=args.seed,
-            effort=args.effort,
-            work=args.work,
+            args.fonts or (),
+            args.text,
+            args.old_forms,
+            args.seed,
+            args.effort,
+            args.work,
         )
+        build_models([model for model in MODELS if model in (args.models or MODELS)], order)
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in _TRAINING_PACKAGES:
             raise
@@ -77,11 +79,13 @@ def _build_arguments(parser: ArgumentParser) -> None:
         "--fonts",
         type=Path,
         action="append",
-        required=True,
         metavar="DIR",
         help="a folder of fonts; may be repeated",
     )
-    parser.add_argument("--text", type=Path, required=True, metavar="DIR", help="the corpora")
+    parser.add_argument("--text", type=Path, metavar="DIR", help="the corpora")
+    parser.add_argument(
+        "--old-forms", type=Path, metavar="FILE", help="old and modern kanji, for charset"
+    )
     add_output(parser, "DIR", "the folder to write the models to")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     parser.add_argument(
@@ -91,7 +95,9 @@ def _build_arguments(parser: ArgumentParser) -> None:
         metavar="FLOAT",
         help="scales the number of training steps (default: 1.0)",
     )
-    parser.add_argument("--work", type=Path, metavar="DIR", help="for caches and checkpoints")
+    parser.add_argument(
+        "--work", type=Path, metavar="DIR", help="keeps checkpoints, to resume from"
+    )
 
 
 COMMANDS = [(debug, _debug_arguments), (build, _build_arguments)]

@@ -14,7 +14,9 @@ def _is_margin_row(row: list[Item], em: float, breadth: float) -> bool:
     return (
         all(item.is_line for item in row)
         and len(row) <= 8
-        and all(t.em < _LARGER * em for t in tracks)
+        and all(
+            t.em < (1.7 if t.length < 2.5 * t.em and len(row) > 1 else _LARGER) * em for t in tracks
+        )
         and sum(t.length for t in tracks) < 0.85 * breadth
     )
 
@@ -48,24 +50,27 @@ def _outer_lines(
         ]
     ).T
     gaps = lows[1:] - highs[:-1]
-    across = -rules[:, 0] if vertical else rules[:, 1]
-    ruled = np.array(
-        [
-            ((across > high) & (across < low)).any()
-            for high, low in zip(highs[:-1], lows[1:], strict=True)
-        ]
-    )
+    along, across = (rules[:, 1], -rules[:, 0]) if vertical else rules.T
+    # A rule that runs along a gap is found at most steps of it; one that crosses it, at few.
+    steps = [
+        np.unique(along[(across > high) & (across < low)] // em)
+        for high, low in zip(highs[:-1], lows[1:], strict=True)
+    ]
+    ruled = np.array([len(own) * em > 0.5 * np.ptp(boxes[:, [0, 2]]) for own in steps])
     if ruled.mean() > 0.5:
         ruled[:] = False
     rows: list[list[Item]] = []
     for group, gap in ((0, 0), (groups.max(), -1)):
         row = [items[i] for i in np.flatnonzero(groups == group)]
         tracks = [track for item in row for track in item.tracks]
-        apart = gaps[gap] > np.median(gaps) + 0.4 * em
+        apart = gaps[gap] > np.median(gaps) + 0.3 * em
         small = all(t.em < _SMALLER * em for t in tracks)
         flush = boxes[groups == group, 0].min() < boxes[:, 0].min() + 1.5 * em
         numbered = any(t.length < _PAGE_NUMBER_EM * em for t in tracks) and (apart or not flush)
-        outside = ruled[gap] or (apart and (small or numbered)) or (small and not flush)
+        in_corner = boxes[groups == group, 0].min() > boxes[:, 2].max() - _PAGE_NUMBER_EM * em
+        outside = (
+            ruled[gap] or in_corner or (apart and (small or numbered)) or (small and not flush)
+        )
         rows.append(row if outside and _is_margin_row(row, em, np.ptp(boxes[:, [0, 2]])) else [])
     return rows[0], rows[1]
 

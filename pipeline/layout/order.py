@@ -1,10 +1,13 @@
 """Reading order, by cutting a page into tiers and lines again and again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mojiflow.pipeline.layout.track import Track
+
+Deskew = Callable[[np.ndarray], np.ndarray]
 
 # Side-by-side lines shorter than this are the cells of a list or of an unruled table, which is
 # read across the gap; longer ones are tiers, each read to its end.
@@ -61,7 +64,7 @@ def _best_tier_cut(
             ruled = np.ptp(
                 rules[in_gap & (rules[:, 1] > low) & (rules[:, 1] < high), 1].tolist() or [0]
             ) > 0.7 * (high - low)
-            if ruled or all(solid[side].mean() >= 0.3 for side in (first, second)):
+            if ruled or all(solid[side].mean() >= 0.2 for side in (first, second)):
                 best, sides = parted[number], (first, second)
     return sides
 

@@ -12,6 +12,8 @@ from mojiflow.pipeline.layout.track import Track
 _GUTTER_EM = 4.5
 # A sliver has at most this share of the picture's width.
 _SLIVER_SHARE = 0.16
+# Lines follow each other closer than this, so the next would have been off the picture.
+_EDGE_EM = 1.6
 
 
 def typical_em(tracks: list[Track]) -> float:
@@ -46,25 +48,32 @@ def split_spread(
     outlines = [track.outline() for track in tracks]
     lefts, rights = np.array([(level(o).min(), level(o).max()) for o in outlines]).T
     text_height = np.ptp(np.concatenate(outlines)[:, 1])
-    at_edge = np.array([min(o[:, 0].min(), width - o[:, 0].max()) < 0.7 * em for o in outlines])
+    margins = np.array([min(o[:, 0].min(), width - o[:, 0].max()) / em for o in outlines])
+    lengths = np.array([track.length for track in tracks])
     groups = group_by_gaps(lefts, rights)
     kept, gutter, best = np.ones(len(tracks), bool), None, 0.0
     for group in range(groups.max()):
         left = groups <= group
         low, high = rights[left].max(), lefts[~left].min()
-        if high - low < 1.3 * em:
-            continue
-        folded, middle = coverage(maps.FOLD, low, high) > 0.3, (low + high) / 2 / width
+        middle = (low + high) / 2 / width
         if 0.35 < middle < 0.65 or low < width / 2 < high:
+            folded = high - low > 1.3 * em and coverage(maps.FOLD, low, high) > 0.3
             score = (high - low) / em + 100 * folded
             if score > max(best, _GUTTER_EM) and (folded or width > height):
                 gutter, best = left, score
         elif low < _SLIVER_SHARE * width or high > (1 - _SLIVER_SHARE) * width:
             outer = left if middle < 0.5 else ~left
-            # Its lines run off the picture, beyond a fold, a frame or a gutter's width of paper.
-            cut_off = at_edge[outer].any() and not at_edge[~outer].any()
-            parted = high - low > _GUTTER_EM * em or coverage(maps.RULE, low, high) > 0.6
-            if folded or (cut_off and parted):
+            # A sliver runs off the picture, where the page itself has a margin. Unlike a running
+            # head it is long or cut through, and it lies beyond a fold, a frame or a gutter.
+            if margins[outer].min() > _EDGE_EM or margins[~outer].min() < _EDGE_EM:
+                continue
+            if lengths[outer].sum() < 0.8 * text_height and margins[outer].min() > 0.2:
+                continue
+            framed = (
+                coverage(maps.RULE, low, high) > 0.6
+                and coverage(maps.RULE, 0.35 * width, 0.65 * width) < 0.9
+            )
+            if framed or high - low > _GUTTER_EM * em or coverage(maps.FOLD, low, high) > 0.3:
                 kept &= ~outer
     sides = [kept] if gutter is None else [kept & gutter, kept & ~gutter]
     pages = [[tracks[i] for i in np.flatnonzero(side)] for side in sides if side.any()]

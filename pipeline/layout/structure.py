@@ -1,6 +1,6 @@
 """Give a page's tracks their order, roles and blocks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import cv2
@@ -9,18 +9,17 @@ import numpy as np
 from mojiflow.dictionaries import maps
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.pipeline.layout.margins import find_margins
-from mojiflow.pipeline.layout.order import Item, reading_order
+from mojiflow.pipeline.layout.order import Deskew, Item, reading_order
 from mojiflow.pipeline.layout.spread import split_spread, typical_em, typical_slope
 from mojiflow.pipeline.layout.tables import find_tables
 from mojiflow.pipeline.layout.trace import gap_between, mostly_vertical
 from mojiflow.pipeline.layout.track import Track
 from mojiflow.storage.records import Role
 
-Deskew = Callable[[np.ndarray], np.ndarray]
-
 _HEADING_SIZE = 1.18
 # Pieces that follow each other in the order are one line over a gap of up to this many ems.
-_SPACE_EM = 4
+_SPACE_EM: dict[Role, float] = {"body": 4, "running_head": 2.5, "table_cell": 10}
+_MOST_SHEAR = 0.04
 _LEAST_FIGURE_EM = 3
 _CAPTION_REACH_EM = 2
 
@@ -48,7 +47,9 @@ def _find_bases(tracks: list[Track]) -> dict[Track, Track]:
         near = np.abs(((track.middle - starts) * outwards).sum(axis=1) / ems - 0.75) < 1
         beside = (along > -0.5 * ems) & (along < lengths + 0.5 * ems)
         # The detector's word is taken for ruby. Other lines must be plainly too small and close.
-        size, slack = (0.85, 0.5) if track.ruby else (0.6, 0.17)
+        size, slack = (0.85, 0.5) if track.ruby else (0.68, 0.25)
+        if not track.ruby and track.length < 1.5 * track.em:
+            size = 0.95  # A lone mark's size is hard to judge.
         for i in np.flatnonzero(near & beside & (track.em < size * ems)):
             miss = abs((track.middle - lines[i].at(along[i])) @ outwards[i] / ems[i] - 0.75)
             if miss < slack and (
@@ -62,8 +63,23 @@ def _box(points: np.ndarray) -> np.ndarray:
     return np.concatenate([points.min(axis=0), points.max(axis=0)])
 
 
+def _slope_of_ends(tracks: list[Track], slope: float) -> float:
+    """The tilt at which the lines' ends align best. A bound page is sheared, not just turned."""
+    if len(tracks) < 8:
+        return slope
+    ends = np.array([track.points[[0, -1]] for track in tracks[:200]]) / tracks[0].em
+    along, across = (
+        (ends[..., 1], -ends[..., 0]) if tracks[0].vertical else (ends[..., 0], ends[..., 1])
+    )
+    # Nearer tilts come first, and so win ties.
+    tilts = slope + np.array(sorted(np.linspace(-_MOST_SHEAR, _MOST_SHEAR, 17), key=abs))
+    level = along + tilts[:, None, None] * across
+    apart = level[:, :, None] - level[:, None]
+    return float(tilts[np.argmax(np.exp(-((apart / 0.3) ** 2)).sum(axis=(1, 2, 3)))])
+
+
 def _line_item(track: Track, deskew: Deskew) -> Item:
-    inset = min(0.35 * track.em, 0.3 * track.length)
+    inset = min(0.6 * track.em, 0.3 * track.length)
     ends = track.at(np.array([inset, track.length - inset]))
     # A curved line is placed by its mean, since its neighbours curve with it.
     box, across = _box(deskew(ends)), int(not track.vertical)
@@ -114,8 +130,11 @@ def _arrange_page(
     """One page's lines in order, each with its role and whether it begins a block."""
     em, vertical, slope = typical_em(tracks), mostly_vertical(tracks), typical_slope(tracks)
 
+    end_slope = _slope_of_ends([t for t in tracks if t.vertical == vertical], slope)
+    rise, lean = (end_slope, slope) if vertical else (slope, end_slope)
+
     def deskew(points: np.ndarray) -> np.ndarray:
-        return np.asarray(points @ np.array([(1, -slope), (slope, 1)]))
+        return np.asarray(points @ np.array([(1, -rise), (lean, 1)]))
 
     tables = {table[0][0]: table for table in find_tables(tracks, detection, vertical, deskew)}
     cells = [[track for row in table for track in row] for table in tables.values()]
@@ -153,7 +172,13 @@ def _arrange_page(
             last = None
 
 
-def _joined(first: Track, second: Track) -> Track:
+def _joined(first: Track, second: Track, role: Role, detection: Detection) -> Track | None:
+    """The one line that two neighbours in the order make, if they do."""
+    if (second.middle - first.middle) @ first.heading < 0:
+        first, second = second, first
+    gap = gap_between(first, second, detection)
+    if gap is None or gap > _SPACE_EM.get(role, _SPACE_EM["body"]):
+        return None
     ahead = (second.points - first.points[-1]) @ first.heading > 0
     em = (first.em * first.length + second.em * second.length) / (first.length + second.length)
     return replace(first, points=np.concatenate([first.points, second.points[ahead]]), em=em)
@@ -176,14 +201,10 @@ def arrange(tracks: list[Track], detection: Detection, shape: tuple[int, ...]) -
     for side, page in enumerate(split_spread(lines, detection, shape)):
         for track, role, begins in _arrange_page(page, detection, figures):
             last = groups[-1][0] if groups else None
-            if last and (last.side, last.role) == (side, role) and role != "table_cell":
-                gap = gap_between(last.track, track, detection)
-                if gap is not None and gap < (2.5 if role == "running_head" else _SPACE_EM):
-                    groups[-1] = (
-                        replace(last, track=_joined(last.track, track)),
-                        [*groups[-1][1], track],
-                    )
-                    continue
+            same = last and (last.side, last.role) == (side, role)
+            if last and same and (whole := _joined(last.track, track, role, detection)):
+                groups[-1] = replace(last, track=whole), [*groups[-1][1], track]
+                continue
             block += begins
             groups.append((Arranged(track, role, block, side), [track]))
     arranged = []

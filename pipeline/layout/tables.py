@@ -1,14 +1,13 @@
 """Ruled tables: grids of small closed cells, read row by row."""
 
 from collections import defaultdict
-from collections.abc import Callable
 
 import cv2
 import numpy as np
 
 from mojiflow.dictionaries import maps
 from mojiflow.pipeline.layout.detect import Detection
-from mojiflow.pipeline.layout.order import group_by_gaps, oriented
+from mojiflow.pipeline.layout.order import Deskew, group_by_gaps, oriented
 from mojiflow.pipeline.layout.track import Track
 
 Table = list[list[Track]]
@@ -34,11 +33,19 @@ def _closed_areas(detection: Detection) -> tuple[np.ndarray, np.ndarray]:
     return cv2.connectedComponents(1 - rules, connectivity=4)[1], grids
 
 
+def _in_order(cell: list[Track], vertical: bool, deskew: Deskew) -> list[Track]:
+    """A cell's lines. Widely spaced characters come as several pieces of one line."""
+    middles = deskew(np.array([track.middle for track in cell]))
+    along, across = oriented(np.tile(middles, 2), vertical).T[:2]
+    rows = group_by_gaps(across, across + 0.5 * cell[0].em)
+    return [cell[i] for i in np.lexsort((along, rows))]
+
+
 def find_tables(
     tracks: list[Track],
     detection: Detection,
     vertical: bool,
-    deskew: Callable[[np.ndarray], np.ndarray],
+    deskew: Deskew,
 ) -> list[Table]:
     if len(tracks) < 4 or not (detection.maps[maps.RULE] > 0).any():
         return []
@@ -71,8 +78,6 @@ def find_tables(
         table: Table = [[] for _ in range(rows.max() + 1)]
         contents = list(small.values())
         for i in np.lexsort((columns, rows)):
-            table[rows[i]] += sorted(
-                contents[i], key=lambda t: -t.middle[0] if t.vertical else t.middle[1]
-            )
+            table[rows[i]] += _in_order(contents[i], upright, deskew)
         tables.append(table)
     return tables

@@ -1,17 +1,15 @@
 """From the detector's bands to tracks: straight, skewed or gently curved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import cv2
 import numpy as np
 from numpy.polynomial import polynomial
 
 from mojiflow.dictionaries import maps
+from mojiflow.pipeline.layout.bands import SIZE_STEP, Band, find_bands
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.pipeline.layout.track import Track
 
-# A band reaches out to where the detector is this doubtful, if its core is surer.
-_EDGE_LOGIT, _CORE_LOGIT = -0.5, 0.5
 # Shorter lines than this, in ems, show no slope of their own, and take their neighbours'.
 _SLOPE_EM = 5
 _CURVE_EM = 14
@@ -19,50 +17,7 @@ _CURVE_EM = 14
 _JOIN_EM = 0.9
 
 
-@dataclass(frozen=True)
-class _Band:
-    """A band's pixels, in the page's coordinates."""
-
-    points: np.ndarray
-    weights: np.ndarray
-    em: float
-    vertical: bool
-    ruby: bool
-
-
-def _bands(detection: Detection, ruby: bool, prefer_vertical: float) -> list[_Band]:
-    found = detection.maps
-    logits, rival = (found[maps.RUBY], found[maps.LINE])[:: 1 if ruby else -1]
-    mask = (logits > _EDGE_LOGIT) & (logits >= rival)
-    count, labels = cv2.connectedComponents(mask.view(np.uint8), connectivity=4)
-    y, x = np.nonzero(mask)
-    order = np.argsort(labels[y, x], kind="stable")
-    y, x = y[order], x[order]
-    starts = np.searchsorted(labels[y, x], np.arange(1, count + 1))
-    points = (np.stack([x, y], 1) + 0.5) * detection.unit
-    strength, votes, sizes = logits[y, x], found[maps.VERTICAL, y, x], found[maps.LOG_EM, y, x]
-    bands = []
-    for own in map(slice, starts[:-1], starts[1:]):
-        if own.stop - own.start < 3 or strength[own].max() < _CORE_LOGIT:
-            continue
-        weights = 1 / (1 + np.exp(-strength[own]))
-        em = (
-            np.exp(sizes[own] @ weights / weights.sum())
-            * maps.WORKING_EM_PX
-            * detection.unit
-            / maps.STRIDE_PX
-        )
-        width, height = np.ptp(points[own], axis=0)
-        vote = (
-            height - width
-            if abs(height - width) > 0.7 * em
-            else votes[own].mean() + prefer_vertical
-        )
-        bands.append(_Band(points[own], weights, float(em), bool(vote > 0), ruby))
-    return bands
-
-
-def _fit(band: _Band, unit: float, slope: float | None) -> Track:
+def _fit(band: Band, unit: float, slope: float | None) -> Track:
     """A track through a band. Given a slope, as `slope_of` has it, only the offset is fitted."""
     along, across = band.points.T[::-1] if band.vertical else band.points.T
     reach = maps.INSET_EM * band.em + unit / 2
@@ -88,13 +43,13 @@ def slope_of(track: Track) -> float:
     return float(-x / y if track.vertical else y / x)
 
 
-def _fit_all(bands: list[_Band], unit: float) -> list[Track]:
+def _fit_all(bands: list[Band], unit: float) -> list[Track]:
     long = [np.ptp(b.points[:, int(b.vertical)]) > _SLOPE_EM * b.em and not b.ruby for b in bands]
     guides = {i: _fit(band, unit, None) for i, band in enumerate(bands) if long[i]}
     middles = np.array([track.middle for track in guides.values()]).reshape(-1, 2)
     slopes = np.array([slope_of(track) for track in guides.values()])
 
-    def borrow(band: _Band) -> Track:
+    def borrow(band: Band) -> Track:
         nearest = np.sort(slopes[np.argsort(np.abs(middles - band.points[0]).sum(axis=1))[:5]])
         return _fit(band, unit, float(nearest[len(nearest) // 2]) if guides else 0.0)
 
@@ -107,7 +62,7 @@ def gap_between(first: Track, second: Track, detection: Detection) -> float | No
     if (
         first.vertical != second.vertical
         or first.ruby != second.ruby
-        or em > 1.3 * min(first.em, second.em)
+        or np.log(em / min(first.em, second.em)) > SIZE_STEP
     ):
         return None
     step = second.points[0] - first.points[-1]
@@ -122,7 +77,7 @@ def gap_between(first: Track, second: Track, detection: Detection) -> float | No
     return None if detection.at(maps.RULE, path).max() > -1 else gap
 
 
-def _join_pieces(bands: list[_Band], tracks: list[Track], detection: Detection) -> list[_Band]:
+def _join_pieces(bands: list[Band], tracks: list[Track], detection: Detection) -> list[Band]:
     starts = np.array([track.points[0] for track in tracks])
     groups = {i: [i] for i in range(len(tracks))}
     owner = list(range(len(tracks)))
@@ -148,32 +103,9 @@ def mostly_vertical(tracks: list[Track]) -> bool:
 
 
 def trace(detection: Detection) -> list[Track]:
-    # A lone character has no direction of its own, and leans to the page's.
-    votes = detection.maps[maps.VERTICAL][detection.maps[maps.LINE] > 0]
-    lean = float(np.sign(votes).mean()) if len(votes) else 0.0
-    bands = _bands(detection, False, lean) + _bands(detection, True, 2 * lean)
+    bands = find_bands(detection)
     if not bands:
         return []
     tracks = _fit_all(bands, detection.unit)
     joined = _join_pieces(bands, tracks, detection)
     return tracks if len(joined) == len(bands) else _fit_all(joined, detection.unit)
-
-
-def force_direction(detection: Detection, vertical: bool) -> Detection:
-    """Redraw the bands in the given direction, along the ridges of the ink that they cover."""
-    found = detection.maps.copy()
-    em = (detection.body_em() or detection.unit) / detection.unit
-    reach = np.ones((int(1.5 * em) | 1,) * 2, np.uint8)
-    text = cv2.dilate((found[maps.LINE] > 0).view(np.uint8), reach) > 0
-    ink = cv2.resize(detection.ink, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    ink = ink[: text.shape[0], : text.shape[1]].astype(np.float32) * text
-
-    def smeared(along_em: float, across_em: float) -> np.ndarray:
-        x, y = (across_em, along_em) if vertical else (along_em, across_em)
-        return np.asarray(cv2.GaussianBlur(ink, (0, 0), sigmaX=x * em, sigmaY=y * em))
-
-    ridges = text & (smeared(1.5, 0.25) > 1.02 * smeared(1.5, 0.5) + 0.5)
-    found[maps.LINE], found[maps.RUBY] = np.where(ridges, 5, -5), -5
-    found[maps.VERTICAL] = 5 if vertical else -5
-    found[maps.LOG_EM] = np.log(em * maps.STRIDE_PX / maps.WORKING_EM_PX)
-    return replace(detection, maps=found)

@@ -1,0 +1,110 @@
+"""Build any of the models into a folder, which MOJIFLOW_MODELS can then name."""
+
+import logging
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mojiflow.dictionaries.builders.charset import build_charset, read_old_forms
+from mojiflow.dictionaries.builders.corpus import read_documents, sample_text, training_files
+from mojiflow.dictionaries.builders.ngram import build_ngram
+from mojiflow.dictionaries.charset import Charset, load_charset, read_charset
+from mojiflow.dictionaries.shipped import MODEL_FILES
+
+logger = logging.getLogger(__name__)
+
+_NEED_FONTS = frozenset({"def", "cnn", "cutter", "detector", "lookalikes"})
+_NEED_TEXT = frozenset({"charset", "ngram", "bunsetsu", "cnn", "cutter", "detector"})
+
+
+@dataclass(frozen=True)
+class Order:
+    """What to build from, and where to."""
+
+    output: Path
+    fonts: Sequence[Path] = ()
+    text: Path | None = None
+    old_forms: Path | None = None
+    seed: int = 0
+    effort: float = 1.0
+    work: Path | None = None
+
+    @cached_property
+    def charset(self) -> Charset:
+        """The output folder's own classes if it has them, since its models must agree."""
+        own = self.output / MODEL_FILES["charset"]
+        return read_charset(own) if own.exists() else load_charset()
+
+
+def _build_from_text(name: str, order: Order, text: Path, path: Path) -> None:
+    if name == "charset":
+        old_forms = read_old_forms(order.old_forms) if order.old_forms else load_charset().old_forms
+        build_charset(text, old_forms).save(path)
+    elif name == "ngram":
+        documents = (d for file in training_files(text) for d in read_documents(file))
+        build_ngram(documents, order.charset, path)
+    else:
+        from mojiflow.dictionaries.builders.bunsetsu import build_bunsetsu
+
+        build_bunsetsu(text, path)
+
+
+def _build_from_fonts(name: str, order: Order, path: Path) -> None:
+    from mojiflow.dictionaries.synth.foundry import find_fonts
+
+    fonts = find_fonts(order.fonts)
+    if name == "lookalikes":
+        from mojiflow.dictionaries.builders.lookalikes import build_lookalikes
+
+        build_lookalikes(order.charset, fonts, path, seed=order.seed)
+        return
+    if name == "def" or order.text is None:
+        from mojiflow.dictionaries.builders.templates import build_templates
+
+        build_templates(order.charset, fonts, path, seed=order.seed)
+        return
+    from mojiflow.dictionaries.builders.recipes import RECIPES, build_network
+
+    work = order.work or path.parent
+    work.mkdir(parents=True, exist_ok=True)
+    text = sample_text(order.text, np.random.default_rng(order.seed))
+    checkpoint = work / f"{name}-seed{order.seed}-{len(order.charset.shapes)}classes.pt"
+    build_network(
+        RECIPES[name],
+        order.charset,
+        fonts,
+        text,
+        path,
+        checkpoint=checkpoint,
+        seed=order.seed,
+        effort=order.effort,
+    )
+
+
+def build(models: Sequence[str], order: Order) -> None:
+    """Build the models in the order given. Each file appears only when it is whole."""
+    for needers, given, flag in (
+        (_NEED_FONTS, order.fonts, "--fonts"),
+        (_NEED_TEXT, order.text, "--text"),
+    ):
+        if (wanting := sorted(needers.intersection(models))) and not given:
+            raise ValueError(f"building {', '.join(wanting)} needs {flag}")
+    order.output.mkdir(parents=True, exist_ok=True)
+    for name in models:
+        logger.info("building %s", name)
+        if name == "lexicon":
+            from mojiflow.dictionaries.lexicon import load_lexicon
+
+            load_lexicon()
+            continue
+        with tempfile.TemporaryDirectory(dir=order.output) as folder:
+            path = Path(folder) / MODEL_FILES[name]
+            if name in _NEED_FONTS:
+                _build_from_fonts(name, order, path)
+            elif order.text:
+                _build_from_text(name, order, order.text, path)
+            path.replace(order.output / path.name)
