@@ -1,5 +1,6 @@
 """The user's word list: a word a line, or CSV with an optional part of speech."""
 
+import re
 import unicodedata
 from pathlib import Path
 
@@ -30,8 +31,8 @@ _SYNONYMS = {
     "感動詞": "interjection",
 }
 _CATEGORIES = {name: tag for tag, names in _SYNONYMS.items() for name in (tag, *names.split())}
-_WORD_HEADERS = frozenset(
-    "word words surface term name names 単語 語 語句 用語 見出し 見出し語 表記 表層形 名前 氏名".split()
+_WORD_HEADERS = re.compile(
+    "words?|surface|term|names?|単語|語句?|用語|見出し語?|表記|表層形|名前|氏名"
 )
 _PART_HEADERS = frozenset(("pos", "part-of-speech", "品詞", "品詞名"))
 
@@ -49,7 +50,7 @@ def _columns(rows: list[list[str]]) -> tuple[int, int, int | None]:
     """The first row of words, the words' column, and that of the parts of speech."""
     for number, row in enumerate(rows):
         names = [_plain(cell) for cell in row]
-        word = next((i for i, name in enumerate(names) if name in _WORD_HEADERS), None)
+        word = next((i for i, name in enumerate(names) if _WORD_HEADERS.fullmatch(name)), None)
         part = next((i for i, name in enumerate(names) if name in _PART_HEADERS), None)
         if part is not None and len(row) > 1:
             return number + 1, int(part == 0) if word is None else word, part
@@ -83,6 +84,4 @@ def read_words(path: Path, encoding: str | None = None) -> tuple[tuple[str, str]
                 "or add a header row that names the columns 単語 and 品詞"
             )
         words.add((word, category if part else ""))
-    if not words:
-        raise UsageError(f"{path}: holds no words")
     return tuple(sorted(words))

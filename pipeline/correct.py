@@ -1,19 +1,24 @@
 """From a page's lattice to its text: lines, sentences and glyphs. No image is needed."""
 
-import re
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mojiflow.dictionaries.charset import load_charset
-from mojiflow.dictionaries.scripts import TO_NARROW
+from mojiflow.dictionaries.folding import among
+from mojiflow.dictionaries.lexicon import load_lexicon
 from mojiflow.dictionaries.shipped import digest, model_path
+from mojiflow.pipeline import line_rules
 from mojiflow.pipeline.decode import Decoder, Reading
-from mojiflow.pipeline.spelling import spell
+from mojiflow.pipeline.labels import Labels
+from mojiflow.pipeline.spelling import Spelt, spell
+from mojiflow.pipeline.tagging import analyse
+from mojiflow.pipeline.weights import NONE, TAGGING, WEIGHTS, Weights
 from mojiflow.storage.records import (
     UNKNOWN,
     Glyphs,
+    Ints,
     Lattice,
     Line,
     LineText,
@@ -22,40 +27,31 @@ from mojiflow.storage.records import (
     Transcript,
 )
 
-_SENTENCE_ENDS = frozenset("。！？．")
-_CLOSERS = frozenset("」』）〕】》〉〟”’") | _SENTENCE_ENDS
-_PAGE_NUMBER = re.compile(r"\W*(?:[0-9〇○一二三四五六七八九十百千廿卅ー― ]+|[ivxlⅰ-ⅹⅠ-Ⅹ]+)[頁\W]*")
-_CAPTION = re.compile(
-    r"\W?(?:第[\d\W一二三四五六七八九十]+[図圖表]|(?:[図圖表]|写真|寫眞|Fig\.?) ?\d)"
-)
+_SENTENCE_ENDS = "。！？．"
+_CLOSERS = "」』）〕】》〉〟”’" + _SENTENCE_ENDS
 # A line that stops this many ems short of its block's longest ends a paragraph.
 _PARAGRAPH_END_EM = 3
-# Below this confidence a guess is more misleading than useful.
-_LEAST_CONFIDENCE = 0.08
-# A line whose glyphs are on average this doubtful is a picture, an ornament or dirt.
-_LEAST_LINE_CONFIDENCE = 0.35
+# A block this narrow is a list or a title, not prose.
+_LEAST_PROSE_EM = 6
 
 
 @dataclass(frozen=True)
-class _Spelt:
-    """One line's glyphs."""
+class _Written:
+    """A reading with its text. Glyphs are in the order of the runs."""
 
-    text: str
-    spans: np.ndarray
-    texts: list[str]
-    offsets: list[int]
-    confidence: np.ndarray
-
-
-def _length(line: Line) -> int:
-    return max(line.box[2] - line.box[0], line.box[3] - line.box[1])
+    reading: Reading
+    line: Ints
+    spelt: Spelt
+    first: np.ndarray
+    """Each line's glyphs are `first:stop`."""
+    stop: np.ndarray
 
 
 def _runs(lines: list[Line]) -> Iterator[list[int]]:
     """The lines that are read on from one to the next: paragraphs, across tiers and pages."""
     longest: dict[int, int] = {}
     for line in lines:
-        longest[line.block] = max(longest.get(line.block, 0), _length(line))
+        longest[line.block] = max(longest.get(line.block, 0), line_rules.length(line))
     run: list[int] = []
     for number, line in enumerate(lines):
         if line.role in ("ruby", "running_head", "page_number", "table_cell"):
@@ -63,8 +59,8 @@ def _runs(lines: list[Line]) -> Iterator[list[int]]:
             continue
         if run:
             last = lines[run[-1]]
-            full = _length(last) > max(
-                longest[last.block] - _PARAGRAPH_END_EM * last.em, 6 * last.em
+            full = last.direction != "right-to-left" and line_rules.length(last) > max(
+                longest[last.block] - _PARAGRAPH_END_EM * last.em, _LEAST_PROSE_EM * last.em
             )
             if not full or (last.role, last.direction) != (line.role, line.direction):
                 yield run
@@ -74,194 +70,132 @@ def _runs(lines: list[Line]) -> Iterator[list[int]]:
         yield run
 
 
-def _find_right_to_left(lines: list[Line], lattice: Lattice, decoder: Decoder) -> list[Line]:
-    """Before the war, horizontal titles ran from the right. A page keeps to one custom."""
-    spans = np.bincount(lattice.line, minlength=len(lines))
-    flat = [
-        i for i, line in enumerate(lines) if line.direction != "vertical" and line.role != "ruby"
-    ]
-    upright = sum(spans[i] for i, line in enumerate(lines) if line.direction == "vertical")
-    if not flat or (spans[flat].sum() > upright and spans[flat].max() > 25):
-        return lines
-    charset = load_charset()
-    best = [lattice.labels[label] for label in lattice.candidates[:, 0]]
-    modern = set(charset.old_forms.values())
-    old = sum(label in charset.old_forms for label in best) > sum(label in modern for label in best)
-    # The evidence needed, as a cost: none on an old vertical page, much on a modern one.
-    gain = (2.0 if upright > spans[flat].sum() else -3.0) if old else -10.0
-    turnable = []
-    for number in flat:
-        forwards = decoder.read([number])
-        labels = [lattice.labels[label] for label in forwards.labels]
-        if sum(label > "\u3000" for label in labels) > len(labels) / 2:
-            turnable.append(number)
-            gain += forwards.cost - decoder.read([number], backwards=True).cost
-    if gain <= 0:
-        return lines
-    return [
-        replace(line, direction="right-to-left") if i in turnable else line
-        for i, line in enumerate(lines)
-    ]
+def _write(
+    reading: Reading, lattice: Lattice, labels: Labels, lines: int, least_confidence: float
+) -> _Written:
+    line, hopeless = lattice.line[reading.spans], reading.confidence < least_confidence
+    texts, codes = labels.objects[reading.labels], labels.codes[reading.labels]
+    texts[hopeless], codes[hopeless] = UNKNOWN, ord(UNKNOWN)
+    stop = np.zeros(lines, int)
+    np.maximum.at(stop, line, np.arange(len(line)) + 1)
+    spelt = spell(texts, codes, line, lattice.extent[reading.spans])
+    return _Written(reading, line, spelt, stop - np.bincount(line, minlength=lines), stop)
 
 
-def _spell_line(reading: Reading, number: int, lattice: Lattice, judge: bool) -> _Spelt:
-    """One line of a reading. If `judge`, hopeless glyphs become 〓 and hopeless lines nothing."""
-    own = np.flatnonzero(lattice.line[reading.spans] == number)
-    own = own[[bool(lattice.labels[label]) for label in reading.labels[own]]] if len(own) else own
-    if judge and len(own) and reading.confidence[own].mean() < _LEAST_LINE_CONFIDENCE:
-        own = own[:0]
-    labels = [
-        UNKNOWN
-        if judge and reading.confidence[i] < _LEAST_CONFIDENCE
-        else lattice.labels[reading.labels[i]]
-        for i in own
-    ]
-    text, texts, offsets = spell(labels, lattice.extent[reading.spans[own]])
-    return _Spelt(text, reading.spans[own], texts, offsets, reading.confidence[own])
-
-
-def _final_role(line: Line, text: str) -> Line:
-    if line.role == "running_head" and _PAGE_NUMBER.fullmatch(text):
-        return replace(line, role="page_number")
-    if (
-        line.role == "body"
-        and _length(line) < 20 * line.em
-        and _CAPTION.match(text)
-        and "。" not in text
-    ):
-        return replace(line, role="caption")
-    return line
-
-
-def _base_range(ruby: Line, base: _Spelt, lattice: Lattice) -> tuple[int, int] | None:
+def _base_range(ruby: Line, page: _Written, lattice: Lattice) -> tuple[int, int] | None:
     """The base characters that lie mostly beside the ruby, or else the nearest."""
-    if not base.texts:
+    if ruby.base is None or (first := page.first[ruby.base]) == page.stop[ruby.base]:
         return None
-    boxes = lattice.box[base.spans]
+    boxes = lattice.box[page.reading.spans[first : page.stop[ruby.base]]]
     axis = int(np.argmax(np.abs(boxes[-1, :2] - boxes[0, :2])))
-    overlap = np.minimum(boxes[:, 2 + axis], ruby.box[2 + axis]) - np.maximum(
-        boxes[:, axis], ruby.box[axis]
+    low, high = boxes[:, axis], boxes[:, 2 + axis]
+    overlap = np.minimum(high, ruby.box[2 + axis]) - np.maximum(low, ruby.box[axis])
+    beside = first + np.flatnonzero(overlap >= np.minimum(0.45 * (high - low), overlap.max()))
+    origin = page.spelt.starts[first]
+    return int(page.spelt.starts[beside[0]] - origin), int(page.spelt.stops[beside[-1]] - origin)
+
+
+def _means(values: np.ndarray, first: np.ndarray, stop: np.ndarray) -> list[float]:
+    sums = np.append(0, np.cumsum(values, dtype=float))
+    return ((sums[stop] - sums[first]) / np.maximum(stop - first, 1)).tolist()
+
+
+def _sentences(page: _Written, plain: _Written, run_of: Ints) -> tuple[list[Sentence], np.ndarray]:
+    """The sentences, and the number of each glyph's."""
+    codes = np.frombuffer(page.spelt.text.encode("utf-32-le"), np.int32)[page.spelt.starts]
+    run, numbers = run_of[page.line], np.arange(len(codes))
+    opens_run = np.diff(run, prepend=-1) != 0
+    plain_glyph = ~among(codes, _CLOSERS) | opens_run
+    # A sentence goes on past its full stop for as long as closing marks follow.
+    last_stop = np.maximum.accumulate(np.where(among(codes, _SENTENCE_ENDS), numbers, -1))
+    ended = last_stop >= np.maximum.accumulate(np.where(plain_glyph, numbers, 0))
+    opens = opens_run | (plain_glyph & np.roll(ended, 1))
+    bounds = np.append(np.flatnonzero(opens), len(codes))
+    first, stop = bounds[:-1], bounds[1:]
+    plain_bounds = np.where(
+        opens_run[first],
+        np.searchsorted(run_of[plain.line], run[first]),
+        np.searchsorted(plain.reading.cuts, page.reading.cuts[first]),
     )
-    beside = np.flatnonzero(
-        overlap >= np.minimum(0.45 * (boxes[:, 2 + axis] - boxes[:, axis]), overlap.max())
+    plain_bounds = np.append(plain_bounds, len(plain.line))
+    sentences = map(
+        Sentence,
+        page.line[first].tolist(),
+        page.line[stop - 1].tolist(),
+        page.spelt.between(first, stop),
+        plain.spelt.between(plain_bounds[:-1], plain_bounds[1:]),
+        _means(page.reading.confidence, first, stop),
     )
-    return base.offsets[beside[0]], base.offsets[beside[-1]] + len(base.texts[beside[-1]])
+    return list(sentences), np.cumsum(opens, dtype=np.int32) - 1
 
 
-def _sentence_starts(texts: list[str]) -> list[int]:
-    starts, ended = [], True
-    for i, text in enumerate(texts):
-        if ended and (i == 0 or text not in _CLOSERS):
-            starts.append(i)
-            ended = False
-        ended |= text in _SENTENCE_ENDS
-    return starts
-
-
-def _sentences(
-    run: list[int], chosen: list[_Spelt], first: list[_Spelt], lattice: Lattice, backwards: bool
-) -> Iterator[tuple[Sentence, np.ndarray]]:
-    """A run's sentences, each with its spans."""
-
-    def joined(spelt: list[_Spelt]) -> tuple[str, np.ndarray, np.ndarray]:
-        """The run's text, and each glyph's span and offset."""
-        text, offsets = "", []
-        for number in run:
-            own = spelt[number]
-            # A Latin word that ends a line does not run into the next.
-            text += " " * (
-                text[-1:].isascii()
-                and own.text[:1].isascii()
-                and (text[-1:] + own.text[:1]).isalpha()
-                and bool(text and own.text)
-            )
-            offsets += [len(text) + offset for offset in own.offsets]
-            text += own.text
-        return text, np.concatenate([spelt[n].spans for n in run]), np.array([*offsets, len(text)])
-
-    (text, spans, offsets), (first_text, first_spans, first_offsets) = joined(chosen), joined(first)
-    confidence = np.concatenate([chosen[n].confidence for n in run])
-    starts = _sentence_starts([t for n in run for t in chosen[n].texts])
-    # Spans are numbered along the line, so the two readings can be cut at the same places.
-    order = -1 if backwards else 1
-    first_starts = [
-        0,
-        *np.searchsorted(order * first_spans, order * spans[starts[1:]]),
-        len(first_spans),
-    ]
-    for k, (start, end) in enumerate(zip(starts, [*starts[1:], len(spans)], strict=False)):
-        yield (
-            Sentence(
-                first_line=int(lattice.line[spans[start]]),
-                last_line=int(lattice.line[spans[end - 1]]),
-                text=text[offsets[start] : offsets[end]].strip(),
-                first_choice=first_text[
-                    first_offsets[first_starts[k]] : first_offsets[first_starts[k + 1]]
-                ].strip(),
-                confidence=float(confidence[start:end].mean()),
-            ),
-            spans[start:end],
-        )
-
-
-def transcribe(lines: list[Line], lattice: Lattice, settings: Settings) -> Transcript:
-    use_language = settings.language != "none"
-    plain = Decoder(lattice, use_language=False)
-    decoder = Decoder(lattice, use_language=True) if use_language else plain
-    lines = _find_right_to_left(lines, lattice, decoder)
-    runs = sorted(
-        part
-        for run in _runs(lines)
-        for part in ([[n] for n in run] if lines[run[0]].direction == "right-to-left" else [run])
+def _glyphs(page: _Written, sentence: np.ndarray, decoder: Decoder) -> Glyphs:
+    order = np.argsort(page.line, kind="stable")
+    line, spans, texts = page.line[order], page.reading.spans[order], page.spelt.texts[order]
+    best = decoder.first_labels[spans]
+    agrees = (best == page.reading.labels[order]) & (texts != UNKNOWN)
+    return Glyphs(
+        line=line,
+        offset=(page.spelt.starts[order] - page.spelt.starts[page.first[line]]).astype(np.int32),
+        sentence=sentence[order],
+        span=spans,
+        text=texts.tolist(),
+        first_choice=np.where(agrees, texts, decoder.labels.objects[best]).tolist(),
+        confidence=page.reading.confidence[order].astype(np.float32),
     )
-    readings: dict[int, tuple[_Spelt, _Spelt]] = {}
-    for run in runs:
-        backwards = lines[run[0]].direction == "right-to-left"
-        reading, first_reading = decoder.read(run, backwards), plain.read(run, backwards)
-        for number in run:
-            own = _spell_line(reading, number, lattice, judge=True)
-            readings[number] = (
-                own,
-                _spell_line(first_reading, number, lattice, judge=False)
-                if use_language and own.text
-                else own,
-            )
-    chosen, first = ([readings[n][k] for n in range(len(lines))] for k in (0, 1))
 
-    sentences, sentence_of = [], np.zeros(len(lattice.line), np.int32)
-    for run in runs:
-        for sentence, spans in _sentences(
-            run, chosen, first, lattice, lines[run[0]].direction == "right-to-left"
-        ):
-            sentence_of[spans] = len(sentences)
-            sentences.append(sentence)
+
+def weights_for(settings: Settings) -> Weights:
+    return NONE if settings.language == "none" else WEIGHTS[settings.classifier, settings.language]
+
+
+def transcribe(
+    lines: list[Line], lattice: Lattice, settings: Settings, weights: Weights | None = None
+) -> Transcript:
+    """`weights` take the place of the settings' own, for fitting and measuring."""
+    weights = weights or weights_for(settings)
+    decoder = Decoder(lattice, weights, settings.words)
+    lines = line_rules.find_right_to_left(lines, lattice, decoder)
+    runs, run_of = sorted(_runs(lines)), np.zeros(len(lines), np.int32)
+    for number, run in enumerate(runs):
+        run_of[run] = number
+    backwards = np.array([line.direction == "right-to-left" for line in lines], bool)
+    readings = decoder.read(runs, backwards)
+    codes = decoder.labels.codes[readings[0].labels]
+    text = line_rules.hold_text(lines, readings[0], lattice.line[readings[0].spans], codes)
+    chosen, first = (reading.only(text[lattice.line[reading.spans]]) for reading in readings)
+    page = plain = _write(chosen, lattice, decoder.labels, len(lines), line_rules.LEAST_CONFIDENCE)
+    if weights != NONE:
+        plain = _write(first, lattice, decoder.labels, len(lines), 0)
+
+    sentences, sentence_of = _sentences(page, plain, run_of)
+    if weights.words:
+        analyses = analyse([s.text for s in sentences], decoder.orthography, settings.words)
+        sentences = [replace(s, **a._asdict()) for s, a in zip(sentences, analyses, strict=True)]
     line_texts = [
         LineText(
-            _final_role(line, own.text),
-            own.text,
-            other.text,
-            float(own.confidence.mean()) if own.text else 0.0,
-            None if line.base is None else _base_range(line, chosen[line.base], lattice),
+            line_rules.with_final_role(line, own), own, *rest, _base_range(line, page, lattice)
         )
-        for line, own, other in zip(lines, chosen, first, strict=True)
+        for line, own, *rest in zip(
+            lines,
+            page.spelt.between(page.first, page.stop),
+            plain.spelt.between(plain.first, plain.stop),
+            _means(chosen.confidence, page.first, page.stop),
+            strict=True,
+        )
     ]
-    spans = np.array([span for own in chosen for span in own.spans], np.int32)
-    texts = [text for own in chosen for text in own.texts]
-    best = [lattice.labels[label] for label in lattice.candidates[spans, 0]]
-    glyphs = Glyphs(
-        line=lattice.line[spans],
-        offset=np.array([offset for own in chosen for offset in own.offsets], np.int32),
-        sentence=sentence_of[spans],
-        span=spans,
-        text=texts,
-        first_choice=[
-            t if t.translate(TO_NARROW) == b else b for t, b in zip(texts, best, strict=True)
-        ],
-        confidence=np.array([c for own in chosen for c in own.confidence], np.float32),
-    )
-    return Transcript(line_texts, sentences, glyphs)
+    return Transcript(line_texts, sentences, _glyphs(page, sentence_of, decoder))
 
 
 def language_digests(settings: Settings) -> dict[str, str]:
-    """The digest of each model that correction uses under these settings."""
-    return {} if settings.language == "none" else {"ngram": digest(model_path("ngram"))}
+    """The digest of all that decides the correction under these settings, beside the settings."""
+    weights = weights_for(settings)
+    names = (
+        ["charset"] + ["ngram"] * bool(weights.shapes.ngram) + ["bunsetsu"] * bool(weights.words)
+    )
+    digests = {name: digest(model_path(name)) for name in names}
+    if weights.words or (settings.words and weights != NONE):
+        digests["lexicon"] = load_lexicon().digest
+    return digests | {
+        "weights": hashlib.sha256(repr((weights, NONE, TAGGING)).encode()).hexdigest()
+    }
