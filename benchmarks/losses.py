@@ -33,7 +33,7 @@ def varied_pages(text: str, count: int, seed: int) -> Iterator[Page]:
         em = float(np.exp(rng.uniform(np.log(12), np.log(100))))
         font = list(EVALUATION_FONTS.values())[number % 2]
         style = Style.plain(Face(require(font), round(em * 1.4)))
-        plan, capture = replace(Plan.random(rng), repeats=0), Capture.random(rng)
+        plan, capture = replace(Plan.random(rng), repeats=0, leaders=0), Capture.random(rng)
         if em < 30:
             # A press's grain and a bilevel scan are finer than such pixels, which average them.
             presses = tuple(replace(press, softness=0.9) for press in capture.presses)

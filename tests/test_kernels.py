@@ -66,7 +66,7 @@ def test_faint_ink_on_shaded_paper_is_evened_out():
 def test_best_classes_are_the_top_of_the_softmax(rng):
     scores = rng.normal(0, rng.uniform(0.5, 3), (3, 500)).astype(np.float32)
     classes, costs = np.full((3, 5), -1, np.int32), np.full((3, 5), np.inf, np.float32)
-    best_classes(scores, classes, costs)
+    best_classes(scores, scores.max(axis=1), classes, costs)
     expected = np.log(np.exp(scores).sum(axis=1, keepdims=True)) - scores
     assert np.array_equal(classes, np.argsort(expected)[:, :5])
     assert costs == pytest.approx(np.sort(expected)[:, :5], abs=1e-3)

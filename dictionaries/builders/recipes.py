@@ -26,7 +26,6 @@ class Recipe:
     font_px: int
     outputs: tuple[str, ...]
     free_axes: tuple[int, ...]
-    quantise: bool
 
 
 def _cutter_loss(scores: Tensor, targets: Tensor) -> Tensor:
@@ -59,7 +58,6 @@ RECIPES = {
         font_px=page_samples.FONT_PX,
         outputs=("maps",),
         free_axes=(0, 2, 3),
-        quantise=False,
     ),
     "cnn": Recipe(
         network=lambda charset: networks.Classifier(len(charset.shapes)),
@@ -69,7 +67,6 @@ RECIPES = {
         font_px=SETTING_EM_PX,
         outputs=("scores", "features"),
         free_axes=(0,),
-        quantise=True,
     ),
     "cutter": Recipe(
         network=lambda _: networks.Cutter(),
@@ -79,7 +76,6 @@ RECIPES = {
         font_px=SETTING_EM_PX,
         outputs=("scores",),
         free_axes=(0, 3),
-        quantise=False,
     ),
 }
 
@@ -111,5 +107,4 @@ def build_network(
         path,
         outputs=recipe.outputs,
         free_axes=recipe.free_axes,
-        quantise=recipe.quantise,
     )

@@ -47,7 +47,7 @@ class LineSource:
             self.charset.shapes[c] or self._strangers[self.rng.integers(len(self._strangers))]
             for c in classes
         ]
-        if self.rng.random() < 0.25:
+        if self.rng.random() < 0.3:
             at = int(self.rng.integers(len(shapes)))
             shapes[at:at] = latin_run(self.rng)
         return shapes
@@ -56,7 +56,10 @@ class LineSource:
         start = int(self.rng.integers(max(1, len(self.text) - _LINE_LENGTH)))
         text = self.text[start : start + _LINE_LENGTH]
         shapes = list(text.translate(scripts.TO_KATAKANA) if self.rng.random() < 0.2 else text)
-        for extra in (latin_run(self.rng), self._random_shapes()[:4], ["\u3000"]):
+        if self.rng.random() < 0.1:
+            return [shape for _ in range(8) for shape in latin_run(self.rng)]
+        leaders = [str(self.rng.choice(list("……・‥.―")))] * int(self.rng.integers(-8, 6))
+        for extra in (latin_run(self.rng), self._random_shapes()[:4], ["\u3000"], leaders):
             if self.rng.random() < 0.4:
                 at = int(self.rng.integers(len(shapes) // 2 + 1))
                 shapes[at:at] = extra

@@ -112,9 +112,8 @@ def export(
     *,
     outputs: Sequence[str],
     free_axes: Sequence[int],
-    quantise: bool,
 ) -> None:
-    """Write a network as ONNX. The input is called "planes", and may vary along `free_axes`."""
+    """Write a network as int8 ONNX. The input is called "planes", and may vary along `free_axes`."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         exported = Path(folder) / "network.onnx"
@@ -128,18 +127,21 @@ def export(
             opset_version=17,
             dynamo=False,
         )
-        if quantise:
-            quantization.quant_pre_process(exported, exported, skip_symbolic_shape=True)
-            # Seven-bit weights cannot saturate the 16-bit sums of processors without VNNI.
-            quantization.quantize_static(
-                exported,
-                exported,
-                _Calibration(batches),
-                per_channel=True,
-                reduce_range=True,
-                activation_type=quantization.QuantType.QUInt8,
-                extra_options={"OpTypesToExcludeOutputQuantization": ["Gemm"]},
-            )
+        quantization.quant_pre_process(exported, exported, skip_symbolic_shape=True)
+        # Answers stay in floating point: a byte is too coarse for a cost or a size.
+        heads = [n.name for n in onnx.load(exported).graph.node if n.name == "/head/Conv"]
+        # Seven-bit weights cannot saturate the 16-bit sums of processors without VNNI.
+        quantization.quantize_static(
+            exported,
+            exported,
+            _Calibration(batches),
+            op_types_to_quantize=["Conv", "Gemm", "Add", "Relu", "Resize", "Transpose", "Flatten"],
+            nodes_to_exclude=heads,
+            per_channel=True,
+            reduce_range=True,
+            activation_type=quantization.QuantType.QUInt8,
+            extra_options={"OpTypesToExcludeOutputQuantization": ["Gemm"]},
+        )
         model = onnx.load(exported)
     onnx.helper.set_model_props(model, {"version": str(MODEL_VERSION)})
     onnx.save(model, path)

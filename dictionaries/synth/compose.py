@@ -38,6 +38,7 @@ class Plan:
     notes: float = 0
     other_sizes: float = 0
     repeats: float = 0
+    leaders: float = 0
     headings: float = 0
     figures: float = 0
     tables: float = 0
@@ -72,7 +73,8 @@ class Plan:
             notes=sometimes(0.25, 0.35),
             other_sizes=sometimes(0.25, 0.7),
             repeats=sometimes(0.12, 1),
-            headings=sometimes(0.7, 0.14),
+            leaders=sometimes(0.12, 1),
+            headings=sometimes(0.7, 0.14 if rng.random() < 0.9 else 0.9),
             figures=sometimes(0.4, 0.12),
             tables=sometimes(0.3, 0.1),
             insets=sometimes(0.15, 0.08),
@@ -153,6 +155,12 @@ class _Compositor:
 
     def _line(self, line: Area) -> None:
         em, rng = line.depth, self.rng
+        if line.length > 12 * em and self._chance(self.plan.leaders):
+            title, page = self._phrase(line.length / em / 2), str(rng.integers(1, 300))
+            dots = str(rng.choice(list("………・‥"))) * int(line.length / em - len(title) - 4)
+            text = title + dots + (page.translate(_KANJI_DIGITS) if line.vertical else page)
+            self.leaf.write(text, line, replace(self.body, tracking=0.0), "body")
+            return
         if self._chance(self.plan.short_lines):
             line = line.indented(em * rng.choice([0, 0, 0, 1, 2]))
             line = line.indented(0, rng.random() * max(0, line.length - 1.3 * em))
@@ -251,7 +259,7 @@ class _Compositor:
                 depth = min(room, em * rng.uniform(6, 16))
                 block(area.band(across + em / 2, depth - em))
             elif room > 5 * em and self._chance(plan.headings):
-                size = em * float(rng.choice([rng.uniform(1.2, 1.6), rng.uniform(1.3, 2.8)]))
+                size = em * float(rng.choice([rng.uniform(1.2, 1.6), rng.uniform(1.3, 3.2)]))
                 depth = size + em * rng.uniform(0, 1.5)
                 self._title(area.band(across + (depth - size) / 2, size), "heading")
             else:

@@ -17,6 +17,20 @@ _BREADTH_PX = 84
 RUBY_KANA = (
     "あいうえおかきくけこさしすせそたちつてとなにのはひふへほまみむめもやゆよらりるれろわんがじ"
 )
+_LATIN_MARKS = (
+    "{},",
+    "{},",
+    "{}.",
+    "{}.",
+    "{};",
+    "{}:",
+    "{}?",
+    "{}!",
+    "({})",
+    '"{}"',
+    "{}'s",
+    "{}-",
+)
 _NEIGHBOURS = "国語の時に東を書と間は高し見る"
 
 
@@ -39,9 +53,12 @@ def latin_run(rng: np.random.Generator) -> list[str]:
         digits = list(rng.choice(list(string.digits), rng.integers(2, 6)))
         if rng.random() < 0.4:
             digits.insert(int(rng.integers(1, len(digits))), str(rng.choice(list(".,.,-/:"))))
-        return [str(d) for d in digits]
-    word = "".join(rng.choice(list(string.ascii_lowercase + "aeilnorst"), rng.integers(2, 8)))
-    return list(str(rng.choice([word, word.title(), word.upper()])) + " " * (rng.random() < 0.5))
+        return [*map(str, digits), *"%" * (rng.random() < 0.15), *" " * (rng.random() < 0.2)]
+    word = "".join(rng.choice(list(string.ascii_lowercase + "aeiillnorstf"), rng.integers(2, 8)))
+    word = str(rng.choice([word, word, word.title(), word.upper()]))
+    if rng.random() < 0.45:
+        word = str(rng.choice(_LATIN_MARKS)).format(word)
+    return list(word + " " * (rng.random() < 0.6))
 
 
 def set_beside(

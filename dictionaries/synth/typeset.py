@@ -145,7 +145,10 @@ def set_line(
         if shape in (" ", "\u3000"):
             pen += em * (0.3 if shape == " " else 1 + style.tracking)
             continue
-        in_word = latin[i] and latin[i + 2] if not latin[i + 1] else latin[i] or latin[i + 2]
+        # A mark beside a Latin word is mostly set in that word's fount.
+        in_word = latin[i] or latin[i + 2]
+        if not latin[i + 1] and latin[i] != latin[i + 2]:
+            in_word = shapes[i - 1] == " " or shapes[i + 1 : i + 2] == [" "] or waves[i, 0, 2] < 3
         if (chosen := _choose(shape, style, vertical, in_word)) is None:
             continue
         glyph, scale = chosen[0], chosen[1] * em

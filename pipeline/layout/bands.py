@@ -21,8 +21,8 @@ SIZE_STEP = 0.2
 """Within one line the estimated size varies by less than this, as a logarithm."""
 # One band's pixels scatter about 0.12 em from its axis; two side by side, 0.5 or more.
 _MOST_SCATTER_EM = 0.24
-# No more lines than this are taken from a page. A broadsheet has about 1,500.
-_MOST_BANDS = 4000
+# No more lines than this are taken from a page. A broadsheet has about 1,000.
+_MOST_BANDS = 2000
 _WORKING_EM = maps.WORKING_EM_PX / maps.STRIDE_PX
 
 
@@ -130,4 +130,4 @@ def force_direction(detection: Detection, vertical: bool) -> Detection:
     found[maps.LINE], found[maps.RUBY] = np.where(ridges.T if vertical else ridges, 5, -5), -5
     found[maps.VERTICAL] = 5 if vertical else -5
     found[maps.LOG_EM] = np.log(em / _WORKING_EM)
-    return replace(detection, maps=found)
+    return replace(detection, maps=found, distant=None)

@@ -1,6 +1,7 @@
 """Run the line detector on a page, at the scale that suits its type."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -9,11 +10,13 @@ from mojiflow.dictionaries import maps
 from mojiflow.dictionaries.shipped import model_path, open_network
 from mojiflow.storage.records import Floats, Grey
 
-_SURVEY_PX = 1300
+_SURVEY_PX = 1500
 # Type smaller than this cannot be read, so a page is never enlarged further for it.
 _LEAST_EM_PX = 8
 # These bound time and memory on any page. A broadsheet at the working scale has 8 M pixels.
 _MOST_WORKING_PIXELS = 12_000_000
+_LEAST_WORKING_SIDE_PX = 300
+_DISTANT_RATIO = 3
 _TILE_PX, _TILE_OVERLAP_PX = 1280, 128
 # The detector is trained on body type within about this factor of the working size.
 _SCALE_TOLERANCE = 1.25
@@ -27,6 +30,8 @@ class Detection:
     """The flattened page, at twice the size of the maps."""
     unit: float
     """The page's pixels in one pixel of the maps."""
+    distant: "Detection | None" = None
+    """The page seen at a third of the scale, for headlines too large for this one."""
 
     def at(self, channel: int, points: np.ndarray) -> Floats:
         """A map's values at points of the page."""
@@ -58,6 +63,8 @@ class _Pyramid:
                 self._levels.append(cv2.resize(even, (width, height), interpolation=cv2.INTER_AREA))
             level += 1
         image, rest = self._levels[level], scale * 2**level
+        if rest == 1:
+            return image
         if min(image.shape) * rest < 1:
             return np.full((1, 1), 255, np.uint8)
         quality = cv2.INTER_AREA if rest < 1 else cv2.INTER_CUBIC
@@ -68,10 +75,12 @@ class _Pyramid:
 
 def _guess_em(pyramid: _Pyramid, longest_px: int) -> float:
     """A first guess at the body's size, from the blots of ink that are shaped like characters."""
-    scale = min(1.0, _SURVEY_PX / longest_px)
+    scale = 0.5 ** max(0, math.ceil(math.log2(longest_px / _SURVEY_PX)))
     ink = maps.flatten(pyramid.scaled(scale))
     blots = cv2.threshold(ink, 0, 1, cv2.THRESH_OTSU)[1] & (ink > 20)
-    stats = cv2.connectedComponentsWithStats(blots)[2][1:]
+    stats = cv2.connectedComponentsWithStatsWithAlgorithm(blots, 8, cv2.CV_32S, cv2.CCL_GRANA)[2][
+        1:
+    ]
     long, short = stats[:, 2:4].max(axis=1), stats[:, 2:4].min(axis=1)
     sizes = np.sort(long[(long >= 5) & (long < 2 * short) & (long < _SURVEY_PX / 8)])
     if len(sizes) < 3:
@@ -107,13 +116,20 @@ def _run(grey: Grey, scale: float) -> Detection:
 
 def detect(page: Grey, em: float | None = None) -> Detection:
     """`em` is the body's size if it is known; the detector corrects a wrong guess."""
-    pyramid = _Pyramid(page)
-    largest = min(maps.WORKING_EM_PX / _LEAST_EM_PX, (_MOST_WORKING_PIXELS / page.size) ** 0.5)
-    scale = min(largest, maps.WORKING_EM_PX / (em or _guess_em(pyramid, max(page.shape))))
+    pyramid, longest = _Pyramid(page), max(page.shape)
+    most = min(maps.WORKING_EM_PX / _LEAST_EM_PX, (_MOST_WORKING_PIXELS / page.size) ** 0.5)
+    # A title page's commonest type is large, and its small type must not be lost for that.
+    least = _LEAST_WORKING_SIDE_PX / page.size**0.5
+
+    def scale_for(em: float) -> float:
+        return min(most, max(least, maps.WORKING_EM_PX / em))
+
+    scale = scale_for(em or _guess_em(pyramid, longest))
     for _ in range(3):
         detection = _run(pyramid.scaled(scale), scale)
-        better = min(largest, maps.WORKING_EM_PX / (detection.body_em() or max(page.shape) / 50))
+        better = scale_for(detection.body_em() or longest / 50)
         if 1 / _SCALE_TOLERANCE < better / scale < _SCALE_TOLERANCE:
             break
         scale = better
-    return detection
+    scale = maps.STRIDE_PX / detection.unit / _DISTANT_RATIO
+    return replace(detection, distant=_run(pyramid.scaled(scale), scale))

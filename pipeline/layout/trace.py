@@ -15,6 +15,8 @@ _SLOPE_EM = 5
 _CURVE_EM = 14
 # Pieces of one line are joined over this gap, which is less than any between unruled tiers.
 _JOIN_EM = 0.9
+# Type above this many working ems is better found from afar.
+_LARGEST_SIZE = 2.4
 
 
 def _fit(band: Band, unit: float, slope: float | None) -> Track:
@@ -77,17 +79,36 @@ def gap_between(first: Track, second: Track, detection: Detection) -> float | No
     return None if detection.at(maps.RULE, path).max() > -1 else gap
 
 
+def _offsets(tracks: list[Track], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each track and point: how far the point is beyond the track's ends, and off its axis."""
+    steps = points - np.array([track.middle for track in tracks])[:, None]
+    headings = np.array([track.heading for track in tracks])[:, None]
+    halves = np.array([track.length / 2 for track in tracks])[:, None]
+    across = steps[..., 0] * headings[..., 1] - steps[..., 1] * headings[..., 0]
+    return np.abs((steps * headings).sum(axis=2)) - halves, np.abs(across)
+
+
 def _join_pieces(bands: list[Band], tracks: list[Track], detection: Detection) -> list[Band]:
-    starts = np.array([track.points[0] for track in tracks])
+    """Join the bands that overlap along one axis, or follow each other closely."""
+    beyond, across = _offsets(tracks, np.array([track.points[0] for track in tracks]))
+    ems = np.array([track.em for track in tracks])[:, None]
     groups = {i: [i] for i in range(len(tracks))}
     owner = list(range(len(tracks)))
-    for i, track in enumerate(tracks):
-        for j in np.flatnonzero(np.abs(starts - track.points[-1]).max(axis=1) < 1.3 * track.em):
-            gap = gap_between(track, tracks[j], detection) if owner[i] != owner[j] else None
-            if gap is not None and gap < (0.3 if track.ruby else _JOIN_EM):
-                for member in groups.pop(owner[j]):
-                    owner[member] = owner[i]
-                    groups[owner[i]].append(member)
+    for i, j in np.argwhere((beyond < 1.3 * ems) & (across < 0.8 * ems)).tolist():
+        first, second = tracks[i], tracks[j]
+        if owner[i] == owner[j] or first.ruby != second.ruby:
+            continue
+        along = (second.points[0] - first.points[0]) @ first.heading
+        overlap = min(first.length - along, second.length)
+        if along >= 0 and overlap > 0.7 * min(first.em, second.em):
+            miss = abs((second.points[0] - first.at(np.array(along))) @ first.normal)
+            join = miss < 0.25 * min(first.em, second.em) and first.vertical == second.vertical
+        else:
+            gap = gap_between(first, second, detection)
+            join = gap is not None and gap < (0.3 if first.ruby else _JOIN_EM)
+        for member in groups.pop(owner[j]) if join else ():
+            owner[member] = owner[i]
+            groups[owner[i]].append(member)
     joined = []
     for members in ([bands[i] for i in group] for group in groups.values()):
         points, weights = (
@@ -102,10 +123,39 @@ def mostly_vertical(tracks: list[Track]) -> bool:
     return sum(t.length * t.em * (1 if t.vertical else -1) for t in tracks if not t.ruby) > 0
 
 
-def trace(detection: Detection) -> list[Track]:
+def _trace_one_scale(detection: Detection) -> list[Track]:
     bands = find_bands(detection)
     if not bands:
         return []
     tracks = _fit_all(bands, detection.unit)
     joined = _join_pieces(bands, tracks, detection)
     return tracks if len(joined) == len(bands) else _fit_all(joined, detection.unit)
+
+
+def trace(detection: Detection) -> list[Track]:
+    """The page's lines, with headlines in place of the scraps that their strokes gave."""
+    tracks = _trace_one_scale(detection)
+    distant = detection.distant
+    largest = _LARGEST_SIZE * maps.WORKING_EM_PX * detection.unit / maps.STRIDE_PX
+    if distant is None or not (distant.maps[maps.LOG_EM][distant.maps[maps.LINE] > 2] > -0.3).any():
+        return tracks
+    for headline in _trace_one_scale(distant):
+        sure = (
+            np.median(
+                distant.at(maps.LINE, headline.at(np.linspace(0.2, 0.8, 9) * headline.length))
+            )
+            > 2
+        )
+        if headline.ruby or headline.em < largest or not sure:
+            continue
+        beyond, across = _offsets([headline], np.array([t.middle for t in tracks]).reshape(-1, 2))
+        inside = (beyond[0] < 0.2 * headline.em) & (across[0] < 0.55 * headline.em)
+        # From afar a block of text can look like a headline. Close up it is long, thin lines.
+        text = sum(
+            t.length * t.em
+            for t, own in zip(tracks, inside, strict=True)
+            if own and t.em < headline.em / 2 and t.length > 4 * t.em
+        )
+        if text < 0.2 * headline.length * headline.em:
+            tracks = [*(t for t, own in zip(tracks, inside, strict=True) if not own), headline]
+    return tracks
