@@ -2,10 +2,13 @@
 # applies only where your own Dask configuration (files, DASK_* variables, dask.config.set) has none.
 
 mojiflow:
-  # The most pages in a batch, which becomes one part of the job. Batches shrink towards the end.
-  batch-pages: 32
+  # The most pages in a batch, which becomes one part of the job. Batches have 16 pages, grow
+  # towards this in runs of more than 16,000 pages, and shrink at the end of a run.
+  batch-pages: 128
   # Batches in flight for each worker thread: one running and one waiting keep it busy.
   batches-per-thread: 2
+  # A page that spends longer than this in one stage has hung, and its worker's process is ended.
+  page-seconds: 300
 
   # The rest concerns only the cluster that mojiflow starts itself.
 

@@ -43,11 +43,18 @@ class Job:
         """Load one of the job's tables into memory, in reading order."""
         return JobFolder(self._root).table(name, columns)
 
+    def verify(self) -> list[str]:
+        """Check every stored file, and describe each fault. The next `run` mends them."""
+        from mojiflow.storage.verify import verify
+
+        return verify(self._root)
+
     def correct(
         self,
         *,
         language: str | None = None,
         words: StrPath | None = None,
+        encoding: str | None = None,
         undo: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -65,7 +72,7 @@ class Job:
         if undo:
             undo_correction(self._root)
         else:
-            listed = None if words is None else _read_words(words)
+            listed = None if words is None else _read_words(words, encoding)
             correct_job(self._root, language, listed, where, progress=progress)
 
     def export(self, output: StrPath, *, format: str = "txt", body_only: bool = False) -> int:
@@ -91,23 +98,34 @@ def run(
     language: str | None = None,
     direction: str | None = None,
     words: StrPath | None = None,
+    encoding: str | None = None,
     features: bool = True,
+    retry_failed: bool = False,
     progress: bool = False,
 ) -> Job:
-    """Read image files and folders into the job folder `output`, or resume that job.
+    """Read files, folders, archives and patterns into the job `output`, or resume that job.
 
     The work goes to `client`, to the cluster at the address `scheduler`, or to `workers` local
     processes: by default one a core, and with 0 the calling process. A page that cannot be read
     raises nothing; it is counted in `Job.status().failed`.
     """
-    settings = _settings(classifier, language, direction, words)
+    settings = _settings(classifier, language, direction, words, encoding)
     where = choose_where(workers, scheduler, client)
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     root = locate(output)
 
     from mojiflow.pipeline.runner import run_job
 
-    run_job(paths, root, settings, where, features=features, progress=progress)
+    given = [_listed(path, encoding) for path in paths]
+    run_job(
+        given,
+        root,
+        settings,
+        where,
+        features=features,
+        retry_failed=retry_failed,
+        progress=progress,
+    )
     return Job(output)
 
 
@@ -118,13 +136,14 @@ def read(
     language: str | None = None,
     direction: str | None = None,
     words: StrPath | None = None,
+    encoding: str | None = None,
     body_only: bool = False,
 ) -> str:
     """Return one document's text as the `txt` export has it, with no job and no cluster."""
     from mojiflow.pipeline.engine import read_page
     from mojiflow.storage.text import PAGE_BREAK, transcript_text
 
-    settings = _settings(classifier, language, direction, words)
+    settings = _settings(classifier, language, direction, words, encoding)
     transcripts = (read_page(page, settings) for page in decode_pages(image))
     return PAGE_BREAK.join(transcript_text(t, body_only=body_only) for t in transcripts)
 
@@ -133,10 +152,12 @@ def decode_pages(image: StrPath, only: int | None = None) -> Iterator["Grey"]:
     """Yield a file's pages, or only one of them. Errors name the file and the page."""
     from mojiflow.storage.images import ImageDocument
 
-    path, name = local_path(image), os.fspath(image)
-    if not path.is_file():
+    path, name = locate(image), os.fspath(image)
+    if not (path.is_file() if isinstance(path, Path) else path.exists()):
         cause = "not a file; `run` reads folders" if path.exists() else "no such file"
         raise UsageError(f"{name}: {cause}")
+    if name.lower().endswith(".zip"):
+        raise UsageError(f"{name}: not one document; `run` reads archives")
     with ImageDocument(path) as document:
         count = document.page_count()
         if only is not None and not 1 <= only <= count:
@@ -161,13 +182,34 @@ def choose_where(workers: int | None, scheduler: str | None, client: "Client | N
 
 
 def _settings(
-    classifier: str | None, language: str | None, direction: str | None, words: StrPath | None
+    classifier: str | None,
+    language: str | None,
+    direction: str | None,
+    words: StrPath | None,
+    encoding: str | None,
 ) -> "Settings":
     settings = make_settings(classifier=classifier, language=language, direction=direction)
-    return settings if words is None else replace(settings, words=_read_words(words))
+    return settings if words is None else replace(settings, words=_read_words(words, encoding))
 
 
-def _read_words(file: StrPath) -> "Words":
+def _listed(given: StrPath, encoding: str | None) -> StrPath | list[str]:
+    """The paths in the list that `@FILE` names. Any other input is returned as it is."""
+    if not isinstance(given, str) or not given.startswith("@") or Path(given).exists():
+        return given
+    from mojiflow.storage.usertext import read_text
+
+    file = local_path(given[1:])
+    # Explorer's "Copy as path" and Excel put quotes round a path.
+    lines = (line.strip().strip('"') for line in read_text(file, encoding).split("\n"))
+    entries = [line for line in lines if line]
+    if not entries:
+        raise UsageError(f"{file} lists no input")
+    if "://" in entries[0] or Path(entries[0]).exists() or not (file.parent / entries[0]).exists():
+        return entries
+    return [entry if "://" in entry else str(file.parent / entry) for entry in entries]
+
+
+def _read_words(file: StrPath, encoding: str | None) -> "Words":
     from mojiflow.dictionaries.user_words import read_words
 
-    return read_words(local_path(file))
+    return read_words(local_path(file), encoding)

@@ -6,9 +6,9 @@ No task changes its argument, since Dask may run a task twice.
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,14 @@ from numpy.typing import NDArray
 
 from mojiflow.pipeline.engine import Stages
 from mojiflow.pipeline.plan import Plan, checked_stages
+from mojiflow.pipeline.watchdog import time_limit
 from mojiflow.storage.commits import Part
 from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
-from mojiflow.storage.files import sha256_of
 from mojiflow.storage.images import ImageDocument
-from mojiflow.storage.inventory import PageRef
+from mojiflow.storage.inventory import Document, PageRef
+from mojiflow.storage.locations import MissingFileError
 from mojiflow.storage.parts import PageResult, write_part
+from mojiflow.storage.pixels import dark_on_light
 from mojiflow.storage.records import Lattice
 from mojiflow.storage.tables import read_page_rows
 
@@ -56,13 +58,22 @@ class Batch:
     refs: Sequence[PageRef]
     pages: Sequence[Any] = ()
     seconds: dict[str, float] = field(default_factory=dict)
+    source_sha256: dict[str, str] = field(default_factory=dict)
 
 
 def extract_lines(batch: Batch) -> Batch:
     """Decode the pages one at a time, and keep only their lines."""
-    started = time.perf_counter()
-    pages = list(_extract(batch.plan, checked_stages(batch.plan), batch.refs))
-    return replace(batch, pages=pages, seconds={"extract_lines": time.perf_counter() - started})
+    stages, digests = checked_stages(batch.plan), {}
+    seconds: dict[str, float] = {}
+    pages: list[_Extracted | PageResult] = []
+    for document, refs in groupby(batch.refs, lambda ref: ref.document):
+        with ImageDocument.of(document) as image:
+            _fetch(image, document)
+            for ref in refs:
+                pages.append(_extract(batch.plan, stages, image, ref, seconds))
+                if ref.page == 1 and (digest := image.sha256()):
+                    digests[document.source] = digest
+    return replace(batch, pages=pages, seconds=seconds, source_sha256=digests)
 
 
 def segment(batch: Batch) -> Batch:
@@ -103,53 +114,67 @@ def correct(batch: Batch) -> Batch:
 def write(batch: Batch) -> Part:
     """Store the batch, and return the receipt for the client to commit."""
     checked_stages(batch.plan)
-    digests = {}
-    for ref in batch.refs:
-        if ref.page == 1:
-            try:
-                digests[ref.document.source] = sha256_of(ref.document.path)
-            except OSError:
-                log.debug("no digest of %s", ref.document.path, exc_info=True)
-    return write_part(batch.plan.root, batch.pages, digests, batch.seconds)
+    return write_part(batch.plan.root, batch.pages, batch.source_sha256, batch.seconds)
 
 
 TASKS: tuple[Callable[[Batch], Any], ...] = (extract_lines, segment, classify, correct, write)
 """Each takes the result of the one before. Their names are what the dashboard shows."""
 
 
+def _fetch(image: ImageDocument, document: Document) -> None:
+    """Outside the time limit, since a slow store or a long book is no fault of a page."""
+    try:
+        image.fetch()
+    except ImageError:
+        return  # Each page meets it again, and fails.
+    except MissingFileError as error:
+        # Nor is a share that is not mounted, so its pages must not be marked failed.
+        raise MojiflowError(
+            f"a worker cannot find {document.path}: it was removed during the run, or the "
+            "worker does not see the inputs at the same path"
+        ) from error
+
+
 def _extract(
-    plan: Plan, stages: Stages, refs: Sequence[PageRef]
-) -> Iterator[_Extracted | PageResult]:
-    for document, pages in groupby(refs, lambda ref: ref.document):
-        # A share that is not mounted is no fault of its pages, so they must not be marked failed.
-        if not Path(document.path).exists():
-            raise MojiflowError(
-                f"a worker cannot find {document.path}: it was removed during the run, or the "
-                "worker does not see the inputs at the same path"
+    plan: Plan, stages: Stages, image: ImageDocument, ref: PageRef, seconds: dict[str, float]
+) -> _Extracted | PageResult:
+    settings = plan.settings()
+    try:
+        with _timed(plan, seconds, "decode"):
+            page = dark_on_light(image.page(ref.page))
+            if ref.document.pages == 1 and (count := image.page_count()) > 1:
+                raise ImageError(f"the file has {count} pages; give it the suffix of its format")
+    except ImageError as error:
+        return _failure(ref, "decode", error)
+    try:
+        with _timed(plan, seconds, "extract_lines"):
+            return _Extracted(
+                ref, (page.shape[1], page.shape[0]), stages.extract_lines(page, settings)
             )
-        with ImageDocument(document.path) as image:
-            for ref in pages:
-                try:
-                    page = image.page(ref.page)
-                    size = (page.shape[1], page.shape[0])
-                    yield _Extracted(ref, size, stages.extract_lines(page, plan.settings()))
-                except ImageError as error:
-                    yield _failure(ref, "decode", error)
-                except Exception as error:
-                    yield _failure(ref, "extract_lines", error)
+    except Exception as error:
+        return _failure(ref, "extract_lines", error)
 
 
 def _advance(batch: Batch, stage: str, step: Callable[[Stages, Any], object]) -> Batch:
-    started = time.perf_counter()
-    stages = checked_stages(batch.plan)
+    stages, seconds = checked_stages(batch.plan), dict(batch.seconds)
     pages = []
     for ref, page in zip(batch.refs, batch.pages, strict=True):
         try:
-            pages.append(page if isinstance(page, PageResult) else step(stages, page))
+            with _timed(batch.plan, seconds, stage):
+                pages.append(page if isinstance(page, PageResult) else step(stages, page))
         except Exception as error:
             pages.append(_failure(ref, stage, error))
-    seconds = {**batch.seconds, stage: time.perf_counter() - started}
     return replace(batch, pages=pages, seconds=seconds)
+
+
+@contextmanager
+def _timed(plan: Plan, seconds: dict[str, float], stage: str) -> Iterator[None]:
+    started = time.thread_time()
+    try:
+        with time_limit(plan.time_limit()):
+            yield
+    finally:
+        seconds[stage] = seconds.get(stage, 0) + time.thread_time() - started
 
 
 def _failure(ref: PageRef, stage: str, error: Exception) -> PageResult:

@@ -6,6 +6,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from mojiflow.storage.pixels import dark_on_light
 from mojiflow.storage.records import Grey, Lattice, Line, Settings, Transcript
 
 STAGES = "mojiflow.pipeline.stages"
@@ -36,6 +37,6 @@ def load_stages(name: str) -> Stages:
 def read_page(page: Grey, settings: Settings) -> Transcript:
     """Read one page in the calling process."""
     stages = load_stages(STAGES)
-    layout = stages.extract_lines(page, settings)
+    layout = stages.extract_lines(dark_on_light(page), settings)
     lattice, _ = stages.classify(layout, stages.segment(layout), settings)
     return stages.correct(layout.lines, lattice, settings)

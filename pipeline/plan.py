@@ -1,8 +1,8 @@
 """What every task of a run shares, and each worker's check that it can take part."""
 
+import uuid
 from dataclasses import dataclass, fields, replace
-from functools import cache, lru_cache
-from importlib import metadata
+from functools import lru_cache
 from typing import Any
 
 from mojiflow.pipeline import engine
@@ -10,9 +10,11 @@ from mojiflow.pipeline.engine import Stages, load_stages
 from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.locations import Location
 from mojiflow.storage.manifest import MANIFEST, Recipe
+from mojiflow.storage.parts import installed_version
 from mojiflow.storage.records import Settings
 from mojiflow.storage.words import load_words, words_digest
 
+_THIS_PROCESS = uuid.uuid4().hex
 _CHOICES = [field.name for field in fields(Settings) if field.name != "words"]
 
 
@@ -27,6 +29,9 @@ class Plan:
     features: bool
     stages: str
     version: str
+    page_seconds: int | None = None
+    """How long a page may spend in one stage."""
+    client: str = _THIS_PROCESS
 
     @classmethod
     def make(cls, root: Location, settings: Settings, *, features: bool = True) -> "Plan":
@@ -36,6 +41,10 @@ class Plan:
 
     def settings(self) -> Settings:
         return replace(self.choices, words=load_words(self.root, self.words))
+
+    def time_limit(self) -> int | None:
+        """None in the user's own process, which a hanging page must not end."""
+        return None if self.client == _THIS_PROCESS else self.page_seconds
 
     def recipe(self) -> Recipe:
         chosen = {name: getattr(self.choices, name) for name in _CHOICES}
@@ -67,8 +76,3 @@ def checked_stages(plan: Plan) -> Stages:
         names = ", ".join(sorted({name for name, _ in other}))
         raise MojiflowError(f"a worker has other models than the job ({names}); {advice}")
     return stages
-
-
-@cache
-def installed_version() -> str:
-    return metadata.version("mojiflow")

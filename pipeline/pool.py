@@ -3,7 +3,7 @@
 import logging
 import time
 import uuid
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from itertools import islice
 from queue import Empty, SimpleQueue
@@ -37,14 +37,15 @@ class Pool:
         self._complain_at = time.monotonic() + _PATIENCE_SECONDS
 
     def submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
-        if self._client is None:
-            return task(*arguments)
-        if self._client.status != "running":
-            raise _scheduler_lost()
         self._submitted += 1
-        # Older tasks go first, so a worker finishes one batch before it begins the next.
-        key = (f"{task.__name__}-{self._run}", self._submitted)
-        return self._client.submit(task, *arguments, key=key, priority=-self._submitted)
+        return self._submit(task, *arguments)
+
+    def chain(self, tasks: Sequence[Callable[[Any], Any]], argument: Any) -> Any:
+        """Submit tasks of which each takes the result of the one before."""
+        self._submitted += 1
+        for task in tasks:
+            argument = self._submit(task, argument)
+        return argument
 
     def results(self, submitted: Iterator[Any]) -> Generator[Any, None, None]:
         """Draw futures as the window has room, and yield their results as they finish."""
@@ -99,6 +100,15 @@ class Pool:
         """Give up what is in flight."""
         for future in self._watched:
             future.release()
+
+    def _submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        if self._client is None:
+            return task(*arguments)
+        if self._client.status != "running":
+            raise _scheduler_lost()
+        # Older tasks go first, so a worker finishes one batch before it begins the next.
+        key = (f"{task.__name__}-{self._run}", self._submitted)
+        return self._client.submit(task, *arguments, key=key, priority=-self._submitted)
 
     def _count_threads(self) -> None:
         now = time.monotonic()

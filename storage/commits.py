@@ -7,11 +7,12 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from mojiflow.storage.files import StoredFile, field, put, read_json, to_json
-from mojiflow.storage.locations import Location, Url, names_in
+from mojiflow.storage.errors import MojiflowError
+from mojiflow.storage.files import DamagedRecordError, StoredFile, field, put, read_json, to_json
+from mojiflow.storage.locations import Location, MissingFileError, Url, names_in
 
 COMMITS = "commits"
-_RECORD_NAME = re.compile(r"[0-9]+\.json")
+_RECORD_NAME = re.compile(r"[0-9]{9}\.json")
 _READING_THREADS = 16
 """A remote store answers each request slowly, but many at once."""
 
@@ -40,7 +41,7 @@ class Part:
     source_sha256: dict[str, str]
     """The digests of the documents whose first page is here."""
     seconds: dict[str, float]
-    """Wall time by stage."""
+    """CPU time by stage."""
     version: str
     unadapted_lattices: StoredFile | None = None
     """If the part is adapted, the lattices that the classifier gave it."""
@@ -75,24 +76,32 @@ class CommitLog:
         self.guard = guard
         """Raises if the lock has been lost."""
         self._folder = root / COMMITS / str(revision)
+        self.damaged: dict[int, str] = {}
+        """What is wrong with each record that cannot be read."""
         names = filter(_RECORD_NAME.fullmatch, names_in(self._folder))
-        records = sorted((int(name.removesuffix(".json")), name) for name in names)
-        self._last = records[-1][0] if records else 0
-        files = [self._folder / name for _, name in records]
+        self._last = max((int(name.removesuffix(".json")) for name in names), default=0)
+        # By number, since a listing made during a run may show a record but not the one before.
         with ThreadPoolExecutor(_READING_THREADS) as pool:
             each = pool.map if isinstance(root, Url) else map
-            for add, remove in each(lambda file: read_json(file, _parse_commit), files):
+            for add, remove in each(self._read, range(1, self._last + 1)):
                 self._apply(add, remove)
+
+    def require_whole(self) -> None:
+        for fault in self.damaged.values():
+            raise MojiflowError(f"{fault}; see `mojiflow verify`")
+
+    def blank_damaged_records(self) -> None:
+        """Give up what those records held, so that their pages are pending."""
+        if self.damaged:
+            self.commit([])
+        for number in self.damaged:
+            put(self._file(number), _record([], []))
+        self.damaged = {}
 
     def commit(self, add: Sequence[Part], remove: Sequence[str] = ()) -> None:
         """Drop and add parts in one step."""
-        record = {
-            "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
-            "remove": list(remove),
-            "add": [asdict(part) for part in add],
-        }
         self.guard()
-        put(self._folder / f"{self._last + 1:09d}.json", to_json(record))
+        put(self._file(self._last + 1), _record(add, remove))
         self._last += 1
         self._apply(add, remove)
 
@@ -100,10 +109,27 @@ class CommitLog:
         """Where each committed page is."""
         return {(p.source, p.page): part for part in self.parts.values() for p in part.pages}
 
+    def _file(self, number: int) -> Location:
+        return self._folder / f"{number:09d}.json"
+
+    def _read(self, number: int) -> tuple[list[Part], list[str]]:
+        try:
+            return read_json(self._file(number), _parse_commit)
+        except MissingFileError:
+            self.damaged[number] = f"{self._file(number)} is missing"
+        except DamagedRecordError as error:
+            self.damaged[number] = str(error)
+        return [], []
+
     def _apply(self, add: Sequence[Part], remove: Sequence[str]) -> None:
         for name in remove:
             self.parts.pop(name, None)
         self.parts.update((part.name, part) for part in add)
+
+
+def _record(add: Sequence[Part], remove: Sequence[str]) -> bytes:
+    time = datetime.now(UTC).isoformat(timespec="milliseconds")
+    return to_json({"time": time, "remove": list(remove), "add": [asdict(part) for part in add]})
 
 
 def _parse_commit(record: Any) -> tuple[list[Part], list[str]]:

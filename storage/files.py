@@ -1,6 +1,5 @@
 """Whole-file writes and checked reads: all that a job asks of a file system."""
 
-import hashlib
 import json
 import os
 import uuid
@@ -25,6 +24,10 @@ class StoredFile:
     path: str
     size: int
     sha256: str
+
+
+class DamagedRecordError(MojiflowError):
+    """A JSON file of a job cannot be parsed."""
 
 
 def local_path(path: str | os.PathLike[str]) -> Path:
@@ -71,12 +74,6 @@ def _put_remote(file: Url, data: bytes) -> None:
     store.mv(temporary, path)
 
 
-def sha256_of(path: str) -> str:
-    """The digest of a file of any size."""
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def to_json(value: object, indent: int | None = None) -> bytes:
     """Serialise with Japanese left legible, ending in a line feed."""
     return printable(json.dumps(value, ensure_ascii=False, indent=indent) + "\n").encode()
@@ -111,7 +108,7 @@ def _parse(path: Location, data: bytes, parse: Callable[[Any], T]) -> T:
     try:
         return parse(json.loads(data))
     except (ValueError, KeyError, TypeError) as error:
-        raise MojiflowError(f"{path} is damaged: {cause_of(error)}") from error
+        raise DamagedRecordError(f"{path} is damaged: {cause_of(error)}") from error
 
 
 def _make_folder(folder: Path, durable: bool) -> None:

@@ -1,89 +1,45 @@
-"""Decode the pages of PNG, JPEG and TIFF files to grey, as a viewer shows them on white."""
+"""An input document of any format, on any store, as pages of grey."""
 
+import hashlib
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count
-from pathlib import Path
-from typing import BinaryIO, NamedTuple, Self
+from typing import IO, Self
 
-import numpy as np
-from PIL import ExifTags, Image, ImageFile
-from PIL.JpegImagePlugin import JpegImageFile
-from PIL.PngImagePlugin import PngImageFile
-from PIL.TiffImagePlugin import TiffImageFile
+from PIL import Image
 
 from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
 from mojiflow.storage.inventory import Document
+from mojiflow.storage.locations import Location, locate
+from mojiflow.storage.opening import open_lazily, open_whole
+from mojiflow.storage.pixels import Encoded, Pages
+from mojiflow.storage.rasters import RasterPages, is_raster, is_tiff_of_one_page
 from mojiflow.storage.records import Grey
 
-SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".tif", ".tiff"})
-
-MAX_PIXELS = 170_000_000
-"""Above A2 at 600 dpi (139 million), and below the 179 million at which Pillow raises."""
-MAX_SIDE = 32_000
-"""OpenCV's warps hold coordinates in 16 signed bits."""
-
-# Opening by class, not through Image.open, keeps Pillow's other decoders away from the input.
-_DECODERS: dict[bytes, type[ImageFile.ImageFile]] = {
-    b"\x89PNG": PngImageFile,
-    b"\xff\xd8\xff": JpegImageFile,
-    b"II*\0": TiffImageFile,
-    b"MM\0*": TiffImageFile,
-    b"II+\0": TiffImageFile,
-    b"MM\0+": TiffImageFile,
-}
-_UPRIGHT = {
-    2: Image.Transpose.FLIP_LEFT_RIGHT,
-    3: Image.Transpose.ROTATE_180,
-    4: Image.Transpose.FLIP_TOP_BOTTOM,
-    5: Image.Transpose.TRANSPOSE,
-    6: Image.Transpose.ROTATE_270,
-    7: Image.Transpose.TRANSVERSE,
-    8: Image.Transpose.ROTATE_90,
-}
-_THUMBNAIL_OR_MASK = 0b101
-"""Bits of a TIFF directory's NewSubfileType."""
-_WHITE_IS_ZERO = 0
-
-
-class Encoded(NamedTuple):
-    data: bytes
-    format: str
-    """One of jpeg, png, jpeg2000, webp and bmp."""
+FORMATS = "PNG, JPEG, TIFF, PDF, JPEG 2000, WebP or BMP"
+_JPEG_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".jp2", ".j2k", ".jpx", ".jpf")
+ONE_PAGE_SUFFIXES = (*_JPEG_SUFFIXES, ".png", ".webp", ".bmp")
+SUFFIXES = (*ONE_PAGE_SUFFIXES, ".tif", ".tiff", ".pdf")
+_HEAD_BYTES = 1024
+"""Readers of PDF allow this much before its signature."""
 
 
 class ImageDocument:
-    """An image file, opened at first use and kept open so that a long TIFF is walked once."""
+    """Opened at first use and kept open, so that a long file is walked once. Pages count from 1."""
 
-    def __init__(self, path: str | Path) -> None:
-        self._path = Path(path)
-        self._file: BinaryIO | None = None
-        self._image: ImageFile.ImageFile | None = None
-        self._frames: list[int] | None = None
+    def __init__(self, path: str | Location, member: str | None = None) -> None:
+        self._file, self._member = locate(path), member
+        self._size: int | None = None
+        self._stream: IO[bytes] | None = None
+        self._pages: Pages | None = None
 
     @classmethod
     def of(cls, document: Document) -> Self:
-        if not Path(document.path).exists():
-            raise MojiflowError(f"cannot read {document.path}: no such file")
-        return cls(document.path)
-
-    def picture(self, number: int) -> Image.Image:
-        """A page to show to people, mode "1", "L" or "RGB", in the pixels that boxes refer to."""
-        return Image.fromarray(self.page(number))
-
-    def encoded(self, number: int) -> Encoded | None:
-        """The page's own image file, if it has one whose pixels are those that boxes refer to."""
-        with self._decoding():
-            image = self._open()
-            if image.format not in ("JPEG", "PNG") or _orientation(image) != 1:
-                return None
-            return Encoded(self._path.read_bytes(), image.format.lower())
-
-    def dpi(self, number: int) -> float | None:
-        """The resolution of `page` and `picture`, if the file states it."""
-        with self._decoding():
-            return float(self._open().info.get("dpi", (0, 0))[0]) or None
+        """A job's document. Using it raises MojiflowError if its size is no longer the same."""
+        opened = cls(document.path, document.member)
+        opened._size = document.size
+        return opened
 
     def __enter__(self) -> Self:
         return self
@@ -95,24 +51,57 @@ class ImageDocument:
         """At least 1: a file that cannot be opened has one page, which fails with the cause."""
         try:
             with self._decoding():
-                return len(self._page_frames())
+                if self._stream is None:  # Most files tell from a few bytes.
+                    with open_lazily(self._file, self._member) as stream:
+                        if is_tiff_of_one_page(stream):
+                            return 1
+                        if self._member is None:
+                            return _count(stream)
+                return len(self._open())
         except ImageError:
             return 1
 
     def page(self, number: int) -> Grey:
-        """Decode a page, counted from 1, or raise ImageError."""
+        """Decode a page as a viewer shows it on white, or raise ImageError."""
         with self._decoding():
-            frames = self._page_frames()
-            if not 1 <= number <= len(frames):
-                raise ImageError(f"there is no page {number}: the file has {len(frames)}")
-            image = self._open()
-            if isinstance(image, TiffImageFile):
-                image.seek(frames[number - 1])
-            _check_size(*image.size)
-            page = _decode(image)
-            if number == len(frames):
-                self._close()  # Frees the decoder's pixels before the page is worked on.
-            return page
+            return self._holding(number).grey(number - 1)
+
+    def picture(self, number: int) -> Image.Image:
+        """A page to show to people, mode "1", "L" or "RGB", in the pixels that boxes refer to."""
+        with self._decoding():
+            return self._holding(number).picture(number - 1)
+
+    def encoded(self, number: int) -> Encoded | None:
+        """The page's own image file, if it has one whose pixels are those that boxes refer to."""
+        with self._decoding():
+            return self._holding(number).encoded(number - 1)
+
+    def dpi(self, number: int) -> float | None:
+        """The resolution of `page` and `picture`, if the file states it."""
+        with self._decoding():
+            return self._holding(number).dpi(number - 1)
+
+    def fetch(self) -> IO[bytes]:
+        """The file's bytes, at hand from now on."""
+        if self._stream is None:
+            stream = open_whole(self._file, self._member)
+            if self._size not in (None, stream.seek(0, io.SEEK_END)):
+                stream.close()
+                name = "/".join(filter(None, [str(self._file), self._member]))
+                raise MojiflowError(
+                    f"{name} has changed since the job listed it; run the job again"
+                )
+            self._stream = stream
+        self._stream.seek(0)
+        return self._stream
+
+    def sha256(self) -> str | None:
+        """None if the file cannot be unpacked."""
+        try:
+            with self._decoding():
+                return hashlib.file_digest(self.fetch(), "sha256").hexdigest()  # type: ignore[arg-type]
+        except ImageError:
+            return None
 
     @contextmanager
     def _decoding(self) -> Iterator[None]:
@@ -121,123 +110,64 @@ class ImageDocument:
                 # Pillow warns of large pages and odd metadata, neither of which stops us.
                 warnings.simplefilter("ignore")
                 yield
-        except Exception as error:  # Pillow raises many unrelated types for a damaged file.
-            self._close()
-            if isinstance(error, ImageError):
-                raise
+        except MojiflowError:
+            raise
+        except MemoryError as error:
+            raise ImageError("there is not enough memory to decode the page") from error
+        except Exception as error:  # Decoders raise many unrelated types for a damaged file.
             if isinstance(error, OSError) and error.strerror:
                 raise ImageError(f"cannot read the file: {error.strerror}") from error
             raise ImageError(f"the image is damaged or unsupported ({cause_of(error)})") from error
 
-    def _open(self) -> ImageFile.ImageFile:
-        if self._image is None:
-            self._file = self._path.open("rb")
-            self._image = _decoder_for(self._path)(self._file)
-        return self._image
+    def _open(self) -> Pages:
+        if self._pages is None:
+            self._pages = _decoder(self.fetch())
+        return self._pages
 
-    def _page_frames(self) -> list[int]:
-        if self._frames is None:
-            # Further frames of a JPEG or PNG are previews or animation, not pages.
-            is_tiff = _decoder_for(self._path) is TiffImageFile
-            self._frames = _tiff_pages(self._open()) if is_tiff else [0]
-            self._close()  # A walk that ended in damage leaves the decoder in no usable state.
-        return self._frames
+    def _holding(self, number: int) -> Pages:
+        pages = self._open()
+        if not 1 <= number <= len(pages):
+            raise ImageError(f"there is no page {number}: the file has {len(pages)}")
+        return pages
 
     def _close(self) -> None:
-        if self._file is not None:
-            self._file.close()
-        self._file = self._image = None
+        for opened in (self._pages, self._stream):
+            if opened is not None:
+                opened.close()
+        self._pages = self._stream = None
 
 
-def is_image(path: Path) -> bool:
-    """Whether a file begins like an image that we read, whatever its name."""
+def is_image(file: Location) -> bool:
+    """Whether a file begins like one that we read, whatever its name."""
     try:
-        _decoder_for(path)
-    except (ImageError, OSError):
+        with open_lazily(file) as stream:
+            head = stream.read(_HEAD_BYTES)
+    except ImageError:
         return False
-    return True
+    return is_raster(head) or head.startswith(b"%PDF-")
 
 
-def _decoder_for(path: Path) -> type[ImageFile.ImageFile]:
-    with path.open("rb", buffering=0) as file:
-        start = file.read(4)
-    for signature, decoder in _DECODERS.items():
-        if start.startswith(signature):
-            return decoder
-    raise ImageError("not a PNG, JPEG or TIFF image" if start else "the file is empty")
-
-
-def _tiff_pages(image: ImageFile.ImageFile) -> list[int]:
-    """The directories that are pages. Damage counts as one, so it never just shortens a book."""
-    assert isinstance(image, TiffImageFile)
-    frames = []
-    for frame in count():
-        try:
-            image.seek(frame)
-        except EOFError:
-            if image.tag_v2.next:  # A whole file's last directory points nowhere.
-                frames.append(frame)
-            break
-        except Exception:
-            frames.append(frame)
-            if image.tell() != frame or not image.tag_v2:
-                break
-        else:
-            if not image.tag_v2.get(ExifTags.Base.NewSubfileType, 0) & _THUMBNAIL_OR_MASK:
-                frames.append(frame)
-    return frames or [0]
-
-
-def _check_size(width: int, height: int) -> None:
-    if width * height > MAX_PIXELS or max(width, height) > MAX_SIDE:
-        raise ImageError(
-            f"the page is too large: {width}×{height} pixels, where the limits are "
-            f"{MAX_PIXELS // 10**6} million pixels and {MAX_SIDE:,} a side"
-        )
-
-
-def _decode(image: ImageFile.ImageFile) -> Grey:
-    image.draft("L", None)  # A colour JPEG then yields its luminance without decoding the rest.
-    image.load()
-    grey = _deep_to_grey(image) if image.mode[0] in "IF" else _to_grey(image)
-    if not isinstance(image, TiffImageFile):  # Pillow turns a TIFF as it loads it.
-        turn = _UPRIGHT.get(_orientation(image))
-        if turn is not None:
-            grey = grey.transpose(turn)
-    return np.array(grey)
-
-
-def _orientation(image: Image.Image) -> int:
+def _count(stream: IO[bytes]) -> int:
     try:
-        return int(image.getexif().get(ExifTags.Base.Orientation, 1))
-    except Exception:  # Viewers show an image whose EXIF is damaged as it is stored.
-        return 1
+        pages = _decoder(stream)
+        count = len(pages)
+        pages.close()
+    finally:
+        # A store that failed half way must not pass for a short or damaged book.
+        if failure := getattr(getattr(stream, "raw", None), "failure", None):
+            raise failure
+    return count
 
 
-def _to_grey(image: Image.Image) -> Image.Image:
-    if image.mode == "LAB":
-        return image.getchannel("L")
-    if image.has_transparency_data:
-        grey, alpha = image.convert("RGBA").convert("LA").split()
-        paper = Image.new("L", image.size, 255)
-        paper.paste(grey, mask=alpha)
-        return paper
-    return image if image.mode == "L" else image.convert("L")
+def _decoder(stream: IO[bytes]) -> Pages:
+    stream.seek(0)
+    head = stream.read(_HEAD_BYTES)
+    if is_raster(head):
+        return RasterPages(stream, head)
+    if b"%PDF-" in head:
+        from mojiflow.storage.pdf_pages import PdfPages
 
-
-def _deep_to_grey(image: Image.Image) -> Image.Image:
-    """Scale samples of more than 8 bits, which Pillow's own conversion would clip to white."""
-    samples = np.asarray(image)
-    tags = image.tag_v2 if isinstance(image, TiffImageFile) else None
-    if image.mode.startswith("I;16"):
-        bits = tags[ExifTags.Base.BitsPerSample][0] if tags else 16
-        grey = (samples >> (bits - 8)).astype(np.uint8)
-    else:
-        # Signed, 32-bit and float samples have no agreed white: take the brightest for it.
-        finite = np.nan_to_num(samples.astype(np.float32), posinf=0).clip(min=0)
-        grey = np.rint(finite / (finite.max() or 1) * 255).astype(np.uint8)
-    if tags and tags.get(ExifTags.Base.PhotometricInterpretation) == _WHITE_IS_ZERO:
-        grey = ~grey
-    if "transparency" in image.info:
-        grey[samples == image.info["transparency"]] = 255
-    return Image.fromarray(grey)
+        return PdfPages(stream)
+    if head.startswith(b"PK"):
+        raise ImageError("the archive is truncated or damaged")
+    raise ImageError(f"not a {FORMATS} file" if head else "the file is empty")

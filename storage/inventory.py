@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mojiflow.storage.files import field
 
@@ -10,6 +10,19 @@ SOURCES = "sources.jsonl"
 SKIPPED = "skipped.jsonl"
 
 _NUMBER = re.compile(r"(\d+)")
+
+
+FileKey = tuple[str, str | None]
+"""A file's path or URL, and the member if the file is an archive."""
+
+
+class Stamp(NamedTuple):
+    """What a listing tells of a file. While it stays the same, the file is taken to."""
+
+    size: int
+    modified_ns: int
+    tag: str = ""
+    """A store's entity tag, or a member's CRC."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +34,16 @@ class Document:
     pages: int
     size: int
     modified_ns: int
+    tag: str = ""
+    member: str | None = None
+
+    @property
+    def key(self) -> FileKey:
+        return self.path, self.member
+
+    @property
+    def stamp(self) -> Stamp:
+        return Stamp(self.size, self.modified_ns, self.tag)
 
     @classmethod
     def parse(cls, record: Any) -> "Document":
@@ -34,10 +57,12 @@ class Document:
             field(record, "pages", int),
             field(record, "size", int),
             field(record, "modified_ns", int),
+            str(record.get("tag", "")),
+            None if record.get("member") is None else field(record, "member", str),
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class PageRef:
     """All that a worker needs to find a page."""
 

@@ -42,11 +42,13 @@ class Status:
 class JobFolder:
     """A job as it was when opened. Arrow is imported only once a table is read."""
 
-    def __init__(self, root: Location) -> None:
+    def __init__(self, root: Location, *, lenient: bool = False) -> None:
         self.root = root
         self.manifest = Manifest.read(root)
         # The log first: a run lists a document before it commits any of its pages.
         self.log = CommitLog(root, self.manifest.revision)
+        if not lenient:
+            self.log.require_whole()
         self.documents = read_json_lines(root / SOURCES, Document.parse)
 
     def switch(self, manifest: Manifest) -> None:

@@ -3,7 +3,7 @@
 import time
 import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -22,8 +22,9 @@ from mojiflow.storage.inventory import PageRef
 from mojiflow.storage.job import FEATURES
 from mojiflow.storage.locations import Location
 from mojiflow.storage.schemas import SCHEMAS
+from mojiflow.storage.stored import PartReader
 from mojiflow.storage.tables import Rows, failed_page_rows
-from mojiflow.storage.versions import store
+from mojiflow.storage.versions import store, store_aside
 
 _CHUNK_ROWS = 2048
 """About a page and a half, so that one glyph's features are had without reading a whole part."""
@@ -49,16 +50,15 @@ def write_part(
     seconds: Mapping[str, float],
 ) -> Part:
     """Write the files. They count for nothing until the part that is returned is committed."""
-    started = time.perf_counter()
-    # A fresh name on every attempt: a task that runs twice never touches a committed file.
-    name = f"{pages[0].ref.ordinal:09d}-{uuid.uuid4().hex[:12]}"
+    started = time.thread_time()
+    name = _fresh_name(pages[0].ref.ordinal)
     rows = [page.rows for page in pages]
     tables = {
         table: store(root, f"{table}/{name}.parquet", parquet(table, rows)) for table in SCHEMAS
     }
     features = [p.features for p in pages if p.features is not None and len(p.features)]
     feature_files = _write_features(root, name, np.concatenate(features)) if features else []
-    spent = {**seconds, "write": time.perf_counter() - started}
+    spent = {**seconds, "write": time.thread_time() - started}
     return Part(
         name=name,
         pages=[PageEntry(p.ref.document.source, p.ref.page, "errors" in p.rows) for p in pages],
@@ -66,8 +66,39 @@ def write_part(
         features=feature_files,
         source_sha256=dict(source_sha256),
         seconds={stage: round(value, 4) for stage, value in spent.items()},
-        version=_version(),
+        version=installed_version(),
     )
+
+
+def copy_part(root: Location, part: Part, pages: Sequence[PageEntry]) -> Part | None:
+    """Write a new part with only some of a part's pages; None if there are none."""
+    if not pages:
+        return None
+    name, reader = _fresh_name(int(part.name.partition("-")[0])), PartReader(root, part)
+    sources = {page.source for page in pages}
+    keys = [(page.source, page.page) for page in pages]
+    rows = [{table: reader.rows(table, key) for table in part.tables} for key in keys]
+    tables = {t: store(root, f"{t}/{name}.parquet", parquet(t, rows)) for t in part.tables}
+    unadapted = None
+    if part.unadapted_lattices:
+        original = PartReader(root, part, unadapted=True)
+        data = parquet("lattices", [{"lattices": original.rows("lattices", key)} for key in keys])
+        unadapted = store_aside(root, tables["lattices"].path, data)
+    features = np.concatenate([reader.features(key) for key in keys]) if part.features else []
+    return replace(
+        part,
+        name=name,
+        pages=list(pages),
+        tables=tables,
+        features=_write_features(root, name, np.asarray(features)) if len(features) else [],
+        source_sha256={s: digest for s, digest in part.source_sha256.items() if s in sources},
+        unadapted_lattices=unadapted,
+    )
+
+
+def _fresh_name(ordinal: int) -> str:
+    """A new one on every attempt: a task that runs twice never touches a committed file."""
+    return f"{ordinal:09d}-{uuid.uuid4().hex[:12]}"
 
 
 def parquet(table: str, pages: Sequence[Rows]) -> bytes:
@@ -102,5 +133,5 @@ def _write_features(root: Location, name: str, features: NDArray[np.int8]) -> li
 
 
 @cache
-def _version() -> str:
+def installed_version() -> str:
     return metadata.version("mojiflow")

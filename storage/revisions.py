@@ -31,6 +31,7 @@ class Draft:
             remove(folder)
             put(folder / PURPOSE, purpose)
         self.log = CommitLog(job.root, self._revision, job.log.guard)
+        self.log.blank_damaged_records()
 
     def pending(self) -> list[Part]:
         """The job's parts that are not yet revised, in the order of their pages."""
@@ -57,6 +58,7 @@ def undo(job: JobFolder) -> None:
     """Return to the previous revision. The present one is deleted."""
     previous = job.manifest.previous
     assert previous is not None
+    CommitLog(job.root, previous.revision).require_whole()
     remove(job.root / COMMITS / str(job.manifest.revision) / PURPOSE)
     job.switch(
         replace(

@@ -7,6 +7,7 @@ and is moved over the one on show in one step. So direct readers never meet a ro
 import hashlib
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.files import StoredFile, put
@@ -49,11 +50,18 @@ def fetch(root: Location, file: StoredFile) -> bytes:
         if describe(file.path, data) == file:
             return data
         fault = "damaged: it differs from its commit record"
-    raise DamagedFileError(f"{shown} is {fault}; see `mojiflow verify`")
+    raise DamagedFileError(f"{shown} is {fault}")
 
 
 class DamagedFileError(MojiflowError):
     """A committed file is missing, or is not what was written."""
+
+    def __init__(self, fault: str) -> None:
+        super().__init__(fault)
+        self.fault = fault
+
+    def __str__(self) -> str:
+        return f"{self.fault}; see `mojiflow verify`"
 
 
 def settle(root: Location, shown: Iterable[StoredFile], kept: Iterable[StoredFile]) -> None:
@@ -71,7 +79,8 @@ def settle(root: Location, shown: Iterable[StoredFile], kept: Iterable[StoredFil
                 store_aside(root, file.path, old)
         except MissingFileError:
             pass
-        put(root / file.path, fetch(root, file))
+        with suppress(DamagedFileError):  # `verify` reports it, and a run must be able to start.
+            put(root / file.path, fetch(root, file))
 
     with ThreadPoolExecutor(_COPYING_THREADS) as pool:
         list(pool.map(show, [wanted[name] for name in sorted(waiting & set(wanted))]))

@@ -1,6 +1,7 @@
 """Cheap stages for testing the runner. A page's first pixel scripts it, and its second seeds it."""
 
 import os
+import re
 import signal
 import time
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+import fake_faults
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
     Glyphs,
@@ -20,6 +22,7 @@ from mojiflow.storage.records import (
 )
 
 FINE, BLANK, KILLS_WORKER, WAITS = 255, 0, 1, 2
+HANGS, EATS_MEMORY = 7, 8
 RAISES_IN = {"extract_lines": 3, "segment": 4, "classify": 5, "correct": 6}
 
 WIDTH = 12
@@ -28,6 +31,8 @@ LABELS = ("", "12", "\ufa19", "𠮟", *"あいうえおかきくけこ")
 ROLES = ("running_head", "body", "ruby", "table_cell", "table_cell", "page_number")
 BLOCKS = (0, 1, 1, 2, 2, 3)
 SPANS_A_LINE = 3
+
+fake_faults.install()
 
 
 def page_image(seed, script=FINE):
@@ -86,8 +91,13 @@ def segment(layout):
 
 def classify(layout, spans, settings):
     _obey(layout.script, "classify")
-    if layout.script == KILLS_WORKER:
+    if layout.script == KILLS_WORKER and not os.environ.get("FAKE_CURED"):
         os.kill(os.getpid(), signal.SIGKILL)
+    if layout.script == HANGS and not os.environ.get("FAKE_CURED"):
+        re.match("(a+)+b", "a" * 100)  # It holds the interpreter's lock, as compiled code may.
+    if layout.script == EATS_MEMORY and not os.environ.get("FAKE_CURED"):
+        held = np.ones(2**30, np.uint8)
+        time.sleep(120 * int(held[0]))
     random = np.random.default_rng(layout.seed)
     line, start = np.divmod(np.arange(spans, dtype=np.int32), SPANS_A_LINE)
     candidates = random.integers(1, len(LABELS), (spans, MAX_CANDIDATES), dtype=np.int32)

@@ -1,6 +1,8 @@
 """Look at a job as an outsider would, and drive the command line as a process."""
 
+import json
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -11,6 +13,7 @@ import psutil
 import pyarrow.parquet as pq
 import zarr
 
+import mojiflow
 from mojiflow.storage.schemas import SCHEMAS
 
 _WITH_FAKE_STAGES = (
@@ -35,6 +38,10 @@ def contents(job):
     return {**found, "features": sorted(features)}
 
 
+def unbroken(scans, tmp_path):
+    return contents(mojiflow.run(scans, tmp_path / "unbroken", workers=0).path)
+
+
 def snapshot(folder):
     """The bytes of every file below a folder."""
     return {p: p.read_bytes() for p in folder.rglob("*") if p.is_file() and p.name != "lock"}
@@ -55,13 +62,43 @@ def is_gone(process):
         return True
 
 
-@contextmanager
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
 def started(log, *arguments):
-    """`mojiflow ...` with the fake stages, in a process group of its own, its stderr in `log`."""
+    """`mojiflow ...` with the fake stages."""
+    return python_process(log, "-c", _WITH_FAKE_STAGES, *arguments)
+
+
+@contextmanager
+def dask_scheduler(log, *arguments):
+    """A scheduler in a process of its own. Yields the process and its address."""
+    file = log.with_suffix(".json")
+    options = ["--host", "127.0.0.1", "--port", 0, "--scheduler-file", file, "--no-dashboard"]
+    options += ["--dashboard-address", "127.0.0.1:0", *arguments]
+    with python_process(log, "-m", "dask", "scheduler", *options) as process:
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        yield process, json.loads(file.read_text())["address"]
+
+
+def dask_worker(log, address, *arguments, cwd=None):
+    options = ["--nthreads", 1, "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
+    options += ["--dashboard-address", "127.0.0.1:0", *arguments]
+    return python_process(log, "-m", "dask", "worker", address, *options, cwd=cwd)
+
+
+@contextmanager
+def python_process(log, *arguments, cwd=None):
+    """Python in a process group of its own, its stderr in `log`."""
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
-    command = [sys.executable, "-c", _WITH_FAKE_STAGES, *map(str, arguments)]
+    command = [sys.executable, *map(str, arguments)]
     with log.open("wb") as stderr:
-        process = subprocess.Popen(command, env=environment, stderr=stderr, start_new_session=True)
+        process = subprocess.Popen(
+            command, env=environment, stderr=stderr, cwd=cwd, start_new_session=True
+        )
     try:
         yield process
     finally:

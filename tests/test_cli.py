@@ -1,12 +1,9 @@
 import json
 import re
-import sys
 from pathlib import Path
-from types import SimpleNamespace
 from typing import get_args, get_type_hints
 
 import pytest
-from PIL import Image
 
 import fake_stages
 import mojiflow
@@ -123,7 +120,6 @@ def test_export_stays_inside_its_folder(cli):
         ("run scans -o scans", 2, "the job needs a folder of its own"),
         ("run scans -o scans/1.png", 2, "exists and is not a job"),
         ("run scans -o scans/1.png/job", 1, "cannot write to"),
-        ("run scans -o memory://job", 2, "URLs are not supported"),
         ("run scans -o job --workers -1", 2, "0 or more"),
         ("run scans -o job --workers 1 --scheduler x", 2, "not allowed with"),
         ("run scans -o job --scheduler nonsense://", 2, "not a usable scheduler address"),
@@ -133,11 +129,9 @@ def test_export_stays_inside_its_folder(cli):
         ("read calls", 1, "calls, page 1: the file is empty"),
         ("status nowhere", 2, "is not a job: no such folder"),
         ("export scans -o text", 2, "is not a job: it has no manifest.json"),
-        ("debug scans/本.tif -o a.png --page 4", 2, "no page 4"),
-        ("debug scans/1.png -o scans/1.png", 2, "would replace the image"),
-        ("debug scans/1.png -o a.jpg", 2, "must end in .png"),
-        ("build nonsense --fonts f --text t -o m", 2, "no model 'nonsense'"),
-        ("build --fonts f --text t -o m --effort nan", 2, "--effort must be above 0"),
+        ("correct scans", 2, "is not a job"),
+        ("run scans -o nonsense://job", 2, "Protocol not known"),
+        ("run @nowhere -o job", 2, "nowhere: No such file"),
     ],
 )
 def test_errors(cli, line, status, message):
@@ -146,46 +140,10 @@ def test_errors(cli, line, status, message):
     assert message in err
 
 
-def test_debug_draws_the_chosen_page(cli, monkeypatch):
-    def draw_page(page, settings):
-        assert settings == Settings(direction="vertical")
-        return Image.fromarray(page)
-
-    picture = SimpleNamespace(draw_page=draw_page)
-    monkeypatch.setitem(sys.modules, "mojiflow.pipeline.picture", picture)
-    assert cli("debug scans/本.tif -o a.png --page 2 --direction vertical")[0] == 0
-    with Image.open("a.png") as drawn:
-        assert drawn.tobytes() == page_image(7).tobytes()
-
-
-def test_build_passes_its_arguments_and_explains_its_errors(cli, monkeypatch, tmp_path):
-    calls = []
-    builder = SimpleNamespace(build=lambda *args, **kwargs: calls.append((args, kwargs)))
-    monkeypatch.setitem(sys.modules, "mojiflow.dictionaries.builders.build", builder)
-    assert cli("build cnn --fonts a --fonts b --text t -o m --seed 3 --effort .5 --work w")[0] == 0
-    assert cli("build --fonts a --text t -o m")[0] == 0
-    assert calls[0] == (
-        (["cnn"], [Path("a"), Path("b")], Path("t"), tmp_path / "m"),
-        {"seed": 3, "effort": 0.5, "work": Path("w")},
-    )
-    assert calls[1][0][0] == list(options.MODELS)
-
-    for error, status, message in [
-        (FileNotFoundError("no fonts in a"), 2, "no fonts in a"),
-        (ModuleNotFoundError(name="torch"), 1, "needs torch; install mojiflow with its extra"),
-    ]:
-
-        def fail(*args, error=error, **kwargs):
-            raise error
-
-        builder.build = fail
-        result, _, err = cli("build --fonts a --text t -o m")
-        assert result == status
-        assert message in err
-
-
 def test_the_flags_offer_exactly_what_exists():
-    for name, hint in get_type_hints(Settings).items():
+    hints = get_type_hints(Settings)
+    del hints["words"]
+    for name, hint in hints.items():
         assert set(options.CHOICES[name]) == set(get_args(hint))
         assert options.CHOICES[name][0] == getattr(Settings(), name)
     assert set(options.EXPORT_FORMATS) == set(FORMATS)

@@ -14,17 +14,14 @@ from distributed.diagnostics.plugin import SchedulerPlugin
 import fake_stages
 import mojiflow
 from fake_stages import save_page
-from job_checks import contents, is_gone, started, wait_until
+from job_checks import contents, is_gone, started, unbroken, wait_until
 from mojiflow import MojiflowError
 from mojiflow.cli import main
-from mojiflow.pipeline import dispatch
+from mojiflow.pipeline import plan
+from mojiflow.pipeline import pool as pools
 from mojiflow.pipeline.config import defaults_applied
 
 pytestmark = pytest.mark.usefixtures("fake")
-
-
-def unbroken(scans, tmp_path):
-    return contents(mojiflow.run(scans, tmp_path / "unbroken", workers=0).path)
 
 
 def own_cluster(workers, processes=False):
@@ -50,18 +47,6 @@ def gate(scans, tmp_path, monkeypatch):
 
 def wait_at_gate(job, fake):
     wait_until(lambda: 9 in dict(fake()) and mojiflow.open_job(job).status().done)
-
-
-def test_a_page_that_kills_its_worker_fails_alone(scans, tmp_path, fake):
-    expected = unbroken(scans, tmp_path)
-    save_page(scans / "0.png", 9, fake_stages.KILLS_WORKER)
-    found = contents(mojiflow.run(scans, tmp_path / "job", workers=2).path)
-    assert found.pop("errors") == [
-        {"source": "0.png", "page": 1, "stage": "classify", "cause": dispatch.WORKER_DIED}
-    ]
-    assert found["pages"].pop(0)["status"] == "failed"
-    assert {**found, "errors": []} == expected
-    assert len({pid for _, pid in fake()} - {os.getpid()}) >= 2
 
 
 def test_kill_9_and_resume(scans, tmp_path, gate, fake):
@@ -126,7 +111,7 @@ def test_a_users_client_gets_named_tasks_in_a_bounded_window(scans, tmp_path):
 
 
 def test_joining_a_scheduler_that_has_no_workers_yet(scans, tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(dispatch, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(pools, "_PATIENCE_SECONDS", 0)
     with ThreadPoolExecutor() as pool, own_cluster(0) as cluster:
         call = ["run", str(scans), "-o", str(tmp_path / "job")]
         run = pool.submit(main, [*call, "--scheduler", cluster.scheduler_address])
@@ -137,22 +122,16 @@ def test_joining_a_scheduler_that_has_no_workers_yet(scans, tmp_path, caplog, mo
     assert contents(tmp_path / "job") == unbroken(scans, tmp_path)
 
 
-def test_losing_the_scheduler_ends_the_run_with_a_message(scans, tmp_path):
-    with ThreadPoolExecutor() as pool, dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
-        with own_cluster(0) as cluster:
-            address = cluster.scheduler_address
-            run = pool.submit(mojiflow.run, scans, tmp_path / "job", scheduler=address)
-            wait_until(lambda: cluster.scheduler.tasks)
-        with pytest.raises(MojiflowError, match=r"scheduler went away.*resume"):
-            run.result()
-
-
-def test_a_worker_with_other_models_is_refused(scans, tmp_path, monkeypatch):
+def test_a_worker_with_other_models_or_another_version_is_refused(scans, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setenv("FAKE_DIGEST", "older")
         cluster = own_cluster(1, processes=True)
-    with cluster, pytest.raises(MojiflowError, match=r"a worker has other models .*\(cnn\)"):
-        mojiflow.run(scans, tmp_path / "job", scheduler=cluster.scheduler_address)
+    with cluster:
+        with pytest.raises(MojiflowError, match=r"a worker has other models .*\(cnn\)"):
+            mojiflow.run(scans, tmp_path / "job", scheduler=cluster.scheduler_address)
+        monkeypatch.setattr(plan, "installed_version", lambda: "99")
+        with pytest.raises(MojiflowError, match=r"a worker has mojiflow .*, and this is 99"):
+            mojiflow.run(scans, tmp_path / "job", scheduler=cluster.scheduler_address)
     assert mojiflow.open_job(tmp_path / "job").status().pending == 8
 
 

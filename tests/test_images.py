@@ -11,7 +11,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from PIL import Image
 
 from mojiflow.storage.errors import ImageError
-from mojiflow.storage.images import MAX_PIXELS, ImageDocument
+from mojiflow.storage.images import ImageDocument
+from mojiflow.storage.pixels import MAX_PIXELS, dark_on_light
 
 # Blocks of 8 survive JPEG, and no turn or mirror image of the page equals it.
 PAGE = np.kron([[0, 60, 120], [180, 255, 255]], np.ones((8, 8))).astype(np.uint8)
@@ -59,15 +60,23 @@ def three_pages(**options):
 @pytest.mark.parametrize(
     ("kind", "mode"),
     [("PNG", mode) for mode in ("L", "LA", "P", "RGB", "RGBA")]
+    + [(kind, mode) for kind in ("JPEG2000", "BMP", "WEBP") for mode in ("L", "RGB", "RGBA")]
     + [("JPEG", mode) for mode in ("L", "RGB", "CMYK")]
     + [("TIFF", mode) for mode in ("L", "LA", "P", "RGB", "RGBA", "CMYK", "YCbCr", "I", "F")],
 )
 def test_every_mode_gives_the_same_grey(file, kind, mode):
-    Image.fromarray(PAGE).convert(mode).save(file, kind)
+    Image.fromarray(PAGE).convert(mode).save(file, kind, lossless=True)
     assert_shows(file, PAGE, tolerance=2 if kind == "JPEG" else 0)
+    with ImageDocument(file) as document:
+        assert np.abs(np.asarray(document.picture(1).convert("L"), int) - PAGE).max() <= 2
+        original = None if kind == "TIFF" else (file.read_bytes(), kind.lower())
+        assert document.encoded(1) == original
 
 
-@given(arrays(np.uint8, array_shapes(min_dims=2, max_dims=2)), st.sampled_from(["PNG", "TIFF"]))
+@given(
+    arrays(np.uint8, array_shapes(min_dims=2, max_dims=2)),
+    st.sampled_from(["PNG", "TIFF", "JPEG2000"]),
+)
 def test_sixteen_bits_are_scaled_and_not_clipped(file, pixels, kind):
     Image.fromarray(pixels.astype(np.uint16) * 257).save(file, kind)
     assert_shows(file, pixels)
@@ -126,6 +135,31 @@ def test_exif_orientation(file, kind, options, orientation, stored):
     exif[0x0112] = orientation
     Image.fromarray(stored).save(file, kind, exif=exif, **options)
     assert_shows(file, PAGE, tolerance=2)
+    with ImageDocument(file) as document:
+        assert np.array_equal(document.picture(1), document.page(1))
+        assert (document.encoded(1) is None) == (kind == "TIFF" or orientation > 1)
+
+
+@pytest.mark.parametrize("kind", ["TIFF", "PNG", "JPEG"])
+@pytest.mark.parametrize("turned", [False, True])
+def test_unequal_axes_are_made_square(file, kind, turned):
+    exif, stored, dpi = Image.Exif(), PAGE[::2], (200, 100)
+    if turned:
+        exif[0x0112], stored, dpi = 6, np.rot90(stored), dpi[::-1]
+    Image.fromarray(stored).save(file, kind, dpi=dpi, exif=exif)
+    (page,) = decode(file)
+    assert page.shape == PAGE.shape
+    assert np.abs(page[3::8, 3::8].astype(int) - PAGE[3::8, 3::8]).max() <= 2
+
+
+@pytest.mark.parametrize("paper", [255, 140])
+@pytest.mark.parametrize("border", [0, 200])
+def test_only_a_negative_is_inverted(paper, border):
+    page = np.full((300, 200), paper, np.uint8)
+    page[20:-20:6, 20:-20] = 10
+    page = np.pad(page, border)
+    assert np.array_equal(dark_on_light(page), page)
+    assert np.array_equal(dark_on_light(~page), page)
 
 
 def test_tiff_pages_in_any_order(file):
@@ -170,7 +204,7 @@ def test_a_truncated_book_never_loses_pages_silently(file, options):
     ("data", "cause"),
     [
         (b"", "the file is empty"),
-        (b"GIF89a", "not a PNG, JPEG or TIFF"),
+        (b"GIF89a", "not a PNG, JPEG, TIFF"),
         (encoded("PNG")[:-30], "truncated"),
         (encoded("JPEG")[:-10], "truncated"),
     ],
@@ -199,7 +233,9 @@ def test_a2_at_600_dpi_is_read(file):
 
 
 @given(
-    st.sampled_from([encoded("PNG"), encoded("JPEG"), three_pages()]),
+    st.sampled_from(
+        [encoded("PNG"), encoded("JPEG"), three_pages(), *map(encoded, ["WEBP", "BMP", "PDF"])]
+    ),
     st.lists(st.tuples(st.integers(0, 2000), st.integers(0, 255)), min_size=1, max_size=6),
 )
 def test_damage_gives_a_page_or_an_image_error(file, whole, changes):

@@ -42,7 +42,8 @@ def keys(job):
 def test_every_page_is_there_once_in_natural_order(job):
     images = ["1.png", "2.png", "10.png", "巻一/1.png", "巻一/2.png"]
     assert keys(job) == [(name, 1) for name in images] + [("本.tif", n) for n in (1, 2, 3)]
-    assert job.status() == mojiflow.Status(8, 8, 0, 0, 6, 0, vars(Settings()))
+    chosen = {**vars(Settings()), "words": None, "features": True}
+    assert job.status() == mojiflow.Status(8, 8, 0, 0, 6, 0, chosen, 0)
     first = job.table("pages", columns=["width", "height", "rotation"]).to_pylist()[0]
     assert first == {"width": 30, "height": 20, "rotation": 90}
 
@@ -108,7 +109,7 @@ def test_a_blank_page_is_done_and_has_no_spans(tmp_path):
 
 
 def test_a_failure_at_any_write_loses_nothing(tmp_path, monkeypatch):
-    pages = [save_page(tmp_path / f"{seed}.png", seed) for seed in (1, 2)]
+    pages = [save_page(tmp_path / "1.png", 1)]
     real_replace, writes = Path.replace, []
 
     def disk_with_room_for(room):
@@ -133,7 +134,7 @@ def test_a_failure_at_any_write_loses_nothing(tmp_path, monkeypatch):
 
 def test_other_settings_or_models_are_refused_by_name(job, scans, monkeypatch):
     before = snapshot(job.path)
-    with pytest.raises(UsageError, match="language is ngram in the job, none here"):
+    with pytest.raises(UsageError, match=r"language is \w+ in the job, none here"):
         mojiflow.run(scans, job.path, workers=0, language="none")
     monkeypatch.setenv("FAKE_DIGEST", "cccc")
     with pytest.raises(UsageError, match="model cnn is aaaa in the job, cccc here"):
@@ -150,17 +151,6 @@ def test_somebody_elses_folder_is_left_alone(scans, tmp_path, name):
         mojiflow.run(scans, tmp_path / "theirs", workers=0)
     assert len(list((tmp_path / "theirs").iterdir())) == 1
     assert file.read_text() == "{}"
-
-
-def test_a_changed_file_is_reported_but_a_touched_one_is_not(job, scans, caplog):
-    before = contents(job.path)
-    os.utime(scans / "1.png", (1, 1))
-    os.utime(save_page(scans / "2.png", 99), (1, 1))
-    mojiflow.run(scans, job.path, workers=0)
-    assert caplog.messages == [
-        f"{scans / '2.png'} has changed since it was read; the job keeps the earlier text"
-    ]
-    assert contents(job.path) == before
 
 
 def test_a_file_removed_during_a_run_is_not_marked_failed(scans, tmp_path, monkeypatch):
@@ -249,7 +239,7 @@ def test_wrong_calls_leave_no_folder(scans, tmp_path):
     for options, message in [
         ({"workers": -1}, "0 or more"),
         ({"workers": 1, "scheduler": "x"}, "only one of"),
-        ({"language": "klingon"}, "one of ngram, none"),
+        ({"language": "klingon"}, "language must be one of"),
     ]:
         with pytest.raises(UsageError, match=message):
             mojiflow.run(scans, tmp_path / "job", **options)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from fake_stages import save_page
 from mojiflow.storage.errors import UsageError
+from mojiflow.storage.images import FORMATS
 from mojiflow.storage.inventory import natural_key
 from mojiflow.storage.naming import add_inputs, name_files
 from mojiflow.storage.sources import find_images
@@ -25,7 +26,7 @@ def names_after(root, *runs):
         listing = find_images([root / given for given in run], root / "job")
         inputs = add_inputs(inputs, listing.roots)
         names |= name_files(listing.files, inputs, names)
-    return {os.path.relpath(path, root): name for path, name in names.items()}
+    return {os.path.relpath(path, root): name for (path, _), name in names.items()}
 
 
 def test_natural_order():
@@ -40,16 +41,17 @@ def test_natural_order_is_total(a, b):
 
 
 def test_everything_in_a_folder_is_listed_or_skipped_with_a_reason(tmp_path):
-    make(tmp_path, "a.jpg", "a.PNG", "v/b.tiff", "notes.txt", "._a.jpg", "job/x.png")
+    make(tmp_path, "a.jpg", "a.PNG", "v/b.tiff", "notes.txt", ".a.jpg", "job/x.png")
+    make(tmp_path, "._a.jpg", "Thumbs.db", "v/.DS_Store", "__MACOSX/v/b.tiff")
     (tmp_path / "broken.png").symlink_to("nowhere")
     (tmp_path / "v/loop").symlink_to(tmp_path)
     (tmp_path / "alias").symlink_to("v")
     os.mkfifo(tmp_path / "pipe.png")
     listing = find_images([tmp_path], tmp_path / "job")
-    assert listing.files == [tmp_path / name for name in ("a.jpg", "a.PNG", "v/b.tiff")]
-    assert {Path(s.path).name: s.reason for s in listing.skipped} == {
-        "notes.txt": "not a PNG, JPEG or TIFF file",
-        "._a.jpg": "hidden",
+    assert set(listing.files) == {(str(tmp_path / n), None) for n in ("a.jpg", "a.PNG", "v/b.tiff")}
+    assert {Path(s.path).name: s.reason for s in listing.skipped.values()} == {
+        "notes.txt": f"not a {FORMATS} file",
+        ".a.jpg": "hidden",
         "broken.png": "a broken link, or not a regular file",
         "pipe.png": "a broken link, or not a regular file",
         "loop": "a link to a folder that is already listed",
@@ -61,12 +63,12 @@ def test_a_file_given_by_name_is_judged_by_its_content(tmp_path):
     make(tmp_path, "notes.txt")
     image = save_page(tmp_path / "scan0001", 1)
     listing = find_images([image, tmp_path / "notes.txt"], tmp_path / "job")
-    assert (listing.files, len(listing.skipped)) == ([image], 1)
+    assert (list(listing.files), len(listing.skipped)) == ([(str(image), None)], 1)
 
 
 @pytest.mark.parametrize(
     ("given", "message"),
-    [("missing", "missing: no such file"), (".", "no PNG, JPEG or TIFF file in"), ("", "empty")],
+    [("missing", "missing: no such file"), (".", "or BMP file in"), ("", "empty")],
 )
 def test_inputs_without_images_are_a_wrong_call(tmp_path, monkeypatch, given, message):
     monkeypatch.chdir(tmp_path)

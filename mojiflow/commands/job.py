@@ -26,6 +26,8 @@ def run(args: Namespace) -> int:
         workers=args.workers,
         scheduler=args.scheduler,
         words=args.words,
+        encoding=args.encoding,
+        retry_failed=args.retry_failed,
         features=not args.no_features,
         progress=True,
         **{name: getattr(args, name) for name in CHOICES},
@@ -40,7 +42,12 @@ def run(args: Namespace) -> int:
 
 
 def _run_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="image files and folders")
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="files, folders, zip archives, patterns, URLs, or @FILE for a list of paths",
+    )
     add_output(parser, "JOB", "the job folder, new or to be resumed")
     add_where(parser)
     add_settings(parser, *CHOICES)
@@ -48,6 +55,7 @@ def _run_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--no-features", action="store_true", help="store no features; `adapt` needs them"
     )
+    parser.add_argument("--retry-failed", action="store_true", help="read failed pages again")
 
 
 def add_where(parser: ArgumentParser) -> None:
@@ -63,6 +71,7 @@ def add_where(parser: ArgumentParser) -> None:
 
 def _add_words(parser: ArgumentParser) -> None:
     parser.add_argument("--words", metavar="FILE", help="your own words: a list, or a CSV file")
+    parser.add_argument("--encoding", metavar="NAME", help="that of your lists (default: detected)")
 
 
 def correct(args: Namespace) -> int:
@@ -71,6 +80,7 @@ def correct(args: Namespace) -> int:
     job.correct(
         language=args.language,
         words=args.words,
+        encoding=args.encoding,
         undo=args.undo,
         workers=args.workers,
         scheduler=args.scheduler,
@@ -94,13 +104,15 @@ def read(args: Namespace) -> int:
     """Print one document's text, with no job and no cluster."""
     chosen = {name: getattr(args, name) for name in CHOICES}
     write_result(
-        api.read(args.image, body_only=args.body_only, words=args.words, **chosen).encode()
+        api.read(
+            args.image, body_only=args.body_only, words=args.words, encoding=args.encoding, **chosen
+        ).encode()
     )
     return 0
 
 
 def _read_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("image", metavar="IMAGE", help="a PNG, JPEG or TIFF file")
+    parser.add_argument("image", metavar="IMAGE", help="an image or PDF file")
     add_settings(parser, *CHOICES)
     _add_words(parser)
     add_body_only(parser)
@@ -128,6 +140,22 @@ def _status_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
+def verify(args: Namespace) -> int:
+    """Check every file of a job, so that the next run mends what is missing or damaged."""
+    job = api.open_job(args.job)
+    faults = job.verify()
+    if not faults:
+        log.info("no fault found; %s", _summary(job.status()))
+        return 0
+    write_result(printable("".join(f"{fault}\n" for fault in faults)).encode())
+    log.error("%s; run the job again on its inputs to mend it", counted(len(faults), "fault"))
+    return 1
+
+
+def _verify_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", help="the job folder")
+
+
 def _summary(counts: Status) -> str:
     pages = counted(counts.pages, "page")
     return f"{pages}: {counts.done} done, {counts.failed} failed, {counts.pending} pending"
@@ -153,5 +181,6 @@ COMMANDS = [
     (run, _run_arguments),
     (read, _read_arguments),
     (status, _status_arguments),
+    (verify, _verify_arguments),
     (correct, _correct_arguments),
 ]
