@@ -3,9 +3,11 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mojiflow.analytics.hits import Hit
 from mojiflow.options import make_settings
 from mojiflow.storage.errors import ImageError, MojiflowError, UsageError
 from mojiflow.storage.files import local_path
@@ -15,8 +17,11 @@ from mojiflow.storage.manifest import Manifest
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    from dask.array import Array
+    from dask.dataframe import DataFrame
     from distributed import Client
 
+    from mojiflow.analytics.search import Searcher
     from mojiflow.pipeline.cluster import Where
     from mojiflow.storage.records import Grey, Settings
     from mojiflow.storage.words import Words
@@ -75,11 +80,59 @@ class Job:
             listed = None if words is None else _read_words(words, encoding)
             correct_job(self._root, language, listed, where, progress=progress)
 
-    def export(self, output: StrPath, *, format: str = "txt", body_only: bool = False) -> int:
-        """Write a file a document into the folder `output`, and return how many."""
-        from mojiflow.storage.export import export
+    def export(
+        self,
+        output: StrPath,
+        *,
+        format: str = "txt",
+        body_only: bool = False,
+        modernize: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+    ) -> int:
+        """Write each document's files into the folder `output`, and return how many."""
+        where = choose_where(workers, scheduler, client)
 
-        return export(JobFolder(self._root), local_path(output), format, body_only=body_only)
+        from mojiflow.pipeline.exporting import export_job
+
+        return export_job(
+            self._root, locate(output), format, where, body_only=body_only, modernize=modernize
+        )
+
+    def dataframe(self, name: str, *, columns: Sequence[str] | None = None) -> "DataFrame":
+        """One of the job's tables as a lazy Dask DataFrame, in reading order."""
+        from mojiflow.analytics.frames import dataframe
+
+        return dataframe(JobFolder(self._root), name, columns)
+
+    def features(self, table: str = "glyphs") -> "Array":
+        """A lazy Dask array whose row i belongs to row i of `glyphs`, or of `lattices`."""
+        from mojiflow.analytics.frames import features
+
+        return features(JobFolder(self._root), table)
+
+    def search(
+        self,
+        query: str,
+        *,
+        errors: float | None = None,
+        limit: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+    ) -> list[Hit]:
+        """Find a text, best hits first. Pages that are not yet in the index are added first."""
+        from mojiflow.pipeline.mapper import map_on
+
+        mapper = partial(map_on, choose_where(workers, scheduler, client))
+        return self._searcher.search(query, errors=errors, limit=limit, mapper=mapper)
+
+    @cached_property
+    def _searcher(self) -> "Searcher":
+        from mojiflow.analytics.search import Searcher
+
+        return Searcher(self._root)
 
 
 def open_job(path: StrPath) -> Job:

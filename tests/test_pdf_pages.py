@@ -132,4 +132,4 @@ def test_files_from_real_scanners(name, shape):
         pytest.skip("the evaluation material is not here")
     page = first_page(file)
     assert page.shape == shape
-    assert 0.01 < (page < 128).mean() < 0.9
+    assert page.std() > 20

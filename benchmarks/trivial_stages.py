@@ -1,0 +1,41 @@
+"""Stages that find nothing on any page, so that only the cost of running a job is left."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mojiflow.storage.records import MAX_CANDIDATES, Glyphs, Lattice, Transcript
+
+_INTS, _FLOATS = np.empty(0, np.int32), np.empty(0, np.float32)
+_LATTICE = Lattice(
+    line=_INTS,
+    start=_INTS,
+    end=_INTS,
+    box=_INTS.reshape(0, 4),
+    extent=_FLOATS.reshape(0, 2),
+    cut_cost=_FLOATS,
+    candidates=_INTS.reshape(0, MAX_CANDIDATES),
+    costs=_FLOATS.reshape(0, MAX_CANDIDATES),
+    labels=(),
+)
+
+
+def model_digests(*_: object) -> dict[str, str]:
+    return {}
+
+
+def extract_lines(*_: object) -> SimpleNamespace:
+    return SimpleNamespace(lines=[], rotation=0)
+
+
+def segment(*_: object) -> None:
+    return None
+
+
+def classify(*_: object) -> tuple[Lattice, NDArray[np.int8]]:
+    return _LATTICE, np.empty((0, 0), np.int8)
+
+
+def correct(*_: object) -> Transcript:
+    return Transcript([], [], Glyphs(_INTS, _INTS, _INTS, _INTS, [], [], _FLOATS))
