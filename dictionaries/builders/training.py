@@ -113,7 +113,7 @@ def export(
     outputs: Sequence[str],
     free_axes: Sequence[int],
 ) -> None:
-    """Write a network as int8 ONNX. The input is called "planes", and may vary along `free_axes`."""
+    """Write a network as int8 ONNX. Its input, "planes", may vary along `free_axes`."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         exported = Path(folder) / "network.onnx"

@@ -1,0 +1,169 @@
+"""Speed and memory, beside the peers that are installed. Run it on an idle machine.
+
+python -m benchmarks.speed [peers] [workers] [start] [growth]
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import cycle, islice
+from pathlib import Path
+
+import numpy as np
+import psutil
+from PIL import Image
+
+import mojiflow
+from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, require, scans
+from benchmarks.peers import installed_peers
+from benchmarks.printing import printed_pages
+from benchmarks.reading import read
+from mojiflow.dictionaries.synth.compose import Plan
+from mojiflow.pipeline.layout.trace import mostly_vertical
+
+MOJIFLOW = [sys.executable, "-m", "mojiflow"]
+_ROUNDS = 2
+_WORKER_PAGES = 300
+
+
+def _page(plan: Plan, dpi: int = 300) -> np.ndarray:
+    font = require(EVALUATION_FONTS["mincho" if plan.vertical else "gothic"])
+    return next(printed_pages(font, held_out_text(), plan, points=10.5, dpi=dpi)).image
+
+
+def _a4(vertical: bool) -> Plan:
+    return Plan(vertical, width=56.7, height=80.2, margin=7)
+
+
+def _our_seconds(images: Sequence[Path], job: Path, stages: Counter[str]) -> float:
+    """The CPU time of a whole job in this process, from listing the files to the last commit."""
+    started = time.process_time()
+    assert mojiflow.run(images, job, workers=0).status().done == len(images)
+    seconds = time.process_time() - started
+    for record in job.glob("commits/*/*.json"):
+        for part in json.loads(record.read_bytes())["add"]:
+            stages.update(part["seconds"])
+    shutil.rmtree(job)
+    return seconds
+
+
+def against_peers(folder: Path) -> None:
+    a4 = [folder / "horizontal.png", folder / "vertical.png"]
+    for vertical, path in enumerate(a4):
+        Image.fromarray(_page(_a4(bool(vertical)))).save(path, dpi=(300, 300))
+    with installed_peers() as peers:
+        # Start-up is left out for all: models load on the first page.
+        _our_seconds(a4[:1], folder / "job", Counter())
+        for peer in peers.values():
+            peer(a4[0], False)
+        for name, images in (("core", [path for path, _ in scans("core")]), ("A4", a4)):
+            verticals = [mostly_vertical(read(decode(path)).layout.tracks) for path in images]
+            seconds: Counter[str] = Counter()
+            stages: Counter[str] = Counter()
+            for _ in range(_ROUNDS):
+                for engine, peer in peers.items() or [("", None)]:
+                    seconds["mojiflow"] += _our_seconds(images, folder / "job", stages) / max(
+                        len(peers), 1
+                    )
+                    if peer:
+                        seconds[engine] += sum(
+                            peer(*page)[1] for page in zip(images, verticals, strict=True)
+                        )
+            count, ours = _ROUNDS * len(images), seconds["mojiflow"]
+            for engine, total in seconds.items():
+                print(
+                    f"{name}: {engine} {total / count:.3f} CPU s an image, {total / ours:.1f} times ours"
+                )
+            count *= max(len(peers), 1)
+            rest = ours / _ROUNDS / len(images) - stages.total() / count
+            print(
+                "  ms:",
+                *(f"{s} {1000 * t / count:.0f}," for s, t in stages.items()),
+                f"the rest {1000 * rest:.0f}",
+            )
+
+
+def _watch(*commands: Sequence[object]) -> tuple[float, float]:
+    """Run commands side by side. Gives wall seconds, and the most MB that one process held."""
+    started, peak = time.perf_counter(), 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    running = [psutil.Popen([*MOJIFLOW, *map(str, command)], **quiet) for command in commands]
+    for process in running:
+        while True:
+            with suppress(psutil.TimeoutExpired):
+                assert process.wait(0.5) == 0
+                break
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, *(member.memory_info().rss for member in family))
+    return time.perf_counter() - started, peak / 1e6
+
+
+def workers(folder: Path) -> None:
+    """Whole commands, start-up included, on copies of the core scans."""
+    for number, (path, _) in enumerate(islice(cycle(scans("core")), _WORKER_PAGES)):
+        half = folder / "pages" / str(2 * number // _WORKER_PAGES)
+        half.mkdir(parents=True, exist_ok=True)
+        shutil.copy(path, half / f"{number}{path.suffix}")
+    wall = {}
+    for count in (0, 1, 2):
+        wall[count], peak = _watch(
+            ["run", folder / "pages", "-o", folder / f"job{count}", "--workers", count]
+        )
+        print(f"--workers {count}: {wall[count]:.1f} s, largest process {peak:.0f} MB")
+    plain, _ = _watch(
+        *(
+            ["run", folder / "pages" / half, "-o", folder / f"half{half}", "--workers", 0]
+            for half in "01"
+        )
+    )
+    print(
+        f"two workers are {wall[1] / wall[2]:.2f} times one; two plain processes, {wall[0] / plain:.2f}"
+    )
+    print(f"one worker takes {wall[1] / wall[0] - 1:+.1%} over no cluster")
+
+
+def start_up(_: Path) -> None:
+    for command in (["--help"], ["read", str(scans("core")[1][0])]):
+        times = []
+        for _round in range(5):
+            started = time.perf_counter()
+            subprocess.run([*MOJIFLOW, *command], check=True, stdout=subprocess.DEVNULL)
+            times.append(time.perf_counter() - started)
+        print(f"mojiflow {command[0]}: {np.median(times):.2f} s")
+
+
+def growth(_: Path) -> None:
+    pages = {
+        "A4 at 300 dpi": _page(_a4(True)),
+        "A4 at 600 dpi": _page(_a4(True), 600),
+        "a slip": _page(Plan(True, width=24, height=32, margin=3)),
+        "a sheet": _page(Plan(True, width=64, height=90, margin=3, tiers=2)),
+    }
+    for name, page in pages.items():
+        times = []
+        for _round in range(4):
+            started = time.process_time()
+            glyphs = len(read(page).transcript.glyphs.text)
+            times.append(time.process_time() - started)
+        print(f"{name}: {page.size / 1e6:.1f} M pixels, {glyphs} glyphs, {min(times):.3f} CPU s")
+
+
+PARTS = {"peers": against_peers, "workers": workers, "start": start_up, "growth": growth}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    os.environ.setdefault("DASK_MOJIFLOW__DASHBOARD_ADDRESS", "127.0.0.1:0")
+    for part in parser.parse_args().parts or PARTS:
+        print(f"\n== {part}")
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[part](Path(scratch))
