@@ -1,0 +1,24 @@
+"""Tell whether a job's results have changed, without replaying its commit records."""
+
+import hashlib
+
+from mojiflow.storage.commits import COMMITS
+from mojiflow.storage.locations import Location, MissingFileError, names_in, read_bytes
+from mojiflow.storage.manifest import Manifest
+
+
+def stamp_of(root: Location) -> str | None:
+    """Equal stamps mean equal results. None if the job changed during the call.
+
+    Records are only ever added to a revision, and each holds its time, so the last one stands for
+    them all, even when a revision's number is used again after an undo.
+    """
+    revision = Manifest.read(root).revision
+    folder = root / COMMITS / str(revision)
+    records = [name for name in names_in(folder) if name.endswith(".json")]
+    last = max(records, key=lambda name: (len(name), name), default="")
+    try:
+        record = read_bytes(folder / last) if last else b""
+    except MissingFileError:
+        return None
+    return hashlib.sha256(f"{revision}/{len(records)}/{last}".encode() + record).hexdigest()
