@@ -6,7 +6,7 @@ Arrays over a text have one value a character, for the boundary before it.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -90,6 +90,41 @@ class Markov:
             gain -= table[p, q, MARK].astype(float) + table[q, MARK, r] + table[MARK, r, s]
         return gain * COST_STEP / 2
 
+    @cached_property
+    def _transitions(self) -> np.ndarray:
+        """Indexed by the symbol before, the one before that, and the next."""
+        return np.exp(self.forward.transpose(1, 0, 2) * np.float32(-COST_STEP), order="C")
+
+    def posteriors(self, symbols: Ints, error_rate: float) -> tuple[np.ndarray, np.ndarray]:
+        """The probability of a boundary before each character, and of each symbol in its place.
+
+        The true text and its marks are hidden: any kana may have been replaced by any other.
+        """
+        moves, seen = self._transitions, np.eye(SYMBOLS, dtype=np.float32)
+        seen[FIRST_KANA:, FIRST_KANA:] *= 1 - error_rate
+        seen[FIRST_KANA:, FIRST_KANA:] += error_rate / len(KANA)
+        # A state is the last symbol and the one before. Row MARK is that after a boundary.
+        state, before = np.zeros((SYMBOLS, SYMBOLS), np.float32), []
+        state[MARK, MARK] = 1
+        for symbol in symbols:
+            before.append(state)
+            state = (state[:, None] @ moves)[:, 0].T * seen[symbol][:, None]
+            state = np.ascontiguousarray(state / state.sum())
+            state[MARK] = (state * moves[:, :, MARK]).sum(axis=1)
+        # The text ends with a boundary.
+        onward = np.zeros_like(state)
+        onward[MARK] = 1
+        boundary, true = np.zeros(len(symbols)), np.zeros((len(symbols), SYMBOLS))
+        for j in range(len(symbols) - 1, -1, -1):
+            onward += moves[:, :, MARK] * onward[MARK][:, None]
+            onward[MARK] = 0
+            true[j] = (state * onward).sum(axis=1)
+            onward = (moves @ (onward.T * seen[symbols[j]])[:, :, None])[:, :, 0]
+            onward, state = onward / onward.max(), before[j]
+            joint = (state * onward).sum(axis=1)
+            boundary[j] = joint[MARK] / joint.sum()
+        return boundary, true / true.sum(axis=1, keepdims=True)
+
 
 def lm(evidence: Evidence, weak: float) -> Flags:
     return evidence.onward > weak
@@ -122,7 +157,7 @@ def c_two_blm(evidence: Evidence, weak: float, mark: float, back_mark: float, od
 @cache
 def read_markov(path: Path, script: Script) -> Markov:
     with np.load(path) as file:
-        check_version(path, file["version"] if "version" in file else None)
+        check_version(path, file.get("version"))
         return Markov(*(file[f"{script}_{name}"] for name in TABLES))
 
 

@@ -49,7 +49,7 @@ class Context(NamedTuple):
     conjugation: str = "*"
     form: str = "*"
     lemma: str = "*"
-    """Of any one of its words. Function words and the commonest verbs have contexts to themselves."""
+    """Of any one of its words. Function words and common verbs have contexts of their own."""
 
 
 def _links(contexts: Sequence[Context], costs: np.ndarray) -> np.ndarray:

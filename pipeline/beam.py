@@ -11,9 +11,9 @@ from numba import njit
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.grammar import LINK_BITS, Link
-from mojiflow.dictionaries.ngram import BOUNDARY, Slots, step
+from mojiflow.dictionaries.ngram import BOUNDARY, SYMBOL_BITS, Slots, step
 from mojiflow.dictionaries.trie import Kind, frozen
-from mojiflow.pipeline.graph import FORCED_END, RUN_END, TRANSPARENT, Graph, Records
+from mojiflow.pipeline.graph import FORCED_END, RANGE_END, RUN_END, TRANSPARENT, Graph
 from mojiflow.storage.records import Floats, Ints
 
 # Going into or out of katakana prose. A loanword in such prose is as rare as this, too.
@@ -23,6 +23,8 @@ _CONTEXT_SHIFT = 49
 _USER, _BUNSETSU, _BROKEN = int(Kind.USER), int(Link.BUNSETSU), int(Link.BROKEN)
 _MOST_STATES = 256
 _RESTART_BUNSETSU = 2
+# Words that share letters ask the n-gram the same thing, so its last answers are kept.
+_MEMO_BITS, _MEMO_HASH = 10, 0x2545F4914F6CDD1D
 _Arc = tuple[int, int, int, float]  # from, to, edge, cost
 _Traced = tuple[NDArray[np.bool_], NDArray[np.float64], NDArray[np.float64]]
 
@@ -38,6 +40,7 @@ class Characters(NamedTuple):
     """A katakana's hiragana symbol; -1 for a hiragana; otherwise 0."""
     bias: Floats
     """A cost added to each label."""
+    cut_weight: float = 1.0
     user_word: float = np.inf
     """The most that the n-gram may charge for one of the user's words."""
     prose: bool = False
@@ -70,9 +73,11 @@ class Path(NamedTuple):
 NO_GRAMMAR = Grammar(frozen(np.zeros((1, 1), np.int16)), np.zeros(1, np.float32), 0.0)
 
 
-def no_characters(bias: Floats) -> Characters:
+def no_characters(bias: Floats, cut_weight: float = 1.0) -> Characters:
     symbols = np.zeros((len(bias), 2), np.int32)
-    return Characters(frozen(np.zeros(1, np.uint32)), 0.0, symbols, symbols[:, 0].copy(), bias)
+    return Characters(
+        frozen(np.zeros(1, np.uint32)), 0.0, symbols, symbols[:, 0].copy(), bias, cut_weight
+    )
 
 
 @njit(cache=True)
@@ -119,7 +124,7 @@ def _advance(
 ) -> _Traced:
     """Hypothesis h of cut c is number c * beam.size + h, and the best is the first."""
     (edges, steps), (connections, link_costs, connection_weight) = graph, grammar
-    slots, weight, symbols, prose_symbol, bias, user_word, starts_in_prose = characters
+    slots, weight, symbols, prose_symbol, bias, cut_weight, user_word, starts_in_prose = characters
     size, opening = beam.size, BOUNDARY | _PROSE_BIT * starts_in_prose
     states, best = np.zeros(len(borders) * size, np.int64), np.zeros(len(borders) * size)
     best_arc, count = np.zeros(len(states), np.int64), np.zeros(len(borders), np.int64)
@@ -127,6 +132,7 @@ def _advance(
     # The distinct states offered to the present cut: their best totals, and their places.
     offered, totals = np.zeros(_MOST_STATES, np.int64), np.zeros(_MOST_STATES)
     place = np.zeros(_MOST_STATES, np.int64)
+    memo, memo_costs = np.zeros((1 << _MEMO_BITS, 2), np.int64), np.zeros(1 << _MEMO_BITS)
     arcs = [(0, 0, 0, 0.0)][:0]
     states[0], count[0] = opening, 1
     cut, floor, forced, settled = 1, 0, 0, 0
@@ -136,7 +142,7 @@ def _advance(
             edge = edges[order[position]]
             own, styles = np.float64(edge.cost), 1
             for s in range(edge.first, edge.stop):
-                own += steps[s].cost + bias[steps[s].label]
+                own += steps[s].cost + cut_weight * steps[s].cut + bias[steps[s].label]
                 styles = 2 if prose_symbol[steps[s].label] > 0 else styles
             low, high = edge.start * size, edge.start * size + count[edge.start]
             if edge.start == settled // size:
@@ -148,6 +154,7 @@ def _advance(
                     cost += link_costs[connection & LINK_BITS]
                     cost += connection_weight * (connection & ~LINK_BITS)
                     context = edge.right
+                context = 0 if borders[cut] == RANGE_END else context
                 if best[source] + cost > cheapest + beam.cost:
                     continue
                 for style in range(styles):
@@ -159,9 +166,14 @@ def _advance(
                             surprise, prose = surprise + _SWITCH_COST, prose ^ _PROSE_BIT
                         for k in range(2):
                             symbol = np.int64(kana if kana > 0 and prose else symbols[label, k])
-                            if symbols[label, k]:
-                                more, history = step(slots, history, symbol)
-                                surprise += more
+                            if not symbols[label, k]:
+                                break
+                            key = history << SYMBOL_BITS | symbol
+                            m = key * _MEMO_HASH >> 64 - _MEMO_BITS & (1 << _MEMO_BITS) - 1
+                            if memo[m, 0] != key:
+                                memo[m, 0] = key
+                                memo_costs[m], memo[m, 1] = step(slots, history, symbol)
+                            surprise, history = surprise + memo_costs[m], memo[m, 1]
                     surprise = min(surprise, user_word) if edge.kind == _USER else surprise
                     total = best[source] + cost + weight * surprise
                     state = history | prose | context << _CONTEXT_SHIFT

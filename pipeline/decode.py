@@ -5,7 +5,8 @@ choice of candidates, made by posterior probability.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,23 +15,34 @@ from mojiflow.dictionaries.folding import orthography_of
 from mojiflow.dictionaries.lexicon import load_lexicon
 from mojiflow.pipeline.beam import NO_GRAMMAR, Beam, Characters, Grammar, no_characters, search
 from mojiflow.pipeline.confidence import calibrate
-from mojiflow.pipeline.graph import RUN_END, STEP, Graph, Records, lone_steps, spread, union
+from mojiflow.pipeline.graph import (
+    RANGE_END,
+    RUN_END,
+    STEP,
+    TRANSPARENT,
+    Graph,
+    Records,
+    lone_steps,
+    spread,
+    union,
+)
 from mojiflow.pipeline.labels import renumber
 from mojiflow.pipeline.ranges import mark_ranges
 from mojiflow.pipeline.weights import NONE, Shapes, Weights, Words
 from mojiflow.pipeline.words import UserWords, Vocabulary
-from mojiflow.storage.records import Ints, Lattice
+from mojiflow.storage.records import Floats, Ints, Lattice
 
 _SHARPNESS = 0.8
-_SHAPE_BEAM, _NGRAM_BEAM, _WORD_BEAM = (
-    Beam(*b, _SHARPNESS) for b in ((1, 16.0), (8, 9.0), (10, 9.0))
-)
-# The least posterior that goes on to the n-gram, and from there to the words.
-_LEAST_FOR_NGRAM, _LEAST_FOR_WORDS = 2e-4, 2e-3
+_SHAPE_BEAM = Beam(1, 13.0, _SHARPNESS)
+_NGRAM_BEAM = Beam(6, 8.0, _SHARPNESS)
+_WORD_BEAM = Beam(8, 8.0, _SHARPNESS)
+# The least posterior that goes on from shapes to the n-gram, from there to the words, and from
+# shapes straight to the words. Lower values took longer and mended no more.
+_LEAST_FOR_NGRAM, _LEAST_FOR_WORDS, _LEAST_FOR_THESIS = 1e-3, 1e-2, 2e-3
 # A character outside the list is less likely than the last one in it, and one of very many.
-_SUPPLY_COST = 2.0
+SUPPLY_COST = 2.0
 # A span whose best candidate costs less was read clearly, and is not open to a supplied letter.
-_CLEAR_COST = 0.1
+_CLEAR_COST = 0.7
 # Spans that overlap are never further apart in the lattice than this.
 _NEIGHBOURS = 12
 
@@ -61,16 +73,38 @@ class _Pass:
     chosen: np.ndarray
     """The rows of `steps` on the best path."""
     run_costs: np.ndarray
+    unseen: np.ndarray | None = None
+    """For each cut, the probability of what an earlier pass left out."""
 
     def survivors(self, least: float) -> Records:
         """Each likely reading of a span once, in order of start."""
         likely = self.posteriors >= least
         likely[self.chosen] = True
-        steps = self.steps[likely]
-        steps = steps[np.lexsort((steps["cost"], steps["label"], steps["span"], steps["start"]))]
-        new_span = np.diff(steps["span"], prepend=-1) != 0
-        steps["spare"][~new_span] = np.inf
-        return steps[new_span | (np.diff(steps["label"], prepend=-1) != 0)]
+        steps = self.steps.compress(likely)
+        keys = (steps["start"].astype(np.int64) << 20 | steps["span"]) << 20 | steps["label"]
+        order = np.argsort(keys, kind="stable")
+        return _one_spare(steps.take(order[np.diff(keys[order], prepend=-1) != 0]))
+
+    def lost(self, least: float, cuts: int) -> np.ndarray:
+        """The probability, after each cut, of the steps that do not survive."""
+        share = self.posteriors * (self.posteriors < least)
+        start, end = (np.bincount(self.steps[side], share, cuts) for side in ("start", "end"))
+        return np.cumsum(start - end)
+
+
+def _one_spare(choices: Records) -> Records:
+    choices["spare"][1:][np.diff(choices["span"]) == 0] = np.inf
+    return choices
+
+
+def _in_doubt(choices: Records, ranges: NDArray[np.int8], users: Graph) -> np.ndarray:
+    """Whether each choice is in a range that can be read in more than one way."""
+    number = np.cumsum((ranges == RANGE_END) | (ranges == RUN_END))
+    rivals = choices["start"][1:][np.diff(choices["start"]) == 0]
+    doubts = np.concatenate(
+        [rivals, choices["start"][choices["spare"] < np.inf], users.edges["start"]]
+    )
+    return np.bincount(number[doubts], minlength=number[-1] + 1)[number[choices["start"]]] > 0
 
 
 def _run(
@@ -96,6 +130,14 @@ class Decoder:
         self.first_labels = self._numbers[lattice.candidates[:, 0]]
         self.orthography = orthography_of(self.labels.codes[self.first_labels])
 
+    def _tempered(self, candidates: Ints, costs: Floats) -> Floats:
+        """The best candidate keeps its cost and its place, and so does the reading by shapes."""
+        shapes, best, family = self._weights.shapes, costs[:, :1], self.labels.family[candidates]
+        extra = (
+            shapes.knee * np.log1p((costs - best) / shapes.knee) if shapes.knee else costs - best
+        )
+        return best + np.where(family == family[:, :1], np.minimum(extra, shapes.twin), extra)
+
     def _choices(
         self, runs: Sequence[Sequence[int]], backwards: np.ndarray
     ) -> tuple[Records, NDArray[np.int8], np.ndarray]:
@@ -109,80 +151,78 @@ class Decoder:
         spans = np.zeros(len(rows), STEP)
         spans["start"] = np.where(turned, after[owner] - end, before + start)
         spans["end"] = np.where(turned, after[owner] - start, before + end)
-        spans["span"] = rows
-        spans = spans[np.argsort(spans["start"], kind="stable")]
+        spans["span"], spans["cut"] = rows, lattice.cut_cost[rows]
+        spans = spans.take(np.argsort(spans["start"], kind="stable"))
         candidates, costs = lattice.candidates[spans["span"]], lattice.costs[spans["span"]]
-        listed = candidates >= 0
+        listed, candidates = candidates >= 0, self._numbers[candidates]
+        costs = self._tempered(candidates, costs)
         counts = listed.sum(axis=1)
-        worst = costs[np.arange(len(costs)), counts - 1]
-        spans["spare"] = np.where(costs[:, 0] < _CLEAR_COST, np.inf, worst + _SUPPLY_COST)
+        worst = np.where(listed, costs, 0).max(axis=1)
+        spans["spare"] = np.where(costs[:, 0] < _CLEAR_COST, np.inf, worst + SUPPLY_COST)
         choices = np.repeat(spans, counts)
-        choices["label"], choices["cost"] = self._numbers[candidates[listed]], costs[listed]
+        choices["label"], choices["cost"] = candidates[listed], costs[listed]
         run_ends = after[np.cumsum([len(run) for run in runs], dtype=int) - 1]
         borders = np.zeros(cuts.sum() + 1, np.int8)
         borders[run_ends[run_ends > 0]] = RUN_END
         return choices, borders, run_ends
 
-    def _priced(self, graph: Graph, shapes: Shapes) -> Graph:
-        """With the cost of the cuts under each edge."""
-        edges, summed = graph.edges.copy(), np.zeros(len(graph.steps) + 1)
-        np.cumsum(self._lattice.cut_cost[graph.steps["span"]], dtype=float, out=summed[1:])
-        edges["cost"] += shapes.cut * (summed[edges["stop"]] - summed[edges["first"]])
-        return Graph(edges, graph.steps)
-
     def _characters(self, shapes: Shapes, more: float = 0.0) -> Characters:
         labels = self.labels
         bias = np.where(labels.codes, shapes.character + more, shapes.speck).astype(np.float32)
         if not shapes.ngram:
-            return no_characters(bias)
+            return no_characters(bias, float(shapes.cut))
         return Characters(
             labels.ngram.slots,
             float(shapes.ngram),
             labels.symbols,
             labels.prose_symbol,
             bias + np.float32(shapes.prior) * labels.log_share,
+            float(shapes.cut),
             self._weights.user_word + float(np.log(max(len(self._user_words), 1))),
             self.orthography.katakana_prose,
         )
 
-    def _correct(self, choices: Records, borders: NDArray[np.int8], last: _Pass) -> _Pass:
-        shapes, words = self._weights.shapes, self._weights.words
-        users = lone_steps(choices[:0])
-        if words or self._user_words:
-            alphabet = self.labels.alphabet(self.orthography)
-            vocabulary = Vocabulary(load_lexicon(), self._user_words, alphabet, words or Words())
-        if self._user_words:
-            # The user's words are sought among all candidates: no pass would expect them.
-            every = choices.copy()
-            every["spare"][1:][np.diff(every["span"]) == 0] = np.inf
-            users = vocabulary.users(every)
-        if shapes.ngram:
-            graph = union(lone_steps(last.survivors(_LEAST_FOR_NGRAM)), users)
-            graph = self._priced(graph, shapes)
-            graph.edges["left"] = graph.edges["right"] = 0
-            last = _run(graph, borders, self._characters(shapes), NO_GRAMMAR, _NGRAM_BEAM)
-        if not words:
-            return last
-        path = last.steps[last.chosen]
-        letters = alphabet.letters[path["label"], 0]
-        certainty = last.posteriors[last.chosen]
-        ranges = mark_ranges(
-            borders, path["end"], letters, certainty, self.orthography.katakana_prose
+    @cached_property
+    def _vocabulary(self) -> Vocabulary:
+        alphabet = self.labels.alphabet(self.orthography)
+        return Vocabulary(
+            load_lexicon(), self._user_words, alphabet, self._weights.words or Words()
         )
-        known = vocabulary.known(
-            last.survivors(_LEAST_FOR_WORDS if shapes.ngram else _LEAST_FOR_NGRAM)
-        )
-        graph = self._priced(union(users, known), shapes)
-        characters = self._characters(shapes, words.character)
-        return _run(graph, ranges, characters, vocabulary.grammar, _WORD_BEAM)
 
-    def _reading(self, result: _Pass, borders: NDArray[np.int8], run_ends: np.ndarray) -> Reading:
+    def _by_ngram(self, last: _Pass, users: Graph, borders: NDArray[np.int8]) -> _Pass:
+        graph = union(lone_steps(last.survivors(_LEAST_FOR_NGRAM)), users)
+        graph.edges["left"] = graph.edges["right"] = 0
+        return _run(graph, borders, self._characters(self._weights.shapes), NO_GRAMMAR, _NGRAM_BEAM)
+
+    def _by_words(self, last: _Pass, users: Graph, borders: NDArray[np.int8]) -> _Pass:
+        shapes, vocabulary, path = (
+            self._weights.shapes,
+            self._vocabulary,
+            last.steps.take(last.chosen),
+        )
+        letters, prose = (
+            vocabulary.alphabet.letters[path["label"], 0],
+            self.orthography.katakana_prose,
+        )
+        ranges = mark_ranges(borders, path["end"], letters, last.posteriors[last.chosen], prose)
+        least = _LEAST_FOR_WORDS if shapes.ngram else _LEAST_FOR_THESIS
+        choices = last.survivors(least)
+        # Without the n-gram the words' costs are all there is to tell a line's direction by.
+        doubtful = _in_doubt(choices, ranges, users) | (not shapes.ngram)
+        settled = lone_steps(choices.compress(~doubtful), TRANSPARENT)
+        graph = union(users, vocabulary.known(choices.compress(doubtful)), settled)
+        characters = self._characters(shapes, vocabulary.weights.character)
+        result = _run(graph, ranges, characters, vocabulary.grammar, _WORD_BEAM)
+        run_costs = last.run_costs if shapes.ngram else result.run_costs
+        return replace(result, run_costs=run_costs, unseen=last.lost(least, len(borders)))
+
+    def _reading(self, result: _Pass, run_ends: np.ndarray) -> Reading:
         """A glyph is supported by every span that covers its middle and is read as its label."""
-        lattice, path = self._lattice, result.steps[result.chosen]
-        path = path[self.labels.codes[path["label"]] > 0]
-        live = np.flatnonzero(result.posteriors > 1e-5)
+        lattice, path = self._lattice, result.steps.take(result.chosen)
+        path = path.compress(self.labels.codes[path["label"]] > 0)
+        live = np.flatnonzero(result.posteriors > 1e-4)
         keys, wanted = (
-            s["label"].astype(np.int64) << 32 | s["span"] for s in (result.steps[live], path)
+            s["label"].astype(np.int64) << 32 | s["span"] for s in (result.steps.take(live), path)
         )
         order = np.argsort(keys)
         near, glyph = spread(
@@ -193,6 +233,8 @@ class Decoder:
         covers = lattice.line[others] == lattice.line[spans][glyph]
         covers &= (lattice.extent[others, 0] <= middle) & (middle <= lattice.extent[others, 1])
         support = np.bincount(glyph, result.posteriors[rows] * covers, len(path))
+        if result.unseen is not None:
+            support *= 1 - result.unseen[path["start"]]
         costs = np.zeros(len(run_ends))
         costs[np.diff(run_ends, prepend=0) > 0] = result.run_costs
         confidence = calibrate(support, path["cost"])
@@ -204,9 +246,17 @@ class Decoder:
         A run's lines are read on from one to the next; those flagged `backwards` from the far end.
         """
         choices, borders, run_ends = self._choices(runs, backwards)
-        graph = self._priced(lone_steps(choices), NONE.shapes)
-        plain = _run(graph, borders, self._characters(NONE.shapes), NO_GRAMMAR, _SHAPE_BEAM)
-        first = self._reading(plain, borders, run_ends)
+        shapes = self._characters(NONE.shapes)
+        result = _run(lone_steps(choices), borders, shapes, NO_GRAMMAR, _SHAPE_BEAM)
+        first = self._reading(result, run_ends)
         if self._weights == NONE or not len(choices):
             return first, first
-        return self._reading(self._correct(choices, borders, plain), borders, run_ends), first
+        users = lone_steps(choices[:0])
+        if self._user_words:
+            # The user's words are sought among all candidates: no pass would expect them.
+            users = self._vocabulary.users(_one_spare(choices.copy()))
+        if self._weights.shapes.ngram:
+            result = self._by_ngram(result, users, borders)
+        if self._weights.words:
+            result = self._by_words(result, users, borders)
+        return self._reading(result, run_ends), first

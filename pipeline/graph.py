@@ -15,10 +15,11 @@ STEP = np.dtype(
         ("label", "i4"),
         ("cost", "f4"),
         ("spare", "f4"),
+        ("cut", "f4"),
     ]
 )
 """One span read as one label. `spare` is the cost of reading it as a label that is no candidate.
-Of a span's steps, at most one has a finite spare cost."""
+Of a span's steps, at most one has a finite spare cost. `cut` is the cost of its cuts."""
 
 EDGE = np.dtype(
     [

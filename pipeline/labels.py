@@ -14,6 +14,26 @@ from mojiflow.dictionaries.shipped import model_path
 from mojiflow.pipeline.lookup import Alphabet
 from mojiflow.storage.records import Floats, Ints
 
+# Characters that print alike, or differ in size alone.
+_TWINS = (
+    *(
+        "一ー―-",
+        "へヘ",
+        "べベ",
+        "ぺペ",
+        "りリ",
+        "力カヵ",
+        "卜ト",
+        "口ロ□",
+        "工エェ",
+        "二ニ",
+        "夕タ",
+        "八ハ",
+    ),
+    *("Il1|", "Oo0〇○", "ケヶ", "Cc", "Ss", "Vv", "Ww", "Xx", "Zz"),
+    *(small + chr(ord(small) + 1) for small in "ぁぃぅぇぉっゃゅょゎァィゥォッャュョヮ"),
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Labels:
@@ -29,6 +49,15 @@ class Labels:
     @cached_property
     def objects(self) -> np.ndarray:
         return np.array(self.texts, object)
+
+    @cached_property
+    def family(self) -> Ints:
+        """A number that a label shares with its twins alone."""
+        family = np.arange(len(self.texts), dtype=np.int32)
+        for twins in _TWINS:
+            members = np.flatnonzero(folding.among(self.codes, twins))
+            family[members] = members[:1]
+        return family
 
     @cached_property
     def ngram(self) -> Ngram:
@@ -101,5 +130,5 @@ def _renumber(
 
 
 def renumber(texts: tuple[str, ...], words: tuple[tuple[str, str], ...]) -> tuple[Labels, Ints]:
-    """The charset's labels with any others of a lattice or the user's, and the lattice's numbers."""
+    """The charset's labels with a lattice's and the user's others, and the lattice's numbers."""
     return _renumber(texts, words, model_path("charset"), model_path("ngram"))

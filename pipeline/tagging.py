@@ -42,7 +42,7 @@ def parse(choices: Records, ends: np.ndarray, vocabulary: Vocabulary, beam: Beam
     borders[ends] = RUN_END
     graph = union(vocabulary.users(choices), vocabulary.known(choices))
     characters = no_characters(np.zeros(len(vocabulary.alphabet.letters), np.float32))
-    edges = graph.edges[search(graph, borders, characters, vocabulary.grammar, beam).edges]
+    edges = graph.edges.take(search(graph, borders, characters, vocabulary.grammar, beam).edges)
     before = np.where(borders[edges["start"]], OPENING, np.roll(edges["right"], 1))
     before[0] = OPENING
     links = vocabulary.lexicon.connections[before, edges["left"]] & LINK_BITS

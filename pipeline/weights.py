@@ -23,6 +23,11 @@ class Shapes:
     prior: float = 0.0
     """How much of the classifier's own prior is taken out, for the n-gram has a better one."""
     ngram: float = 0.0
+    knee: float = 0.0
+    """Past this, a candidate's cost above the best grows only as its logarithm; 0 for never.
+    Distances between templates overstate how unlikely a far candidate is."""
+    twin: float = 99.0
+    """The most that a candidate costs above the best if only size or context tells them apart."""
 
 
 @dataclass(frozen=True)
@@ -81,12 +86,12 @@ TAGGING = Words(kana=3.0, fold=2.0, ipadic=1.0, stray=4.0)
 """For cutting a finished text into words, which IPADIC's own costs do best."""
 
 _THESIS = Words(
-    phrase=2, short=2, unknown=2, letter=0.5, name=1, kana=2, mark=2, stray=5, broken=5, fold=1
+    phrase=4, short=2, unknown=3, letter=0.5, name=1, kana=2, mark=2, stray=5, broken=5, fold=1
 )
 _LIGHT = Words(
-    phrase=0.3,
+    phrase=0.7,
     short=0.3,
-    unknown=0.3,
+    unknown=1.1,
     kana=0.5,
     mark=0.3,
     stray=1,
@@ -95,10 +100,10 @@ _LIGHT = Words(
     ipadic=0.1,
 )
 WEIGHTS = {
-    ("cnn", "ngram"): Weights(Shapes(prior=0.6, ngram=0.7)),
-    ("cnn", "full"): Weights(Shapes(prior=0.6, ngram=0.7), _LIGHT),
+    ("cnn", "ngram"): Weights(Shapes(prior=0.7, ngram=0.75)),
+    ("cnn", "full"): Weights(Shapes(prior=0.7, ngram=0.65), _LIGHT),
     ("cnn", "bunsetsu"): Weights(Shapes(), _THESIS),
-    ("def", "ngram"): Weights(Shapes(character=-2.5, ngram=0.7)),
-    ("def", "full"): Weights(Shapes(character=-2.5, ngram=0.7), _LIGHT),
-    ("def", "bunsetsu"): Weights(Shapes(), _THESIS),
+    ("def", "ngram"): Weights(Shapes(prior=0.7, ngram=0.8, knee=4, twin=2)),
+    ("def", "full"): Weights(Shapes(prior=0.7, ngram=0.7, knee=4, twin=2), _LIGHT),
+    ("def", "bunsetsu"): Weights(Shapes(knee=4, twin=1), _THESIS),
 }

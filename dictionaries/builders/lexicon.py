@@ -45,7 +45,7 @@ _TO_U_ROW = dict(
 
 
 def _old_spellings(word: str) -> Iterator[str]:
-    """やう for よう and せう for しょう. Single kana that differ are folded as they are looked up."""
+    """やう for よう and せう for しょう. Single kana are folded in the look-up."""
     for found in _LONG_VOWEL.finditer(word):
         head, first, rest = word[: found.start()], found[0][0], word[found.end() - 1 :]
         if first in _TO_E_ROW:
