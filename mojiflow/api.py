@@ -80,6 +80,32 @@ class Job:
             listed = None if words is None else _read_words(words, encoding)
             correct_job(self._root, language, listed, where, progress=progress)
 
+    def adapt(
+        self,
+        *,
+        teach: StrPath | None = None,
+        encoding: str | None = None,
+        undo: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+        progress: bool = False,
+    ) -> None:
+        """Read each book again in the light of its own glyphs, from the stored features."""
+        where = choose_where(workers, scheduler, client)
+        if undo and (teach is not None or encoding is not None):
+            raise UsageError("undo takes no file to teach from")
+
+        from mojiflow.pipeline.adapt import adapt
+        from mojiflow.pipeline.revise import undo_adaptation
+        from mojiflow.storage.lessons import read_lessons
+
+        if undo:
+            undo_adaptation(self._root, where, progress=progress)
+        else:
+            lessons = () if teach is None else read_lessons(local_path(teach), encoding)
+            adapt(self._root, lessons, where, progress=progress)
+
     def export(
         self,
         output: StrPath,
