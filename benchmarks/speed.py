@@ -79,9 +79,7 @@ def against_peers(folder: Path) -> None:
                         )
             count, ours = _ROUNDS * len(images), seconds["mojiflow"]
             for engine, total in seconds.items():
-                print(
-                    f"{name}: {engine} {total / count:.3f} CPU s an image, {total / ours:.1f} times ours"
-                )
+                print(f"{name}: {engine} {total / count:.3f} CPU s, {total / ours:.1f} times ours")
             count *= max(len(peers), 1)
             rest = ours / _ROUNDS / len(images) - stages.total() / count
             print(
@@ -126,7 +124,7 @@ def workers(folder: Path) -> None:
         )
     )
     print(
-        f"two workers are {wall[1] / wall[2]:.2f} times one; two plain processes, {wall[0] / plain:.2f}"
+        f"speed-up of two workers {wall[1] / wall[2]:.2f}, of two processes {wall[0] / plain:.2f}"
     )
     print(f"one worker takes {wall[1] / wall[0] - 1:+.1%} over no cluster")
 

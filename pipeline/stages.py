@@ -12,7 +12,7 @@ from mojiflow.pipeline.classify import classify_spans
 from mojiflow.pipeline.correct import language_digests, transcribe
 from mojiflow.pipeline.layout.bands import force_direction
 from mojiflow.pipeline.layout.detect import detect
-from mojiflow.pipeline.layout.orientation import find_rotation
+from mojiflow.pipeline.layout.legibility import drop_scraps, find_rotation
 from mojiflow.pipeline.layout.structure import arrange
 from mojiflow.pipeline.layout.trace import mostly_vertical, trace
 from mojiflow.pipeline.layout.track import Track, cut_strip, source_boxes
@@ -48,7 +48,7 @@ def extract_lines(page: Grey, settings: Settings) -> Layout:
     if tracks and forced not in (None, mostly_vertical(tracks)):
         detection = force_direction(detection, bool(forced))
         tracks = trace(detection)
-    arranged = arrange(tracks, detection, page.shape)
+    arranged = arrange(drop_scraps(page, tracks, detection), detection, page.shape)
     numbers = {line.track: number for number, line in enumerate(arranged)}
     lines = [
         Line(

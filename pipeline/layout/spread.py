@@ -77,4 +77,6 @@ def split_spread(
                 kept &= ~outer
     sides = [kept] if gutter is None else [kept & gutter, kept & ~gutter]
     pages = [[tracks[i] for i in np.flatnonzero(side)] for side in sides if side.any()]
-    return pages[::-1] if mostly_vertical(tracks) else pages
+    # Vertical books have pages of horizontal tables far more often than the reverse.
+    full = [page for page in pages if sum(t.length for t in page) > 0.2 * lengths.sum()]
+    return pages[::-1] if any(map(mostly_vertical, full)) else pages

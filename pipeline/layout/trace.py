@@ -119,6 +119,39 @@ def _join_pieces(bands: list[Band], tracks: list[Track], detection: Detection) -
     return joined
 
 
+def _part_at_tiers(tracks: list[Track], detection: Detection) -> list[Track]:
+    """Cut a line that runs on into the next tier, as it may where the rule between is faint.
+
+    It is cut where its band weakens, if its neighbours of the same size end and begin there.
+    """
+    ends = np.array([track.points[[0, -1]] for track in tracks])
+    ems, lengths = np.array([(track.em, track.length) for track in tracks]).T
+    parts = []
+    for track in tracks:
+        if track.length < _CURVE_EM * track.em:
+            parts.append(track)
+            continue
+        steps = (ends - track.points[0]) / track.em
+        near = (np.abs(steps[:, 0] @ track.normal) < 9) & (
+            np.abs(np.log(ems / track.em)) < SIZE_STEP
+        )
+        starts, stops = (steps[near & (lengths > _SLOPE_EM * ems)] @ track.heading).T
+        places = np.arange(4, track.length / track.em - 3, 0.2)
+        logits = detection.at(maps.LINE, track.at(places * track.em))
+        at = places[np.argmin(logits)]
+        parted = (np.abs(stops - at + 0.3) < 0.8).sum() >= 2 and (
+            np.abs(starts - at - 0.3) < 0.8
+        ).any()
+        if parted and logits.min() < 0.5 * np.median(logits):
+            for first, last in ((0, (at - 0.1) * track.em), ((at + 0.1) * track.em, track.length)):
+                parts.append(
+                    replace(track, points=track.at(np.linspace(first, last, len(track.points))))
+                )
+        else:
+            parts.append(track)
+    return parts
+
+
 def mostly_vertical(tracks: list[Track]) -> bool:
     return sum(t.length * t.em * (1 if t.vertical else -1) for t in tracks if not t.ruby) > 0
 
@@ -129,7 +162,9 @@ def _trace_one_scale(detection: Detection) -> list[Track]:
         return []
     tracks = _fit_all(bands, detection.unit)
     joined = _join_pieces(bands, tracks, detection)
-    return tracks if len(joined) == len(bands) else _fit_all(joined, detection.unit)
+    return _part_at_tiers(
+        tracks if len(joined) == len(bands) else _fit_all(joined, detection.unit), detection
+    )
 
 
 def trace(detection: Detection) -> list[Track]:

@@ -1,0 +1,90 @@
+"""Questions of layout that a little reading settles: which way is up, and what is no text."""
+
+import numpy as np
+
+from mojiflow.dictionaries import maps
+from mojiflow.pipeline.classify import classify_spans
+from mojiflow.pipeline.layout.detect import Detection
+from mojiflow.pipeline.layout.track import Track, cut_strip
+from mojiflow.pipeline.segment import segment_strips
+from mojiflow.storage.records import UNKNOWN, Grey
+
+_SAMPLE_LINES, _SAMPLE_EM = 5, 8
+# An upright page nearly always scores above this, and a turned one never does.
+_PLAINLY_LEGIBLE = 0.6
+# Few pages are turned, so another way up must be this much better.
+_MARGIN = 0.12
+# The detector is surer than this of any real line of a few characters.
+_SURE_LOGIT = 3.0
+_SCRAP = 0.4
+
+
+def _legibility(strips: list[Grey], verticals: list[bool], latin: float) -> np.ndarray:
+    """For each strip, the mean probability of its best characters, over the likely spans.
+
+    `latin` is what a Latin letter or a digit in a vertical line is worth.
+    """
+    spans = segment_strips(strips, verticals)
+    candidates, costs, labels, _ = classify_spans(strips, verticals, spans)
+    best = [labels[label] for label in candidates[:, 0]]
+    worth = [
+        1 if b > "\u3040" or b in "〇○" else latin if verticals[line] else 0.9
+        for b, line in zip(best, spans.line, strict=True)
+    ]
+    legible = np.exp(-costs[:, 0]) * worth * [b not in ("", UNKNOWN) for b in best]
+    weights = np.exp(-spans.cut_cost) * np.diff(spans.extent_px)[:, 0]
+    sums = (np.bincount(spans.line, values, len(strips)) for values in (legible * weights, weights))
+    return np.asarray(next(sums) / np.maximum(next(sums), 1e-6))
+
+
+def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[Track]:
+    """Drop the bits of pictures and paper edges, before they can pass for a margin or a tier."""
+    peaks = [detection.at(maps.LINE, t.at(np.linspace(0, t.length, 15))).max() for t in tracks]
+    doubtful = [
+        track
+        for track, peak in zip(tracks, peaks, strict=True)
+        if not track.ruby and peak < _SURE_LOGIT
+    ]
+    scores = _legibility([cut_strip(page, t) for t in doubtful], [t.vertical for t in doubtful], 1)
+    corner = np.array(page.shape[::-1])
+    scraps = {
+        track
+        for track, score in zip(doubtful, scores, strict=True)
+        if score < _SCRAP
+        or (
+            track.length < 3 * track.em
+            and np.minimum(track.middle, corner - track.middle).min() < 0.5 * track.em
+        )
+    }
+    kept = [track for track in tracks if track not in scraps]
+    # A blank leaf has many chances to show one blot that looks like a character.
+    views = (view for view in (detection, detection.distant) if view)
+    return kept if any(view.maps[maps.LINE].max() > _SURE_LOGIT for view in views) else []
+
+
+def find_rotation(page: Grey, tracks: list[Track], allowed: tuple[int, ...]) -> int:
+    """The clockwise turn, of 0 and those allowed, that makes the page upright."""
+    longest = sorted((t for t in tracks if not t.ruby), key=lambda t: -t.length / t.em)[
+        :_SAMPLE_LINES
+    ]
+    samples = []
+    for track in longest:
+        reach = min(track.length, _SAMPLE_EM * track.em) / 2
+        part = Track(
+            track.at(track.length / 2 + np.array([-reach, reach])), track.em, track.vertical
+        )
+        strip = cut_strip(page, part)
+        samples.append((strip.T if track.vertical else strip, track.vertical))
+    scores = {}
+    for rotation in (0, *allowed):
+        verticals = [vertical != (rotation % 180 == 90) for _, vertical in samples]
+        turned = [np.rot90(image, -rotation // 90) for image, _ in samples]
+        strips = [
+            np.ascontiguousarray(t.T if v else t) for t, v in zip(turned, verticals, strict=True)
+        ]
+        # Latin letters lie on their side in vertical lines, so they say little about the page.
+        own = _legibility(strips, verticals, latin=0.5)
+        scores[rotation] = own.sum() / max(len(own), 1) + _MARGIN * (rotation == 0)
+        if scores[0] > _PLAINLY_LEGIBLE + _MARGIN:
+            break
+    return max(scores, key=scores.__getitem__)
