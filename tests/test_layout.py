@@ -9,7 +9,7 @@ from mojiflow.dictionaries.synth.figures import draw_figure
 from mojiflow.pipeline import stages
 from mojiflow.storage.records import Settings
 from mojiflow.storage.text import transcript_text
-from typeset_pages import EM, PROSE, Sheet, composed, error_rate, read, texts
+from typeset_pages import EM, PROSE, Sheet, composed, error_rate, read, style, texts
 
 BOTH = pytest.mark.parametrize("vertical", [True, False], ids=["vertical", "horizontal"])
 
@@ -206,3 +206,25 @@ def test_a_dirty_blank_leaf_gives_no_text():
     page = composed(plan, 2, border=3, specks=300, stains=10, scanner=Scanner(paper=200, noise=5))
     assert not page.lines
     assert not transcript_text(read(page.image)).strip()
+
+
+@BOTH
+@pytest.mark.parametrize("printed", [0, 3], ids=["blank", "half blank"])
+def test_print_that_shows_through_is_no_text(vertical, printed):
+    front, back = Sheet(24, 24), Sheet(24, 24)
+    body = front.prose(printed, 18, *((19, 3) if vertical else (3, 3)), vertical)
+    back.prose(5, 18, *((19, 3) if vertical else (3, 12)), vertical, start=70)
+    front.leaf.ink[:] = np.maximum(front.leaf.ink, 0.2 * back.leaf.ink[:, ::-1])
+    image = Scanner(blur_px=0.8).scan(front.leaf.ink, EM, np.random.default_rng(0))
+    assert transcript_text(read(image)).split() == body
+
+
+@pytest.mark.parametrize("size", [4.5, 7])
+def test_a_headline_far_larger_than_the_body(size):
+    sheet = Sheet(36, 40)
+    large = style(140).kanji
+    sheet.write("新線が開通", 32 - size, 2, True, size=size, kanji=large, kana=large)
+    body = sheet.prose(10, 30, 22, 3, True)
+    transcript = read(sheet.scan().image)
+    assert texts(transcript, "heading") == ["新線が開通"]
+    assert texts(transcript, "body") == body

@@ -17,6 +17,8 @@ _MARGIN = 0.12
 # The detector is surer than this of any real line of a few characters.
 _SURE_LOGIT = 3.0
 _SCRAP = 0.4
+# Ink that darkens the paper by less than this, of 255, may be showing through a blank page.
+_FAINT = 50
 
 
 def _legibility(strips: list[Grey], verticals: list[bool], latin: float) -> np.ndarray:
@@ -35,6 +37,33 @@ def _legibility(strips: list[Grey], verticals: list[bool], latin: float) -> np.n
     weights = np.exp(-spans.cut_cost) * np.diff(spans.extent_px)[:, 0]
     sums = (np.bincount(spans.line, values, len(strips)) for values in (legible * weights, weights))
     return np.asarray(next(sums) / np.maximum(next(sums), 1e-6))
+
+
+def _sample(page: Grey, track: Track) -> Grey:
+    """The strip of a line's middle."""
+    reach = min(track.length, _SAMPLE_EM * track.em) / 2
+    points = track.at(track.length / 2 + np.array([-reach, reach]))
+    return cut_strip(page, Track(points, track.em, track.vertical))
+
+
+def _show_through(page: Grey, tracks: list[Track], detection: Detection) -> set[Track]:
+    """The faint lines that read better in a mirror. They are on the other side of the leaf."""
+    size = np.array(detection.ink.shape[::-1]) - 1
+    depths = []
+    for track in tracks:
+        points = track.at(np.linspace(0, track.length, 64)) * maps.STRIDE_PX / detection.unit
+        x, y = np.clip(points, 0, size).astype(int).T
+        depths.append(np.sort(detection.ink[y, x])[-4])
+    darkest = np.percentile(depths, 80) if depths else 0
+    faint = [
+        t for t, depth in zip(tracks, depths, strict=True) if depth < max(0.5 * darkest, _FAINT)
+    ]
+    strips, verticals = [_sample(page, t) for t in faint], [t.vertical for t in faint]
+    scores = _legibility(strips, verticals, 1)
+    poor = np.flatnonzero(scores < _PLAINLY_LEGIBLE + _MARGIN)
+    mirrored = [np.ascontiguousarray(np.flip(strips[i], 0 if verticals[i] else 1)) for i in poor]
+    better = _legibility(mirrored, [verticals[i] for i in poor], 1) > scores[poor]
+    return {faint[i] for i in poor[better | (scores[poor] < _SCRAP / 2)]}
 
 
 def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[Track]:
@@ -56,6 +85,7 @@ def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[T
             and np.minimum(track.middle, corner - track.middle).min() < 0.5 * track.em
         )
     }
+    scraps |= _show_through(page, [t for t in tracks if not t.ruby and t not in scraps], detection)
     kept = [track for track in tracks if track not in scraps]
     # A blank leaf has many chances to show one blot that looks like a character.
     views = (view for view in (detection, detection.distant) if view)
@@ -67,14 +97,9 @@ def find_rotation(page: Grey, tracks: list[Track], allowed: tuple[int, ...]) -> 
     longest = sorted((t for t in tracks if not t.ruby), key=lambda t: -t.length / t.em)[
         :_SAMPLE_LINES
     ]
-    samples = []
-    for track in longest:
-        reach = min(track.length, _SAMPLE_EM * track.em) / 2
-        part = Track(
-            track.at(track.length / 2 + np.array([-reach, reach])), track.em, track.vertical
-        )
-        strip = cut_strip(page, part)
-        samples.append((strip.T if track.vertical else strip, track.vertical))
+    samples = [
+        (_sample(page, t).T if t.vertical else _sample(page, t), t.vertical) for t in longest
+    ]
     scores = {}
     for rotation in (0, *allowed):
         verticals = [vertical != (rotation % 180 == 90) for _, vertical in samples]

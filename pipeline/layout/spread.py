@@ -67,7 +67,7 @@ def split_spread(
             # head it is long or cut through, and it lies beyond a fold, a frame or a gutter.
             if margins[outer].min() > _EDGE_EM or margins[~outer].min() < _EDGE_EM:
                 continue
-            if lengths[outer].sum() < 0.8 * text_height and margins[outer].min() > 0.2:
+            if lengths[outer].sum() < 0.5 * text_height and margins[outer].min() > 0.2:
                 continue
             framed = (
                 coverage(maps.RULE, low, high) > 0.6

@@ -50,7 +50,9 @@ def _find_bases(tracks: list[Track]) -> dict[Track, Track]:
         size, slack = (0.85, 0.5) if track.ruby else (0.68, 0.25)
         if not track.ruby and track.length < 1.5 * track.em:
             size = 0.95  # A lone mark's size is hard to judge.
-        for i in np.flatnonzero(near & beside & (track.em < size * ems)):
+        for i in np.flatnonzero(
+            near & beside & (track.em < size * ems) & (track.ruby | (lengths > 3 * ems))
+        ):
             miss = abs((track.middle - lines[i].at(along[i])) @ outwards[i] / ems[i] - 0.75)
             if miss < slack and (
                 track.vertical == lines[i].vertical or track.length < 1.5 * track.em
