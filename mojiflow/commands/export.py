@@ -1,19 +1,26 @@
-"""Commands that write a job's results as files."""
+"""The command that writes a job's results as files."""
 
 import logging
 from argparse import ArgumentParser, Namespace
 
 from mojiflow import api
 from mojiflow.commands import add_body_only, add_output, counted
+from mojiflow.commands.job import add_where
 from mojiflow.options import EXPORT_FORMATS
 
 log = logging.getLogger(__name__)
 
 
 def export(args: Namespace) -> int:
-    """Write a job's text, one file a document."""
-    job = api.open_job(args.job)
-    written = job.export(args.output, format=args.format, body_only=args.body_only)
+    """Write a job's results as text, CSV, ALTO, PAGE, hOCR or searchable PDF."""
+    written = api.open_job(args.job).export(
+        args.output,
+        format=args.format,
+        body_only=args.body_only,
+        modernize=args.modernize,
+        workers=args.workers,
+        scheduler=args.scheduler,
+    )
     log.info("wrote %s to %s", counted(written, "file"), args.output)
     return 0
 
@@ -23,6 +30,8 @@ def _export_arguments(parser: ArgumentParser) -> None:
     add_output(parser, "DIR", "the folder to write to")
     parser.add_argument("--format", choices=EXPORT_FORMATS, default="txt", help="default: txt")
     add_body_only(parser)
+    parser.add_argument("--modernize", action="store_true", help="write modern kanji forms")
+    add_where(parser)
 
 
 COMMANDS = [(export, _export_arguments)]

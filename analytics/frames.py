@@ -1,0 +1,148 @@
+"""A job's tables and features as lazy Dask collections, with their rows in reading order."""
+
+import json
+from collections.abc import Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mojiflow.storage.commits import PageKey, Part
+from mojiflow.storage.errors import UsageError
+from mojiflow.storage.inventory import natural_key
+from mojiflow.storage.job import JobFolder
+from mojiflow.storage.locations import Location
+from mojiflow.storage.schemas import SCHEMAS
+from mojiflow.storage.stored import PartReader, read_table
+from mojiflow.storage.versions import fetch
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from dask.array import Array
+    from dask.dataframe import DataFrame
+
+_PARTITION_PAGES = 256
+"""About 50 MB of glyphs' features. A part a partition would drown the scheduler in tasks."""
+
+
+class _Stretch(NamedTuple):
+    """Successive pages that lie in one part: usually all of it."""
+
+    part: Part
+    keys: list[PageKey]
+
+    @property
+    def whole(self) -> bool:
+        return self.keys == [(page.source, page.page) for page in self.part.pages]
+
+
+class _Partition:
+    """Not a list or a tuple, which Dask would search for tasks."""
+
+    def __init__(self, root: Location) -> None:
+        self.root = root
+        self.stretches: list[_Stretch] = []
+
+    def __dask_tokenize__(self) -> object:
+        return str(self.root), [(repr(s.part.tables), s.keys) for s in self.stretches]
+
+    def rows(self, table: str, columns: Sequence[str]) -> pa.Table:
+        pieces = [SCHEMAS[table].empty_table().select(columns)]
+        for stretch in self.stretches:
+            if stretch.whole:
+                pieces.append(read_table(self.root, stretch.part.tables[table], columns))
+            else:
+                reader = PartReader(self.root, stretch.part)
+                pieces += [reader.rows(table, key).select(columns) for key in stretch.keys]
+        return pa.concat_tables(pieces)
+
+
+def _partitions(job: JobFolder) -> list[_Partition]:
+    part_of = job.log.part_of_page()
+    documents = sorted(job.documents, key=lambda document: natural_key(document.source))
+    keys = ((d.source, page) for d in documents for page in range(1, d.pages + 1))
+    partitions, held = [_Partition(job.root)], 0
+    for name, own in groupby(filter(part_of.__contains__, keys), lambda key: part_of[key].name):
+        if held >= _PARTITION_PAGES:
+            partitions.append(_Partition(job.root))
+            held = 0
+        stretch = _Stretch(job.log.parts[name], list(own))
+        partitions[-1].stretches.append(stretch)
+        held += len(stretch.keys)
+    return partitions
+
+
+def dataframe(job: JobFolder, name: str, columns: Sequence[str] | None = None) -> "DataFrame":
+    import dask.dataframe as dd
+
+    if name not in SCHEMAS:
+        raise UsageError(f"there is no table {name!r}; a job has {', '.join(SCHEMAS)}")
+    known = SCHEMAS[name].names
+    wanted = known if columns is None else list(columns)
+    if unknown := [column for column in wanted if column not in known]:
+        raise UsageError(f"{name} has no column {unknown[0]!r}: {', '.join(known)}")
+    meta = _frame(_Partition(job.root), name)
+    # Dask passes `columns` itself, narrowed to those that a computation uses.
+    frame = dd.from_map(_frame, _partitions(job), table=name, meta=meta, label=f"read-{name}")
+    return frame[wanted]
+
+
+def _frame(
+    partition: _Partition, table: str, columns: Sequence[str] | None = None
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    # Arrow's types keep integers whole beside nulls, and keep Dask from making lists into text.
+    def kind(of: pa.DataType) -> object:
+        return pd.StringDtype("pyarrow") if pa.types.is_string(of) else pd.ArrowDtype(of)
+
+    wanted = SCHEMAS[table].names if columns is None else columns
+    return partition.rows(table, wanted).to_pandas(types_mapper=kind)
+
+
+def features(job: JobFolder, table: str) -> "Array":
+    import dask.array as da
+    from dask.base import tokenize
+
+    if table not in ("glyphs", "lattices"):
+        raise UsageError(f"features belong to 'glyphs' or 'lattices', not {table!r}")
+    if not job.manifest.recipe.settings.get("features", True):
+        raise UsageError(f"{job.root} has no features: it was made with --no-features")
+    width = next((_shape(job.root, part)[1] for part in job.parts() if part.features), 0)
+    partitions = _partitions(job)
+    name = f"features-{tokenize(table, partitions)}"
+    graph = {(name, n, 0): (_Features(table, width), own) for n, own in enumerate(partitions)}
+    heights = tuple(_height(partition, table) for partition in partitions)
+    return da.Array(graph, name, (heights, (width,)), meta=np.empty((0, 0), np.int8))
+
+
+class _Features:
+    def __init__(self, table: str, width: int) -> None:
+        self._table, self._width = table, width
+
+    def __call__(self, partition: _Partition) -> NDArray[np.int8]:
+        pieces = [np.empty((0, self._width), np.int8)]
+        for part, keys in partition.stretches:
+            reader = PartReader(partition.root, part)
+            for key in keys if part.features else []:
+                own = reader.features(key)
+                if self._table == "glyphs":
+                    own = own[reader.rows("glyphs", key)["span"].to_numpy()]
+                pieces.append(own)
+        return np.concatenate(pieces)
+
+
+def _shape(root: Location, part: Part) -> list[int]:
+    (header,) = (file for file in part.features if file.path.endswith("zarr.json"))
+    return json.loads(fetch(root, header))["shape"]
+
+
+def _height(partition: _Partition, table: str) -> int:
+    """Counted from small files wherever that is possible."""
+    if table == "glyphs":
+        return sum(filter(None, partition.rows("pages", ["glyph_count"])[0].to_pylist()))
+    if all(stretch.whole for stretch in partition.stretches):
+        return sum(_shape(partition.root, p)[0] for p, _ in partition.stretches if p.features)
+    return partition.rows("lattices", ["span"]).num_rows

@@ -1,0 +1,108 @@
+// A page's text, set as it is printed, and the candidates of one glyph.
+
+import { byId, make, marks, percent } from "./dom.js";
+
+const FONT_PX = { least: 14, most: 22 };
+const PADDING_PX = 24;
+const GAP_PX = 14;
+
+function span(glyph) {
+  glyph.span = make("span", { glyph }, glyph.text);
+  glyph.span.classList.add(...marks(glyph));
+  if (/^[0-9]{1,2}$/.test(glyph.text)) glyph.span.classList.add("upright");
+  return glyph.span;
+}
+
+// Each ruby that is set beside its base is taken out of `rubies`.
+function lineElement(line, rubies) {
+  line.element = make("div", { className: "line" });
+  const characters = [...line.text];
+  let end = 0;
+  let open = null;
+  for (const glyph of line.glyphs) {
+    if (open && glyph.offset >= open.end) open = null;
+    (open?.base ?? line.element).append(characters.slice(end, glyph.offset).join(""));
+    const begins = (ruby) => ruby.base_line === line.line && ruby.base_start === glyph.offset;
+    const ruby = !open && [...rubies].find(begins);
+    if (ruby) {
+      rubies.delete(ruby);
+      ruby.element = make("rt", {}, ...ruby.glyphs.map(span));
+      open = { base: make("span"), end: ruby.base_end };
+      line.element.append(make("ruby", {}, open.base, ruby.element));
+    }
+    (open?.base ?? line.element).append(span(glyph));
+    end = glyph.offset + [...glyph.text].length;
+  }
+  return line.element;
+}
+
+function blocks(page) {
+  const rubies = new Set(page.lines.filter((line) => line.role === "ruby"));
+  const elements = [];
+  let last = null;
+  const add = (line, own) => {
+    const key = [line.block, line.role, line.direction].join();
+    if (key !== last) elements.push(make("div", { className: `block ${line.role} ${line.direction}` }));
+    last = key;
+    elements.at(-1).append(lineElement(line, own));
+  };
+  for (const line of page.lines) if (line.role !== "ruby") add(line, rubies);
+  for (const line of rubies) add(line, new Set());
+  return elements;
+}
+
+export function showText(page) {
+  const pane = byId("text");
+  const sign = (line) => (line.direction === "vertical" ? 1 : -1);
+  const vertical = page.lines.reduce((sum, line) => sum + sign(line) * line.glyphs.length, 0) > 0;
+  pane.classList.toggle("vertical", vertical);
+  pane.replaceChildren(...blocks(page));
+  // As large as lets the whole page be seen, within what is comfortable.
+  for (let size = FONT_PX.most; size >= FONT_PX.least; size--) {
+    pane.style.fontSize = `${size}px`;
+    const longest = Math.max(...page.lines.map((line) => line.glyphs.length)) * size;
+    const room = (vertical ? pane.clientHeight : pane.clientWidth) - 2 * PADDING_PX;
+    const whole = pane.scrollWidth <= pane.clientWidth && pane.scrollHeight <= pane.clientHeight;
+    if (longest <= room && whole) break;
+  }
+  pane.scrollTo(0, 0);
+}
+
+export function showNote(text) {
+  byId("text").classList.remove("vertical");
+  byId("text").replaceChildren(make("p", { className: "note", lang: "en" }, text));
+}
+
+function candidateRow([text, probability], glyph) {
+  const bar = make("i");
+  bar.style.width = percent(probability);
+  return make(
+    "li",
+    { className: text.normalize("NFKC") === glyph.text.normalize("NFKC") ? "taken" : "" },
+    text ? make("span", { lang: "ja" }, text) : make("small", {}, "speck"),
+    bar,
+    make("span", { className: "figure" }, probability < 0.001 ? "<0.1%" : percent(probability)),
+  );
+}
+
+export function showCandidates(glyph, closeUp, beside) {
+  const card = byId("candidates");
+  card.replaceChildren(
+    make(
+      "div",
+      { className: "top" },
+      closeUp,
+      make("span", { className: "reading", lang: "ja" }, glyph.text),
+      make("span", { className: "figure" }, `${percent(glyph.confidence)} sure`),
+    ),
+    make("p", {}, "Candidates, by shape alone"),
+    make("ol", {}, ...glyph.candidates.map((candidate) => candidateRow(candidate, glyph))),
+  );
+  card.hidden = false;
+  // Clear of the glyph's own line, which the reader needs to judge it.
+  const box = beside.getBoundingClientRect();
+  const [width, height] = [card.offsetWidth + GAP_PX, card.offsetHeight + GAP_PX];
+  const left = box.right + width < innerWidth ? box.right + GAP_PX : box.left - width;
+  const top = box.bottom + height < innerHeight ? box.bottom + GAP_PX : box.top - height;
+  Object.assign(card.style, { left: `${Math.max(left, 0)}px`, top: `${Math.max(top, 0)}px` });
+}

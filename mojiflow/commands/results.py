@@ -1,0 +1,99 @@
+"""Commands for judging a job's results."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mojiflow.commands import add_body_only, add_output, write_result
+from mojiflow.storage.errors import UsageError, printable
+from mojiflow.storage.files import local_path, put, to_json
+from mojiflow.storage.job import JobFolder
+from mojiflow.storage.locations import locate
+
+log = logging.getLogger(__name__)
+
+_SHOWN_CONFUSIONS = 20
+
+
+def eval(args: Namespace) -> int:
+    """Measure a job's error rate against transcriptions."""
+    from mojiflow.analytics.evaluation import evaluate
+
+    job, folder = JobFolder(locate(args.job)), local_path(args.truth)
+    result = evaluate(job, folder, encoding=args.encoding, body_only=args.body_only)
+    write_result(to_json(result) if args.json else printable("".join(_table(result))).encode())
+    return 0
+
+
+def _table(result: dict[str, Any]) -> Iterator[str]:
+    yield f"{'':10}{'strict CER':>18}{'folded CER':>18}\n"
+    yield _cells("characters", "before", "after", "before", "after", "mended", "made", "page")
+    for row in result["pages"]:
+        page = "" if row["page"] is None else f" p. {row['page']}"
+        yield _row(row, row["source"] + page + " (failed)" * row["failed"])
+    yield _row(result["total"], "all")
+    if confusions := result["confusions"][:_SHOWN_CONFUSIONS]:
+        yield f"\n{'times':>10}  printed → read\n"
+        for pair in confusions:
+            truth, text = (pair[side] or "(nothing)" for side in ("truth", "text"))
+            yield f"{pair['count']:10}  {truth} → {text}\n"
+
+
+def _row(row: dict[str, Any], name: str) -> str:
+    rates = (row[how][when] for how in ("strict", "folded") for when in ("cer_before", "cer_after"))
+    shown = ("-" if rate is None else f"{rate:.2%}" for rate in rates)
+    return _cells(row["folded"]["characters"], *shown, row["mended"], row["made"], name)
+
+
+def _cells(*cells: object) -> str:
+    # The name comes last, since nothing lines up after characters of mixed widths.
+    return "{:>10}{:>9}{:>9}{:>9}{:>9}{:>8}{:>6}  {}\n".format(*cells)
+
+
+def report(args: Namespace) -> int:
+    """Write an HTML report of a job's progress and quality."""
+    from mojiflow.analytics.report import report
+
+    job, output = JobFolder(locate(args.job)), locate(args.output)
+    if isinstance(output, Path) and output.is_dir():
+        raise UsageError(f"{output} is a folder; name a file, such as report.html")
+    if not output.name.lower().endswith((".html", ".htm")) and output.exists():
+        raise UsageError(f"{output} exists and is no HTML file; choose another name")
+    put(output, report(job), durable=False)
+    log.info("wrote %s", args.output)
+    return 0
+
+
+def view(args: Namespace) -> int:
+    """Check a job's text against its scans in a web browser."""
+    from mojiflow.analytics.viewer import Viewer
+
+    with Viewer(locate(args.job), args.port) as viewer, suppress(KeyboardInterrupt):
+        write_result(f"{viewer.url}\n".encode())
+        log.info("open this address in a browser; Ctrl-C stops the viewer")
+        viewer.serve_forever()
+    return 0
+
+
+def _eval_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", help="the job folder")
+    parser.add_argument("truth", metavar="TRUTH_DIR", help="a folder of NAME.gt.txt files")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--encoding", metavar="NAME", help="that of the files (default: detected)")
+    add_body_only(parser)
+
+
+def _report_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", help="the job folder")
+    add_output(parser, "FILE.html", "the file to write")
+
+
+def _view_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", help="the job folder")
+    parser.add_argument("--port", type=int, default=0, help="on 127.0.0.1 (default: a free one)")
+
+
+COMMANDS = [(eval, _eval_arguments), (report, _report_arguments), (view, _view_arguments)]
