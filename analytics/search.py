@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from mojiflow.analytics.hits import Box, Hit
+from mojiflow.analytics.search_context import Judge, in_context, last_from
 from mojiflow.analytics.search_costs import Query
 from mojiflow.analytics.search_index import Mapper, SearchIndex, ShardLostError
 from mojiflow.analytics.search_match import matches
@@ -28,27 +29,20 @@ def _around(boxes: list[Box]) -> Box:
     return min(x0), min(y0), max(x1), max(y1)
 
 
-def _last_from(starts: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    # With equal types NumPy need not copy the whole of `starts`.
-    return np.searchsorted(starts, positions.astype(starts.dtype), "right") - 1
-
-
 def _hits(shard: Arrays, found: np.ndarray, length: int) -> Iterator[Hit]:
     names = json.loads(shard["names"].tobytes())
-    starts, ends, costs = found.T
-    passage = _last_from(shard["passage_starts"], starts)
-    firsts = np.maximum(starts - CONTEXT, shard["passage_starts"][passage])
-    lasts = np.minimum(ends + CONTEXT, shard["passage_starts"][passage + 1])
-    lines = (_last_from(shard["line_starts"], at) for at in (starts, ends - 1))
-    spaces = (_last_from(shard["spaces"], at) + 1 for at in (firsts, lasts - 1))
-    for row in np.column_stack([firsts, starts, ends, lasts, costs, *lines, *spaces]).tolist():
+    firsts, starts, ends, lasts = places = in_context(shard, found, CONTEXT).T
+    lines = (last_from(shard["line_starts"], at) for at in (starts, ends - 1))
+    spaces = (last_from(shard["spaces"], at) + 1 for at in (firsts, lasts - 1))
+    for row in np.column_stack([*places, found[:, 2], *lines, *spaces]).tolist():
         first, start, end, last, cost, first_line, last_line, first_space, end_space = row
         text = shard["printed"].take(shard["symbols"][first:last]).tolist()
         for at in shard["spaces"][first_space:end_space].tolist():
             # A space at either end of the hit belongs to its context.
-            text[at - first - (at != end)] = (
-                f" {text[at - first]}" if at == end else f"{text[at - first - 1]} "
-            )
+            if at == end:
+                text[at - first] = " " + text[at - first]
+            else:
+                text[at - first - 1] += " "
         cuts = [start, *shard["line_starts"][first_line + 1 : last_line + 1].tolist(), end]
         boxes = [_around(shard["boxes"][a:b].tolist()) for a, b in itertools.pairwise(cuts)]
         pages, numbers, roles = zip(
@@ -89,21 +83,25 @@ class Searcher:
         wanted = Query(query, errors)
         if limit is not None and (not isinstance(limit, int) or limit < 1):
             raise UsageError(f"limit must be a whole number, 1 or more, not {limit!r}")
+        judge = Judge(wanted) if errors is None else None
         with self._lock:
             try:
-                return self._search(wanted, limit, mapper)
+                return self._search(wanted, judge, limit, mapper)
             except (ShardLostError, DamagedFileError):
                 # Another process may have revised the job meanwhile. Real damage raises again.
-                return self._search(wanted, limit, mapper)
+                return self._search(wanted, judge, limit, mapper)
 
-    def _search(self, query: Query, limit: int | None, mapper: Mapper) -> list[Hit]:
+    def _search(
+        self, query: Query, judge: Judge | None, limit: int | None, mapper: Mapper
+    ) -> list[Hit]:
         order, worst = cache(natural_key), query.budget
         hits: list[Hit] = []
         for shard in self._index.shards(mapper):
             if not len(shard["symbols"]):
                 continue
             found = matches(shard, query)
-            if len(best := found[found[:, 2] <= worst][:limit]):
+            found = found[found[:, 2] <= worst]
+            if len(best := (judge.plausible(shard, found) if judge else found)[:limit]):
                 hits += _hits(shard, best, len(query.letters))
                 worst = best[-1, 2] if len(best) == limit else worst
         return sorted(hits, key=lambda hit: (hit.errors, order(hit.source), hit.page))[:limit]

@@ -9,21 +9,24 @@ import sys
 import numpy as np
 
 from mojiflow.dictionaries.letters import Folder, codes_of
-from mojiflow.dictionaries.lookalikes import EDIT, load_lookalikes
+from mojiflow.dictionaries.lookalikes import CHEAPEST_EDIT, EDIT, load_lookalikes
 from mojiflow.storage.errors import UsageError
 
 MOST_SURPRISE = 30.0
+"""In nats. It keeps logarithms and their inverses finite."""
 _LONGEST_QUERY = 200
+# An alternative's cost rises with the logarithm of its odds. One in 10,000 is not worth storing.
+_CHEAPEST_ALTERNATIVE, _PER_NAT, _DEAREST_ALTERNATIVE = 5, 6, 60
+# A glyph that is probably wrong takes the cheapest edit, and one that is 98% sure a whole one.
+_DOUBT_NATS, _DOUBT_COSTS = (0.3, 4.0), (CHEAPEST_EDIT, EDIT)
+# The glyph's own alternatives already tell much of what its likeness to a letter could.
 _LIKENESS_WEIGHT = 0.5
-_PER_NAT = 6
-_CHEAPEST_ALTERNATIVE = 5
-_DEAREST_ALTERNATIVE = 60
-_DOUBT_NATS, _DOUBT_COSTS = (0.3, 5.0), (65, EDIT)
-_LENGTHS, _BUDGETS = (1, 2, 3, 4, 5, 6, 8, 12, 32), (10, 25, 40, 60, 70, 80, 90, 150, 300)
+# By length. Each stops just short of one more cheap edit, which would slow the search.
+_LENGTHS, _BUDGETS = (1, 2, 3, 4, 5, 6, 8, 12, 24), (25, 49, 75, 99, 125, 149, 149, 199, 349)
 
 
 def default_budget(length: int) -> int:
-    """The longer the query, the less likely a near match is by chance."""
+    """The most that a match may cost before its context is judged."""
     return int(np.interp(length, _LENGTHS, _BUDGETS))
 
 
@@ -31,9 +34,7 @@ def _surprise(probability: np.ndarray) -> np.ndarray:
     return -np.log(np.maximum(probability, np.exp(-MOST_SURPRISE)))
 
 
-def alternative_costs(
-    confidence: np.ndarray, share: np.ndarray, own: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def alternative_costs(confidence: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Their costs, and which are worth keeping. Alternatives share out their glyph's doubt."""
     costs = _CHEAPEST_ALTERNATIVE + _PER_NAT * _surprise((1 - confidence) * share)
     return costs.astype(np.uint8), costs <= _DEAREST_ALTERNATIVE

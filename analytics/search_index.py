@@ -9,7 +9,6 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -69,11 +68,11 @@ def _folder(root: Location) -> Location:
     return root / DERIVED / "search"
 
 
-def index_pages(root: Location, task: tuple[str, list[Part]]) -> tuple[str, bytes | None]:
+def index_pages(task: tuple[Location, str, list[Part]]) -> tuple[str, bytes | None]:
     """Build and store one shard. If the job cannot be written to, hand the shard back."""
     from mojiflow.analytics.search_shard import shard_arrays
 
-    name, parts = task
+    root, name, parts = task
     data = pack(KIND, shard_arrays(root, parts))
     try:
         put(_folder(root) / f"{name}{_SUFFIX}", data)
@@ -158,14 +157,14 @@ class SearchIndex:
         stamp = stamp if stamp == stamp_of(self._root) else None
         catalogue = _Catalogue(self._kind, stamp or "", self._plan(parts, known))
         tasks = [
-            (name, [parts[digest] for digest in own])
+            (self._root, name, [parts[digest] for digest in own])
             for name, own in catalogue.shards.items()
             if not self._shard(name)
         ]
         stored = True
         if tasks:
-            log.info("indexing %d of the job's pages", sum(_pages(own) for _, own in tasks))
-            for name, data in mapper(partial(index_pages, self._root), tasks):
+            log.info("indexing %d of the job's pages", sum(_pages(own) for *_, own in tasks))
+            for name, data in mapper(index_pages, tasks):
                 if data and (shard := unpack(KIND, data)):
                     self._open[name], stored = shard, False
         if stored:

@@ -94,7 +94,7 @@ def _alternatives(
     row, symbol = row[other], symbol[other]
     costs = pc.list_flatten(spans["costs"]).to_numpy()[other]
     odds = np.exp(-np.minimum(costs, MOST_SURPRISE))
-    cost, likely = alternative_costs(confidence[row], odds / np.bincount(row, odds)[row], costs)
+    cost, likely = alternative_costs(confidence[row], odds / np.bincount(row, odds)[row])
     likely &= (symbol >= 0) & (chosen[row] >= 0)
     return row[likely], symbol[likely], cost[likely]
 

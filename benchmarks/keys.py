@@ -152,7 +152,7 @@ def japanese_keys(count: int) -> list[str]:
 
 
 def _measure(name: str, folder: Path, trials: dict[str, Trials]) -> None:
-    """Run in a process of its own. Memory is all that it holds afterwards, mapped pages included."""
+    """Run in a process of its own, whose memory is measured with its mapped pages."""
     keys = [] if name == "index" else (folder / "keys").read_text("utf-8").split()
     if name == "index":
         index = KeyIndex.open(folder / "index")

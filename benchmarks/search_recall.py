@@ -103,7 +103,8 @@ def summary(counts: Counter[str]) -> str:
     return (
         f"{counts['occurrences']:6} occurrences, {missed:5} missed by substring search, "
         f"{counts['inexact right'] / max(missed, 1):6.1%} of those found; precision "
-        f"{right / hits:6.1%}, of inexact hits {counts['inexact right'] / max(counts['inexact'], 1):6.1%}"
+        f"{right / hits:6.1%}, of inexact hits "
+        f"{counts['inexact right'] / max(counts['inexact'], 1):6.1%}"
     )
 
 

@@ -103,7 +103,7 @@ class KeyIndex:
 
     @classmethod
     def open(cls, path: Path, origin: str = "") -> "KeyIndex | None":
-        """Map what `to_bytes` gave. None if the file is missing, not whole, or of another origin."""
+        """Map what `to_bytes` gave. None if it is missing, not whole, or of another origin."""
         return cls(arrays) if (arrays := map_arrays(KIND + origin, path)) else None
 
     def to_bytes(self, origin: str = "") -> bytes:

@@ -1,7 +1,6 @@
-"""Run a job's readers on a cluster, since they may not import Dask themselves."""
+"""Map over a cluster only if that is worth importing Dask and starting one."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,20 +10,11 @@ if TYPE_CHECKING:
 _TOO_FEW_TASKS = 2
 
 
-def _call(function: Callable[[Any], Any], item: Any) -> Any:
-    return function(item)
-
-
 def map_on(where: "Where", function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-    """The function's results, in any order. Dask is imported only if it is used."""
+    """The function's results, in any order."""
     if where == 0 or (where is None and len(items) <= _TOO_FEW_TASKS):
         yield from map(function, items)
         return
-    from mojiflow.pipeline.cluster import connect
-    from mojiflow.pipeline.config import defaults_applied
-    from mojiflow.pipeline.pool import Pool
+    from mojiflow.pipeline.fanout import fan_out
 
-    with defaults_applied(), connect(where, len(items)) as client:
-        pool = Pool(client)
-        with closing(pool.results(pool.submit(_call, function, item) for item in items)) as results:
-            yield from results
+    yield from fan_out(function, items, where)

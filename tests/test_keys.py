@@ -19,6 +19,7 @@ from mojiflow.dictionaries.lookalikes import (
     load_lookalikes,
     read_lookalikes,
 )
+from mojiflow.dictionaries.repair import Repairer
 
 CHEAP = {("a", "b"): 50, ("c", "a"): 70, ("𠮟", "e"): 60}
 TOY = Lookalikes(
@@ -142,3 +143,22 @@ def test_the_shipped_model_knows_well_known_pairs():
     for printed, read in ("土士", "未末", "ばぱ", "問間"):
         assert ord(read) in load_lookalikes().misreadings(ord(printed))[0]
     assert ord("海") not in load_lookalikes().misreadings(ord("山"))[0]
+
+
+@pytest.mark.parametrize(
+    ("reading", "doubtful", "expected"),
+    [
+        ("と憂目漱石は", [1], {1: "夏"}),
+        ("と憂目漱石は", [2], {}),
+        ("と憂日漱石は", [1, 2], {}),
+        ("田中海郎", [2], {}),
+        ("田中太郎", [2], {}),
+        ("國學院犬學", [3], {3: "大"}),
+        ("山犬県", [1], {}),
+    ],
+)
+def test_a_doubtful_glyph_of_a_long_word_is_repaired_unless_words_tie(reading, doubtful, expected):
+    repairer = Repairer(["夏目漱石", "田中一郎", "田中太郎", "国学院大学", "山形県"])
+    confidence = np.ones(len(reading))
+    confidence[doubtful] = 0.4
+    assert repairer.repairs(list(reading), confidence) == expected
