@@ -189,7 +189,7 @@ def trace(detection: Detection) -> list[Track]:
         text = sum(
             t.length * t.em
             for t, own in zip(tracks, inside, strict=True)
-            if own and t.em < headline.em / 2 and t.length > 4 * t.em
+            if own and t.em < 0.7 * largest and t.length > 4 * t.em
         )
         if text < 0.2 * headline.length * headline.em:
             tracks = [*(t for t, own in zip(tracks, inside, strict=True) if not own), headline]
