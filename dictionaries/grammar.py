@@ -34,7 +34,7 @@ OPENING = 0
 
 # IPADIC's costs are far below zero for the pairs that its corpus has. Selective words, such as
 # ます and the irrealis forms, have only such partners; the others also take rarer ones.
-_USUAL_COST, _SELECTIVE_COST = 300, -3500
+_USUAL_COST, _SELECTIVE_COST = -1200, -3500
 _SELECTIVE_CONJUGATIONS = ("特殊・マス", "特殊・タ", "特殊・ヌ", "特殊・ナイ")
 _UNFINISHED_FORMS = ("未然", "連用タ接続", "仮定形", "ガル接続", "体言接続特殊", "連用デ接続")
 _DEPENDENT = ("助詞", "助動詞", "名詞-接尾", "動詞-接尾", "形容詞-接尾", "動詞-非自立",
@@ -78,6 +78,7 @@ def _links(contexts: Sequence[Context], costs: np.ndarray) -> np.ndarray:
     links[np.ix_(tagged("助詞", "記号-読点"), tagged("記号-アルファベット"))] = Link.BUNSETSU
 
     limit = np.where(unfinished[:, None] | selective, _SELECTIVE_COST, _USUAL_COST)
+    limit[np.ix_(having(lambda c: c.form == "連用形"), tagged("助動詞"))] = _SELECTIVE_COST
     broken = np.where(dependent, costs > limit, unfinished[:, None])
     broken[np.ix_(prefix, ~heads & ~tagged("動詞", "形容詞") & ~bracket)] = True
     broken[np.ix_(~tagged("名詞-数", "名詞-接尾-助数詞"), tagged("名詞-接尾-助数詞"))] = True

@@ -83,5 +83,5 @@ def read_words(path: Path, encoding: str | None = None) -> tuple[tuple[str, str]
                 f"{path}: {word} has the unknown part of speech {part!r}; use one of {known}, "
                 "or add a header row that names the columns 単語 and 品詞"
             )
-        words.add((word, category if part else ""))
+        words.add((" ".join(word.split()), category if part else ""))
     return tuple(sorted(words))

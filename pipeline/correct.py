@@ -186,7 +186,7 @@ def transcribe(
     ]
     # A caption ends a paragraph. Read with that known, as a job's stored lines will be.
     final = [own.line for own in line_texts]
-    if sorted(_runs(final)) != runs:
+    if final != lines and sorted(_runs(final)) != runs:
         return transcribe(final, lattice, settings, weights)
     return Transcript(line_texts, sentences, _glyphs(page, sentence_of, decoder))
 

@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.folding import orthography_of
+from mojiflow.dictionaries.grammar import OPENING
 from mojiflow.dictionaries.lexicon import load_lexicon
 from mojiflow.pipeline.beam import NO_GRAMMAR, Beam, Characters, Grammar, no_characters, search
 from mojiflow.pipeline.confidence import calibrate
 from mojiflow.pipeline.graph import (
-    RANGE_END,
     RUN_END,
     STEP,
-    TRANSPARENT,
     Graph,
     Records,
     lone_steps,
@@ -38,11 +37,13 @@ _NGRAM_BEAM = Beam(6, 8.0, _SHARPNESS)
 _WORD_BEAM = Beam(8, 8.0, _SHARPNESS)
 # The least posterior that goes on from shapes to the n-gram, from there to the words, and from
 # shapes straight to the words. Lower values took longer and mended no more.
-_LEAST_FOR_NGRAM, _LEAST_FOR_WORDS, _LEAST_FOR_THESIS = 1e-3, 1e-2, 2e-3
+_LEAST_FOR_NGRAM, _LEAST_FOR_WORDS, _LEAST_FOR_THESIS = 1e-3, 2e-2, 2e-3
 # A character outside the list is less likely than the last one in it, and one of very many.
 SUPPLY_COST = 2.0
 # A span whose best candidate costs less was read clearly, and is not open to a supplied letter.
 _CLEAR_COST = 0.7
+# Words are looked up this many cuts around a doubt, which holds its word and both neighbours.
+_REACH = 7
 # Spans that overlap are never further apart in the lattice than this.
 _NEIGHBOURS = 12
 
@@ -97,14 +98,12 @@ def _one_spare(choices: Records) -> Records:
     return choices
 
 
-def _in_doubt(choices: Records, ranges: NDArray[np.int8], users: Graph) -> np.ndarray:
-    """Whether each choice is in a range that can be read in more than one way."""
-    number = np.cumsum((ranges == RANGE_END) | (ranges == RUN_END))
-    rivals = choices["start"][1:][np.diff(choices["start"]) == 0]
-    doubts = np.concatenate(
-        [rivals, choices["start"][choices["spare"] < np.inf], users.edges["start"]]
-    )
-    return np.bincount(number[doubts], minlength=number[-1] + 1)[number[choices["start"]]] > 0
+def _near_doubt(choices: Records, users: Graph) -> np.ndarray:
+    """Whether each choice is within reach of a place that can be read in more than one way."""
+    starts = choices["start"]
+    rivals, open_to_supply = starts[1:][np.diff(starts) == 0], starts[choices["spare"] < np.inf]
+    doubts = np.sort(np.concatenate([rivals, open_to_supply, users.steps["start"]]))
+    return np.searchsorted(doubts, starts - _REACH) < np.searchsorted(doubts, starts + _REACH + 1)
 
 
 def _run(
@@ -208,13 +207,12 @@ class Decoder:
         least = _LEAST_FOR_WORDS if shapes.ngram else _LEAST_FOR_THESIS
         choices = last.survivors(least)
         # Without the n-gram the words' costs are all there is to tell a line's direction by.
-        doubtful = _in_doubt(choices, ranges, users) | (not shapes.ngram)
-        settled = lone_steps(choices.compress(~doubtful), TRANSPARENT)
+        doubtful = _near_doubt(choices, users) | (not shapes.ngram)
+        settled = lone_steps(choices.compress(~doubtful), OPENING)
         graph = union(users, vocabulary.known(choices.compress(doubtful)), settled)
         characters = self._characters(shapes, vocabulary.weights.character)
         result = _run(graph, ranges, characters, vocabulary.grammar, _WORD_BEAM)
-        run_costs = last.run_costs if shapes.ngram else result.run_costs
-        return replace(result, run_costs=run_costs, unseen=last.lost(least, len(borders)))
+        return replace(result, unseen=last.lost(least, len(borders)))
 
     def _reading(self, result: _Pass, run_ends: np.ndarray) -> Reading:
         """A glyph is supported by every span that covers its middle and is read as its label."""
@@ -240,10 +238,13 @@ class Decoder:
         confidence = calibrate(support, path["cost"])
         return Reading(path["start"], spans, path["label"], confidence, costs)
 
-    def read(self, runs: Sequence[Sequence[int]], backwards: np.ndarray) -> tuple[Reading, Reading]:
+    def read(
+        self, runs: Sequence[Sequence[int]], backwards: np.ndarray, briefly: bool = False
+    ) -> tuple[Reading, Reading]:
         """The reading under the language, and by shapes alone.
 
         A run's lines are read on from one to the next; those flagged `backwards` from the far end.
+        If `briefly`, an n-gram is not followed by words. Only then do costs compare between calls.
         """
         choices, borders, run_ends = self._choices(runs, backwards)
         shapes = self._characters(NONE.shapes)
@@ -257,6 +258,6 @@ class Decoder:
             users = self._vocabulary.users(_one_spare(choices.copy()))
         if self._weights.shapes.ngram:
             result = self._by_ngram(result, users, borders)
-        if self._weights.words:
+        if self._weights.words and not (briefly and self._weights.shapes.ngram):
             result = self._by_words(result, users, borders)
         return self._reading(result, run_ends), first

@@ -40,7 +40,7 @@ def find_right_to_left(lines: list[Line], lattice: Lattice, decoder: Decoder) ->
     if not flat or (spans[flat].sum() > upright and spans[flat].max() > _LONGEST_TITLE):
         return lines
     forwards, backwards = (
-        decoder.read([[number] for number in flat], np.full(len(lines), turned))[0]
+        decoder.read([[number] for number in flat], np.full(len(lines), turned), briefly=True)[0]
         for turned in (False, True)
     )
     line, japanese = lattice.line[forwards.spans], decoder.labels.codes[forwards.labels] > 0x3000

@@ -1,6 +1,6 @@
 """What each language charges, in the classifier's units. `benchmarks.fit` finds these values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,7 +86,7 @@ TAGGING = Words(kana=3.0, fold=2.0, ipadic=1.0, stray=4.0)
 """For cutting a finished text into words, which IPADIC's own costs do best."""
 
 _THESIS = Words(
-    phrase=4, short=2, unknown=3, letter=0.5, name=1, kana=2, mark=2, stray=5, broken=5, fold=1
+    phrase=3, short=2, unknown=2, letter=0.5, name=1, kana=2, mark=4, stray=5, broken=5, fold=1
 )
 _LIGHT = Words(
     phrase=0.7,
@@ -102,8 +102,8 @@ _LIGHT = Words(
 WEIGHTS = {
     ("cnn", "ngram"): Weights(Shapes(prior=0.7, ngram=0.75)),
     ("cnn", "full"): Weights(Shapes(prior=0.7, ngram=0.65), _LIGHT),
-    ("cnn", "bunsetsu"): Weights(Shapes(), _THESIS),
+    ("cnn", "bunsetsu"): Weights(Shapes(cut=0.5, speck=3), replace(_THESIS, phrase=1, unknown=3)),
     ("def", "ngram"): Weights(Shapes(prior=0.7, ngram=0.8, knee=4, twin=2)),
-    ("def", "full"): Weights(Shapes(prior=0.7, ngram=0.7, knee=4, twin=2), _LIGHT),
+    ("def", "full"): Weights(Shapes(prior=0.7, ngram=0.8, knee=4, twin=2), _LIGHT),
     ("def", "bunsetsu"): Weights(Shapes(knee=4, twin=1), _THESIS),
 }

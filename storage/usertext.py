@@ -36,8 +36,10 @@ def _unmarked(data: bytes, name: str) -> str:
         # Line ends and ASCII have their zero byte second in little-endian UTF-16.
         little, big = (_attempt(data, e) or "" for e in ("utf-16-le", "utf-16-be"))
         text = max(little, big, key=lambda t: (t.count("\n"), sum(map(str.isascii, t))))
-        if not text:
-            raise UsageError(f"{name}: not a text file")
+        # Almost any bytes are valid UTF-16, so a stray zero in other text must not pass for it.
+        has_ascii = any(map(str.isascii, text))
+        if not has_ascii or (not data.isascii() and _attempt(data, "utf-8")):
+            raise UsageError(f"{name}: has zero bytes; not a text file, or else {_ADVICE}")
         return text
     if b"\x1b$" in data and (jis := _attempt(data, "iso2022_jp")):
         return jis

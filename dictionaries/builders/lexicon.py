@@ -149,7 +149,9 @@ def compile_lexicon(folder: Path, folding: dict[int, int], expand: bool = True) 
             if word.conjugation != "*":
                 rows += _literary_forms(word)
     del words
-    trie = build_trie([row[0] for row in rows], np.fromiter((row[1:] for row in rows), ENTRY))
+    spellings, entries = [row[0] for row in rows], np.fromiter((row[1:] for row in rows), ENTRY)
+    del rows
+    trie = build_trie(spellings, entries)
     connections = connect(contexts, costs, [context_of[run[0]] for run in _RUNS], len(stems))
     tags = [c.tag for c in contexts] + [run[0] for run in _RUNS] + ["動詞-自立"] * len(stems)
     return Lexicon(trie, frozen(connections), tuple(tags))

@@ -1,5 +1,6 @@
 """Read IPADIC from the binary files that MeCab compiles it to, which is how PyPI carries it."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -54,8 +55,10 @@ def read_morphemes(folder: Path) -> Iterator[Morpheme]:
         first, count = divmod(value, 256)
         for context, _, _, cost, offset, _ in tokens[first : first + count].tolist():
             start = features + offset
-            tag, *rest, _ = data[start : data.index(0, start)].decode().rsplit(",", 5)
-            yield Morpheme(surface, context, cost, tag.rstrip(",*").replace(",", "-"), *rest)
+            fields = data[start : data.index(0, start)].decode().rsplit(",", 5)
+            fields[0] = fields[0].rstrip(",*").replace(",", "-")
+            # These four repeat, and sharing them saves much memory.
+            yield Morpheme(surface, context, cost, *map(sys.intern, fields[:4]), fields[4])
 
 
 def read_connections(folder: Path) -> np.ndarray:
