@@ -14,8 +14,10 @@ MAX_PIXELS = 170_000_000
 MAX_SIDE = 32_000
 """OpenCV's warps hold coordinates in 16 signed bits."""
 
-_SAMPLE_PX = 500
-_WINDOW_PX = 15
+_SAMPLE_PX = 300
+_LIGHT, _MOSTLY = 170, 0.7
+"""A page of which this share is so light is no negative, and is spared the dearer test."""
+_WINDOW_PX = 9
 """A few characters of the sample across, so that the window's median is the paper."""
 _INK_CONTRAST = 40
 
@@ -57,6 +59,8 @@ def dark_on_light(page: Grey) -> Grey:
     """
     step = max(1, max(page.shape) // _SAMPLE_PX)
     sample = np.ascontiguousarray(page[::step, ::step])
+    if np.count_nonzero(sample > _LIGHT) > _MOSTLY * sample.size:
+        return page
     contrast = sample.astype(np.int16) - cv2.medianBlur(sample, _WINDOW_PX)
     light, dark = (np.count_nonzero(sign * contrast > _INK_CONTRAST) for sign in (1, -1))
     return ~page if light > 2 * dark else page

@@ -65,10 +65,10 @@ class RasterPages:
                 grey = _luminance(self._bytes(), image.size)
                 if _is_as_shown(image):
                     return grey
-                return np.array(_as_shown(Image.fromarray(grey), image, _resolution(image)))
+                return _to_array(_as_shown(Image.fromarray(grey), image, _resolution(image)))
             dpi = _resolution(image)
             image.load()
-            return np.array(_as_shown(_to_grey(image), image, dpi))
+            return _to_array(_as_shown(_to_grey(image), image, dpi))
 
     def picture(self, index: int) -> Image.Image:
         with self._frame(index) as image:
@@ -161,11 +161,24 @@ def _tiff_pages(image: ImageFile.ImageFile) -> list[int]:
     return frames or [0]
 
 
-def _luminance(jpeg: bytes, size: tuple[int, int]) -> Grey:
-    """Decode only the grey channel, and straight into an array, which saves two copies."""
+def _shared_pixels(size: tuple[int, int]) -> tuple[Grey, Image.Image]:
+    """An array, and an image through which Pillow writes into it."""
     grey = np.empty(size[::-1], np.uint8)
     view = Image.frombuffer("L", size, grey, "raw", "L", 0, 1)
     view.readonly = False
+    return grey, view
+
+
+def _to_array(image: Image.Image) -> Grey:
+    """`np.array` would hold two more copies of the page on the way."""
+    grey, view = _shared_pixels(image.size)
+    view.paste(image)
+    return grey
+
+
+def _luminance(jpeg: bytes, size: tuple[int, int]) -> Grey:
+    """Decode only the grey channel, and straight into an array, which saves two copies."""
+    grey, view = _shared_pixels(size)
     try:
         view.frombytes(jpeg, "jpeg", "L", "")
     except ValueError as error:

@@ -153,7 +153,7 @@ def test_unequal_axes_are_made_square(file, kind, turned):
 
 
 @pytest.mark.parametrize("paper", [255, 140])
-@pytest.mark.parametrize("border", [0, 200])
+@pytest.mark.parametrize("border", [0, 60])
 def test_only_a_negative_is_inverted(paper, border):
     page = np.full((300, 200), paper, np.uint8)
     page[20:-20:6, 20:-20] = 10

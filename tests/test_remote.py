@@ -79,10 +79,13 @@ def test_tls_with_workers_joining_and_leaving_and_nothing_shared_but_s3(
         assert address.startswith("tls://127.0.0.1:")
         with pytest.raises(UsageError, match="TLS"):
             mojiflow.run(f"{bucket}/scans", f"{bucket}/job", scheduler=address)
-        stack.enter_context(dask.config.set({"distributed.comm.tls": settings}))
+        stack.enter_context(
+            dask.config.set({f"distributed.comm.tls.{k}": v for k, v in settings.items()})
+        )
         with dask_worker(tmp_path / "first", address, *tls):
             run = pool.submit(mojiflow.run, f"{bucket}/scans", f"{bucket}/job", scheduler=address)
-            wait_until(lambda: 9 in dict(fake()[known:]))
+            wait_until(lambda: 9 in dict(fake()[known:]) or run.done())
+            assert not run.done(), run.exception()
             assert mojiflow.open_job(f"{bucket}/job").status().pending
             with pytest.raises(MojiflowError, match="another run is working"):
                 mojiflow.run(f"{bucket}/scans", f"{bucket}/job", workers=0)
