@@ -79,7 +79,8 @@ class Effect(NamedTuple):
         size, wrong = self.characters, max(self.mended + self.left, 1)
         return (
             f"{size:6} chars  {1 - self.before / size:7.2%} -> {1 - self.after / size:7.2%}  "
-            f"errors {self.before} -> {self.after} ({1 - self.after / max(self.before, 1):.1%} gone)  "
+            f"errors {self.before} -> {self.after} "
+            f"({1 - self.after / max(self.before, 1):.1%} gone)  "
             f"mended {self.mended} ({self.mended / wrong:.1%})  left {self.left}  "
             f"spoilt {self.spoilt} ({self.spoilt / (size - self.before):.3%})"
         )

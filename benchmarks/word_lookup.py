@@ -205,7 +205,7 @@ def measure(cells: Cells, lexicon: Lexicon, words: WordList, method: str) -> Cou
 
 def main(count: int = 6) -> None:
     fonts = EVALUATION_FONTS.values()
-    samples = printed_samples(held_out_text(), fonts, count, "def", points=5, dpi=300)
+    samples = printed_samples(held_out_text(), fonts, count, "def", points=5, dpi=230)
     pages = [cells_of(sample) for sample in samples]
     usual = compile_lexicon(Path(ipadic.DICDIR), load_charset().folding, expand=False)
     for name, lexicon in (("usual", usual), ("expanded", load_lexicon())):
@@ -215,7 +215,7 @@ def main(count: int = 6) -> None:
             print(
                 f"{name:9} {method:15} comparisons {n['tried'] / n['size']:6.0f}  "
                 f"captured {n['captured'] / n['words']:.2%}  checks {n['checks'] / n['size']:7.1f}  "
-                f"net errors mended {1 - n['after'] / n['before']:.1%}",
+                f"net mended {1 - n['after'] / n['before']:.1%}",
                 flush=True,
             )
     print(f"{n['size']} characters, first choice right for {1 - n['before'] / n['size']:.1%}")

@@ -12,6 +12,7 @@ from mojiflow.dictionaries.shipped import digest, model_path
 from mojiflow.pipeline import line_rules
 from mojiflow.pipeline.decode import Decoder, Reading
 from mojiflow.pipeline.labels import Labels
+from mojiflow.pipeline.mend import mend_user_words
 from mojiflow.pipeline.spelling import Spelt, spell
 from mojiflow.pipeline.tagging import analyse
 from mojiflow.pipeline.weights import NONE, TAGGING, WEIGHTS, Weights
@@ -164,6 +165,8 @@ def transcribe(
     codes = decoder.labels.codes[readings[0].labels]
     text = line_rules.hold_text(lines, readings[0], lattice.line[readings[0].spans], codes)
     chosen, first = (reading.only(text[lattice.line[reading.spans]]) for reading in readings)
+    if settings.words and weights != NONE:
+        chosen = mend_user_words(chosen, decoder.labels, settings.words)
     page = plain = _write(chosen, lattice, decoder.labels, len(lines), line_rules.LEAST_CONFIDENCE)
     if weights != NONE:
         plain = _write(first, lattice, decoder.labels, len(lines), 0)
@@ -194,12 +197,15 @@ def transcribe(
 def language_digests(settings: Settings) -> dict[str, str]:
     """The digest of all that decides the correction under these settings, beside the settings."""
     weights = weights_for(settings)
-    names = (
-        ["charset"] + ["ngram"] * bool(weights.shapes.ngram) + ["bunsetsu"] * bool(weights.words)
-    )
-    digests = {name: digest(model_path(name)) for name in names}
-    if weights.words or (settings.words and weights != NONE):
-        digests["lexicon"] = load_lexicon().digest
-    return digests | {
-        "weights": hashlib.sha256(repr((weights, NONE, TAGGING)).encode()).hexdigest()
+    taught = bool(settings.words) and weights != NONE
+    uses = {
+        "charset": True,
+        "ngram": weights.shapes.ngram,
+        "bunsetsu": weights.words,
+        "lookalikes": taught,
     }
+    digests = {name: digest(model_path(name)) for name, used in uses.items() if used}
+    if weights.words or taught:
+        digests["lexicon"] = load_lexicon().digest
+    digests["weights"] = hashlib.sha256(repr((weights, NONE, TAGGING)).encode()).hexdigest()
+    return digests

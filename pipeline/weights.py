@@ -103,7 +103,7 @@ WEIGHTS = {
     ("cnn", "ngram"): Weights(Shapes(prior=0.7, ngram=0.75)),
     ("cnn", "full"): Weights(Shapes(prior=0.7, ngram=0.65), _LIGHT),
     ("cnn", "bunsetsu"): Weights(Shapes(cut=0.5, speck=3), replace(_THESIS, phrase=1, unknown=3)),
-    ("def", "ngram"): Weights(Shapes(prior=0.7, ngram=0.8, knee=4, twin=2)),
-    ("def", "full"): Weights(Shapes(prior=0.7, ngram=0.8, knee=4, twin=2), _LIGHT),
-    ("def", "bunsetsu"): Weights(Shapes(knee=4, twin=1), _THESIS),
+    ("def", "ngram"): Weights(Shapes(prior=0.7, ngram=0.8, speck=3, knee=3, twin=3)),
+    ("def", "full"): Weights(Shapes(prior=0.7, ngram=0.8, speck=3, knee=3, twin=3), _LIGHT),
+    ("def", "bunsetsu"): Weights(Shapes(knee=6, twin=2), _THESIS),
 }

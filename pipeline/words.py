@@ -1,8 +1,4 @@
-"""The words that may be in a lattice: the lexicon's, the user's, and characters that are in none.
-
-Any other source of words, such as an index that tolerates wrong characters, joins them as one
-more Graph in `Vocabulary.users` or `Vocabulary.known`.
-"""
+"""The words that may be in a lattice: the lexicon's, the user's, and stray characters."""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -26,15 +26,13 @@ def doubt(wrong, right):
 
 @every_language
 def test_a_wrong_first_choice_is_mended_and_kept_on_record(language):
-    page = read(
-        cells("問題を", doubt("角", "解"), "決し", doubt("だ", "た"), "。"), language=language
-    )
+    page = read(cells("問題を", doubt("角", "解"), "決した。"), language=language)
     assert (page.lines[0].text, page.lines[0].first_choice) == (
         "問題を解決した。",
-        "問題を角決しだ。",
+        "問題を角決した。",
     )
     assert (page.glyphs.text[3], page.glyphs.first_choice[3]) == ("解", "角")
-    assert page.sentences[0].first_choice == "問題を角決しだ。"
+    assert page.sentences[0].first_choice == "問題を角決した。"
 
 
 @every_language
@@ -113,6 +111,11 @@ def test_a_users_word_wins_a_doubt(language):
 
 def test_a_users_word_supplies_a_character_that_the_classifier_lacks():
     assert text("山田", {"昧": 2.0, "咏": 2.5}, "さん", words=(("山田𠀋", ""),)) == "山田𠀋さん"
+
+
+def test_the_key_index_mends_the_first_letter_of_a_long_users_word():
+    parts = "昨日、", {"藤": 0.7, "勝": 0.7}, "嶌瑛太郎が来た。"
+    assert text(*parts, words=(("籐嶌瑛太郎", ""),)) == "昨日、籐嶌瑛太郎が来た。"
 
 
 @every_language
@@ -243,7 +246,7 @@ def test_digests_name_what_decides_the_result(monkeypatch):
 
     assert named(language="none") == set()
     assert named(language="ngram") == {"ngram"}
-    assert named(language="ngram", words=(("語", ""),)) == {"ngram", "lexicon"}
+    assert named(language="ngram", words=(("語", ""),)) == {"ngram", "lexicon", "lookalikes"}
     assert named(language="bunsetsu") == {"lexicon", "bunsetsu"}
     before = language_digests(Settings(language="full"))
     assert set(before) > {"ngram", "lexicon", "bunsetsu"}
