@@ -31,8 +31,8 @@ _ROOT = Path(__file__).resolve().parent.parent
 _STAGES = {"real": engine.STAGES, "trivial": "benchmarks.trivial_stages"}
 _SIZES = {"real": [200, 2000], "trivial": [100_000]}
 _DIFFERENT_PAGES = 8
-_A5 = Plan(vertical=True, width=34, height=52)
-"""With its margins, 148 by 210 mm in 10 pt type."""
+_BOOK_PAGE = Plan(vertical=True, width=34, height=52)
+"""120 by 183 mm in 10 pt type, about the size of a novel."""
 _CLIENT = """
 import sys
 from mojiflow.pipeline import engine
@@ -48,7 +48,7 @@ def draw_pages(kind: str, folder: Path) -> list[Path]:
     if kind == "trivial":
         images = [Image.new("L", (32, 32), 255 - n) for n in range(_DIFFERENT_PAGES)]
     else:
-        pages = printed_pages(require(EVALUATION_FONTS["mincho"]), held_out_text(), _A5)
+        pages = printed_pages(require(EVALUATION_FONTS["mincho"]), held_out_text(), _BOOK_PAGE)
         images = [Image.fromarray(page.image) for page in islice(pages, _DIFFERENT_PAGES)]
     for number, image in enumerate(images):
         image.save(folder / f"{number}.jpg", quality=85)

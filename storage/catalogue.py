@@ -33,12 +33,12 @@ def enlist(job: JobFolder, listing: Listing, *, retry_failed: bool) -> list[Page
     if inputs != job.manifest.inputs:
         job.switch(replace(job.manifest, inputs=inputs))
     names = name_files(listing.files, inputs, {d.key: d.source for d in job.documents})
-    drop_damaged_parts(job, set(names.values()))
-    _update_documents(job, listing, names, digests)
-    _record_skipped(job, listing)
+    listed = set(names.values())
+    drop_damaged_parts(job, listed)
     if retry_failed:
-        listed = set(names.values())
         drop_pages(job, lambda page: page.failed and page.source in listed)
+    _update_documents(job, listing, names, digests, recount=retry_failed)
+    _record_skipped(job, listing)
 
     committed = job.log.part_of_page()
     pages = ((d, page) for d in job.documents for page in range(1, d.pages + 1))
@@ -50,7 +50,12 @@ def enlist(job: JobFolder, listing: Listing, *, retry_failed: bool) -> list[Page
 
 
 def _update_documents(
-    job: JobFolder, listing: Listing, names: Mapping[FileKey, str], digests: Mapping[str, str]
+    job: JobFolder,
+    listing: Listing,
+    names: Mapping[FileKey, str],
+    digests: Mapping[str, str],
+    *,
+    recount: bool,
 ) -> None:
     begun = {page.source for part in job.log.parts.values() for page in part.pages}
     archives = {path for path, member in names if member}
@@ -62,6 +67,8 @@ def _update_documents(
         if d.source not in stale and (d.key in names or d.source in begun or _is_there(d, archives))
     }
     fresh = [key for key in names if key not in known or known[key].stamp != listing.files[key]]
+    if recount:  # A book that could not be opened was listed as one page.
+        fresh = list({*fresh, *(key for key in names if names[key] not in begun)})
     suspects = [key for key in fresh if names[key] in begun]
     for key, digest in zip(suspects, _each(_digest, suspects), strict=True):
         if digest is None or digest != digests.get(names[key]):

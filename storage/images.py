@@ -99,7 +99,7 @@ class ImageDocument:
         """None if the file cannot be unpacked."""
         try:
             with self._decoding():
-                return hashlib.file_digest(self.fetch(), "sha256").hexdigest()  # type: ignore[arg-type]
+                return hashlib.file_digest(self.fetch(), "sha256").hexdigest()  # type: ignore[call-overload]
         except ImageError:
             return None
 

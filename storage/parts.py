@@ -84,13 +84,13 @@ def copy_part(root: Location, part: Part, pages: Sequence[PageEntry]) -> Part | 
         original = PartReader(root, part, unadapted=True)
         data = parquet("lattices", [{"lattices": original.rows("lattices", key)} for key in keys])
         unadapted = store_aside(root, tables["lattices"].path, data)
-    features = np.concatenate([reader.features(key) for key in keys]) if part.features else []
+    kept = [reader.features(key) for key in keys] if part.features else []
     return replace(
         part,
         name=name,
         pages=list(pages),
         tables=tables,
-        features=_write_features(root, name, np.asarray(features)) if len(features) else [],
+        features=_write_features(root, name, np.concatenate(kept)) if any(map(len, kept)) else [],
         source_sha256={s: digest for s, digest in part.source_sha256.items() if s in sources},
         unadapted_lattices=unadapted,
     )

@@ -130,6 +130,22 @@ def test_a_book_under_the_suffix_of_a_single_page_does_not_lose_pages_silently(r
     assert "has 3 pages" in causes(run(scans))["本.jpg"]
 
 
+def test_a_book_that_could_not_be_opened_is_counted_again_on_retrying(
+    run, scans, tmp_path, monkeypatch
+):
+    real_open = Path.open
+
+    def refuse_the_book(self, *arguments, **options):
+        if self.name == "本.tif":
+            raise PermissionError(13, "Permission denied")
+        return real_open(self, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", refuse_the_book)
+        assert causes(run(scans)) == {"本.tif": "cannot read the file: Permission denied"}
+    assert contents(run(scans, retry_failed=True).path) == unbroken(scans, tmp_path)
+
+
 def test_a_changed_file_is_read_again_and_a_touched_one_is_not(run, scans, tmp_path, fake):
     run(scans)
     os.utime(scans / "1.png", (1, 1))
