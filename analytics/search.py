@@ -1,7 +1,6 @@
 """Search a job's text, allowing for what was misread."""
 
 import itertools
-import json
 import threading
 from collections.abc import Iterator
 from functools import cache
@@ -30,7 +29,6 @@ def _around(boxes: list[Box]) -> Box:
 
 
 def _hits(shard: Arrays, found: np.ndarray, length: int) -> Iterator[Hit]:
-    names = json.loads(shard["names"].tobytes())
     firsts, starts, ends, lasts = places = in_context(shard, found, CONTEXT).T
     lines = (last_from(shard["line_starts"], at) for at in (starts, ends - 1))
     spaces = (last_from(shard["spaces"], at) + 1 for at in (firsts, lasts - 1))
@@ -48,9 +46,9 @@ def _hits(shard: Arrays, found: np.ndarray, length: int) -> Iterator[Hit]:
         pages, numbers, roles = zip(
             *shard["lines"][first_line : last_line + 1].tolist(), strict=True
         )
-        source, page = names["pages"][pages[0]]
+        source, page = shard["pages"][pages[0]].tolist()
         yield Hit(
-            source=source,
+            source=str(shard["sources"][source]),
             page=page,
             text="".join(text[start - first : end - first]),
             box=_around(boxes),
@@ -58,7 +56,7 @@ def _hits(shard: Arrays, found: np.ndarray, length: int) -> Iterator[Hit]:
             errors=cost / EDIT,
             before="".join(text[: start - first]),
             after="".join(text[end - first :]),
-            role=names["roles"][roles[0]],
+            role=str(shard["roles"][roles[0]]),
             lines=numbers,
             boxes=tuple(boxes),
         )

@@ -1,4 +1,4 @@
-"""Find a query in one shard: count its letters to pick out places, then align it there."""
+"""Find a query in one shard: sieve the text with bit masks, then align what is left."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,8 @@ from mojiflow.dictionaries.key_probes import first_from
 from mojiflow.dictionaries.lookalikes import CHEAPEST_EDIT, EDIT
 from mojiflow.storage.arrayfile import Arrays
 
-# Starts are counted by eights, so that a shard's counts stay in the processor's cache.
-_BUCKET_BITS = 3
-# Beyond this many letters that must be present, counting more costs more than it spares.
-_WITNESSES = 3
-_USUAL_MATCHES = 1 << 15
+_ONE, _LAST_BIT = np.uint64(1), np.uint64(63)
+_USUAL_MATCHES = 4096
 # An alignment is one number: its cost, then its gaps to break ties, then its length in the text.
 _COST_SHIFT, _GAP = 24, 1 << 12
 
@@ -28,14 +25,49 @@ class _Text(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def _count(positions: np.ndarray, nth: int, edits: int, counts: np.ndarray) -> None:
-    """Add 1 wherever a match could start that has its nth letter at one of the positions."""
-    bucket = 0
-    for position in positions:
-        bucket = max(bucket, (position - nth - edits) >> _BUCKET_BITS)
-        while bucket <= (position - nth + edits) >> _BUCKET_BITS:
-            counts[bucket] += 1
-            bucket += 1
+def _advance(
+    before: np.ndarray,
+    mask: np.ndarray,
+    fewer_before: np.ndarray,
+    fewer_after: np.ndarray,
+    after: np.ndarray,
+) -> np.uint64:
+    """One row's step: a match, a substitution or an extra letter moves a bit on; a lost one not."""
+    left = np.uint64(0)
+    for word in range(len(after) - 1):
+        matched = (before[word + 1] << _ONE | before[word] >> _LAST_BIT) & mask[word + 1]
+        if len(fewer_before):
+            here, last = (
+                fewer_before[word + 1] | fewer_after[word + 1],
+                fewer_before[word] | fewer_after[word],
+            )
+            matched |= here << _ONE | last >> _LAST_BIT | fewer_before[word + 1]
+        after[word + 1] = matched
+        left |= matched
+    return left
+
+
+@njit(cache=True, nogil=True)
+def _sieve(
+    positions: np.ndarray, postings: np.ndarray, old: np.ndarray, new: np.ndarray, mask: np.ndarray
+) -> np.ndarray:
+    """A bit for each place where the query can end after no more than `len(old) - 1` edits.
+
+    This is Wu and Manber's recurrence with the bits along the text. Row d of `old`, at first all
+    ones, marks where the letters so far end after d edits. Word 0 lies before the text.
+    """
+    for nth in range(len(postings)):
+        for word in range(len(mask)):
+            mask[word] = 0
+        for position in positions[postings[nth, 0] : postings[nth, 1]]:
+            mask[(position + 65) >> 6] |= _ONE << np.uint64((position + 1) & 63)
+        left = _advance(old[0], mask, mask[:0], mask[:0], new[0])
+        for edits in range(1, len(old)):
+            left = _advance(old[edits], mask, old[edits - 1], new[edits - 1], new[edits])
+        old, new = new, old
+        if not left:
+            break
+    return old[-1, 1:]
 
 
 @njit(cache=True, nogil=True)
@@ -51,27 +83,27 @@ def _disjoint(found: np.ndarray, taken: np.ndarray, kept: np.ndarray) -> None:
 @njit(cache=True, nogil=True)
 def _align(
     text: _Text,
-    buckets: np.ndarray,
+    ends: np.ndarray,
     reach: int,
     postings: np.ndarray,
     discounts: np.ndarray,
     budget: int,
     found: np.ndarray,
 ) -> int:
-    """Count the matches within `reach` letters of a bucket's start: the best for each end.
+    """Count the matches in the `reach` letters before each of `ends`: the best for each end.
 
     `found` receives as many rows of (start, end, cost) as it has room for.
     """
     length, count, at, passage_end = len(postings), 0, -1, 0
     column, cursors = np.empty(length + 1, np.int64), np.empty(length, np.int64)
-    for bucket in buckets:
-        start = bucket << _BUCKET_BITS
+    for end in ends:
+        start = max(0, end - reach)
         if start > at:
             at = passage_end = start
             for i in range(length):
                 own = text.positions[postings[i, 0] : postings[i, 1]]
                 cursors[i] = postings[i, 0] + first_from(own, at)
-        while at < min(start + reach, len(text.symbols)):
+        while at < min(end, len(text.symbols)):
             if at == passage_end:
                 passage_end = text.passage_starts[first_from(text.passage_starts, at + 1)]
                 for i in range(length + 1):
@@ -101,16 +133,17 @@ def matches(shard: Arrays, query: Query) -> np.ndarray:
     alphabet, starts = shard["alphabet"], shard["posting_starts"]
     sides = [starts[np.searchsorted(alphabet, query.letters, side)] for side in ("left", "right")]
     postings = np.column_stack(sides).astype(np.int64)
-    # Each letter that is neither chosen nor an alternative takes an edit, so most must be there.
-    edits = query.budget // CHEAPEST_EDIT
-    rarest = np.argsort(postings[:, 1] - postings[:, 0])[: edits + _WITNESSES].tolist()
-    counts = np.zeros(((len(shard["symbols"]) + edits) >> _BUCKET_BITS) + 1, np.uint8)
-    for nth in rarest:
-        _count(shard["positions"][postings[nth, 0] : postings[nth, 1]], nth, edits, counts)
-    buckets = np.flatnonzero(counts >= max(0, len(rarest) - edits))
-    text = _Text(*(shard[name] for name in _Text._fields))
-    reach = (1 << _BUCKET_BITS) + len(postings) + edits
-    arguments = text, buckets, reach, postings, query.discounts(shard["letters"]), query.budget
+    # Each letter that is neither chosen nor an alternative takes at least the cheapest edit.
+    edits, words = query.budget // CHEAPEST_EDIT, len(shard["symbols"]) // 64 + 2
+    old, new, mask = np.split(np.empty((2 * edits + 3, words), np.uint64), [edits + 1, -1])
+    old[:, 1:], old[:, 0], new[:, 0] = ~np.uint64(0), 0, 0
+    bits = _sieve(shard["positions"], postings, old, new, mask[0])
+    if not len(marked := np.flatnonzero(bits != 0)):
+        return np.empty((0, 3), np.int64)
+    own = np.flatnonzero(np.unpackbits(bits[marked].view(np.uint8), bitorder="little").view(bool))
+    text, ends = _Text(*(shard[name] for name in _Text._fields)), marked[own >> 6] * 64 + (own & 63)
+    discounts = query.discounts(shard["letters"])
+    arguments = text, ends, len(postings) + edits, postings, discounts, query.budget
     found = np.empty((_USUAL_MATCHES, 3), np.int64)
     if (count := _align(*arguments, found)) > len(found):
         _align(*arguments, found := np.empty((count, 3), np.int64))

@@ -11,21 +11,27 @@ from itertools import zip_longest
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from mojiflow.analytics.search_costs import MOST_SURPRISE, alternative_costs, edit_costs
 from mojiflow.dictionaries.letters import Folder
 from mojiflow.storage.arrayfile import Arrays, starts_of
 from mojiflow.storage.commits import PageKey, Part
-from mojiflow.storage.files import to_json
 from mojiflow.storage.inventory import natural_key
 from mojiflow.storage.locations import Location
-from mojiflow.storage.stored import read_table
+from mojiflow.storage.versions import fetch
 
 _CORNERS = ["x0", "y0", "x1", "y1"]
 _COLUMNS = {
     "lines": ["line", "role", "block"],
     "glyphs": ["line", "text_offset", "span", "text", "confidence", *_CORNERS],
     "lattices": ["span", "candidates", "costs"],
+}
+# Left as numbers into a dictionary, which spares making millions of short strings.
+_ENCODED = {
+    "lines": ["source"],
+    "glyphs": ["source", "text"],
+    "lattices": ["source", "candidates.list.element"],
 }
 _RUNNING_TEXT = ("body", "heading")
 _UNJOINED = ("ruby", "table_cell")
@@ -39,18 +45,35 @@ class _Symbols:
     def __init__(self) -> None:
         self.numbers: dict[tuple[int, str], int] = {}
         self._fold = Folder()
-        self._spelt: dict[str, list[int]] = {}
+        self._labels = pa.array([], pa.string())
+        self.spelt: list[int] = []
+        """The symbols of every label, end to end."""
+        self.sizes = np.empty(0, np.int32)
+        self.lengths = np.empty(0, np.int32)
+        """Of each label: in symbols, and in code points as printed."""
 
-    def spell(self, label: str) -> list[int]:
+    def _spell(self, label: str) -> int:
         """A glyph may make several letters, as 12 and … do."""
-        if label not in self._spelt:
-            letters = self._fold(label)
-            printed = list(label) if len(label) == len(letters) else [label]
-            self._spelt[label] = [
-                self.numbers.setdefault((ord(letter), text), len(self.numbers))
-                for letter, text in zip_longest(letters, printed[: len(letters)], fillvalue="")
-            ]
-        return self._spelt[label]
+        letters = self._fold(label)
+        printed = list(label) if len(label) == len(letters) else [label][: len(letters)]
+        for letter, text in zip_longest(letters, printed, fillvalue=""):
+            self.spelt.append(self.numbers.setdefault((ord(letter), text), len(self.numbers)))
+        return len(letters)
+
+    def labels(self, texts: pa.ChunkedArray) -> np.ndarray:
+        """The number of each text, which is a column read with its dictionary."""
+        encoded = texts.combine_chunks()
+        new = encoded.dictionary.filter(pc.invert(pc.is_in(encoded.dictionary, self._labels)))
+        self._labels = pa.concat_arrays([self._labels, new])
+        self.sizes = np.append(self.sizes, np.fromiter(map(self._spell, new.to_pylist()), np.int32))
+        self.lengths = np.append(self.lengths, pc.utf8_length(new).to_numpy())
+        return pc.index_in(encoded.dictionary, self._labels).to_numpy()[encoded.indices.to_numpy()]
+
+    def singles(self) -> np.ndarray:
+        """Each label's symbol, or -1 unless it has just one."""
+        return np.where(
+            self.sizes == 1, np.append(self.spelt, -1)[starts_of(self.sizes)[:-1]], -1
+        ).astype(np.int32)
 
     def letters(self) -> np.ndarray:
         return np.array([letter for letter, _ in self.numbers], np.int32)
@@ -59,7 +82,7 @@ class _Symbols:
 def _keys(table: pa.Table, column: str, pages: dict[PageKey, int]) -> np.ndarray:
     """A number for each row that joins its page with one of its columns."""
     source, page = table["source"].combine_chunks(), table["page"].to_numpy()
-    other = pc.not_equal(source[1:], source[:-1]).to_numpy(zero_copy_only=False)
+    other = np.diff(source.indices.to_numpy()) != 0
     opens = np.flatnonzero(np.append(True, other | (page[1:] != page[:-1])))
     own = [pages[source[at].as_py(), int(page[at])] for at in opens]
     numbers = np.repeat(np.array(own, np.int64), np.diff(opens, append=len(page)))
@@ -87,9 +110,8 @@ def _alternatives(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The row, symbol and cost of each other likely letter, given a span for each glyph."""
     row = pc.list_parent_indices(spans["candidates"]).to_numpy()
-    labels = pc.list_flatten(spans["candidates"]).combine_chunks().dictionary_encode()
-    spelt = [symbols.spell(label) for label in labels.dictionary.to_pylist()]
-    symbol = np.array([s[0] if len(s) == 1 else -1 for s in spelt], int)[labels.indices.to_numpy()]
+    label = symbols.labels(pc.list_flatten(spans["candidates"]))
+    symbol = symbols.singles()[label]
     other = symbol != chosen[row]
     row, symbol = row[other], symbol[other]
     costs = pc.list_flatten(spans["costs"]).to_numpy()[other]
@@ -104,7 +126,9 @@ def _read_part(
 ) -> Arrays | None:
     """Columns with a row a letter, and others (named other_*) with a row an alternative."""
     lines, glyphs, spans = (
-        read_table(root, part.tables[name], ["source", "page", *columns])
+        pq.ParquetFile(
+            pa.BufferReader(fetch(root, part.tables[name])), read_dictionary=_ENCODED[name]
+        ).read(["source", "page", *columns], use_threads=False)
         for name, columns in _COLUMNS.items()
     )
     if not glyphs.num_rows:
@@ -112,20 +136,18 @@ def _read_part(
     line_keys, line = _keys(lines, "line", pages), _keys(glyphs, "line", pages)
     line_row = _rows_with(line_keys, line)
     role = np.array([roles.setdefault(r, len(roles)) for r in lines["role"].to_pylist()], np.uint8)
-    labels = glyphs["text"].combine_chunks().dictionary_encode()
-    label, texts = labels.indices.to_numpy(), labels.dictionary.to_pylist()
-    spelt = list(map(symbols.spell, texts))
-    sizes = np.array(list(map(len, spelt)))
+    label = symbols.labels(glyphs["text"])
+    sizes = symbols.sizes
     firsts = starts_of(sizes[label]).astype(np.int64)
     glyph = np.repeat(np.arange(len(label)), sizes[label])
     nth = np.arange(len(glyph)) - firsts[glyph]
-    flat = np.array([symbol for own in spelt for symbol in own], np.uint16)
+    flat = np.array(symbols.spelt, np.uint16)
 
     offset, confidence = glyphs["text_offset"].to_numpy(), glyphs["confidence"].to_numpy()
-    ends = offset + np.array(list(map(len, texts)))[label]
+    ends = offset + symbols.lengths[label]
     spaced = np.append(False, (offset[1:] > ends[:-1]) & (line[1:] == line[:-1]))
     span_row = _rows_with(_keys(spans, "span", pages), _keys(glyphs, "span", pages))
-    chosen = np.array([own[0] if len(own) == 1 else -1 for own in spelt])[label]
+    chosen = symbols.singles()[label]
     own_spans = spans.select(["candidates", "costs"]).take(span_row)
     row, symbol, cost = _alternatives(own_spans, chosen, confidence, symbols)
     return {
@@ -182,9 +204,11 @@ def shard_arrays(root: Location, parts: Sequence[Part]) -> Arrays:
     line, boxes = whole["line"][order], whole["boxes"].take(order, axis=0)
     line_starts = _run_starts(line)
     small = boxes.min() >= 0 and boxes.max() <= np.iinfo(np.uint16).max
-    names = {"pages": keys, "roles": list(roles)}
+    sources, source_of = np.unique([source for source, _ in keys], return_inverse=True)
     return {
-        "names": np.frombuffer(to_json(names), np.uint8),
+        "sources": sources,
+        "pages": np.column_stack([source_of, [page for _, page in keys]]),
+        "roles": np.array(list(roles)),
         "letters": symbols.letters(),
         "printed": np.array([text for _, text in symbols.numbers]),
         "symbols": whole["symbols"][order],

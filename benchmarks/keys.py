@@ -13,6 +13,8 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from string import ascii_lowercase
 
@@ -59,7 +61,7 @@ def digram_keys(words: list[str], count: int, rng: np.random.Generator) -> list[
     return list(keys)
 
 
-def misspell(key: str, pattern: str, mates: dict[str, str], pool: str, rng: random.Random) -> str:
+def misspell(pattern: str, mates: dict[str, str], pool: str, rng: random.Random, key: str) -> str:
     """The errors fall on different letters. A letter alone in its class is left as it is."""
     letters = list(key)
     for error, at in zip(pattern, rng.sample(range(len(key)), len(pattern)), strict=True):
@@ -71,6 +73,20 @@ def misspell(key: str, pattern: str, mates: dict[str, str], pool: str, rng: rand
         else:
             letters[at] = "" if error == "-" else key[at] + rng.choice(pool)
     return "".join(letters)
+
+
+def draw_trials(
+    keys: Sequence[str],
+    listed: set[str],
+    spell: Callable[[str], str],
+    count: int,
+    rng: random.Random,
+) -> Trials:
+    """As in the paper, an error that makes another key does not count: nothing could notice it."""
+    drawn = ((key, spell(key)) for key in rng.sample(keys, len(keys)))
+    return list(
+        islice(((k, query) for k, query in drawn if query == k or query not in listed), count)
+    )
 
 
 def outcomes(find: Finder, trials: Trials) -> str:
@@ -132,10 +148,8 @@ def english(words_file: Path, count: int) -> None:
             print("   " + " | ".join(f"{finder:27}" for finder in finders))
             for pattern in (p for p in _PATTERNS if outer or "o" not in p):
                 rng = random.Random(pattern)
-                trials = [
-                    (key, misspell(key, pattern, mates, ascii_lowercase, rng))
-                    for key in rng.sample(by_length[6], count)
-                ]
+                spell = partial(misspell, pattern, mates, ascii_lowercase, rng)
+                trials = draw_trials(by_length[6], set(keys), spell, count, rng)
                 print(f"{pattern:3}" + " | ".join(outcomes(f, trials) for f in finders.values()))
 
 
@@ -174,11 +188,12 @@ def japanese(size: int, count: int) -> None:
         groups[number] = groups.get(number, "") + chr(letter)
     mates = {letter: group for group in groups.values() for letter in group}
     sixes, pool = [key for key in keys if len(key) == 6], "".join(keys)
+    sets = {pattern: (sixes, pattern) for pattern in _PATTERNS} | {"any": (keys, "i")}
+    listed = set(keys)
     trials = {
-        pattern: [(k, misspell(k, pattern, mates, pool, rng)) for k in rng.sample(sixes, count)]
-        for pattern in _PATTERNS
+        name: draw_trials(own, listed, partial(misspell, pattern, mates, pool, rng), count, rng)
+        for name, (own, pattern) in sets.items()
     }
-    trials["any"] = [(k, misspell(k, "i", mates, pool, rng)) for k in rng.sample(keys, count)]
     started = time.process_time()
     data = KeyIndex.build(zip(keys, keys, strict=True), lookalikes).to_bytes()
     spent = time.process_time() - started

@@ -9,6 +9,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import ipadic
 
@@ -31,22 +32,20 @@ def texts(transcript: Transcript, repairer: Repairer) -> tuple[str, str]:
     return "".join(before), "".join(repairs.get(at, text) for at, text in enumerate(before))
 
 
+@mock.patch("mojiflow.pipeline.correct.mend_user_words", lambda reading, *_: reading)
 def measure(name: str, samples: Sequence[Sample], lexicon: Repairer) -> None:
-    """The user's list is the best case: every long term in the truth of the pages."""
+    """The decoder's own repair is off. The user's list is the best case: every long true term."""
     terms = sorted({term for s in samples for term in _TERM.findall(s.truth.replace("\n", ""))})
     for label, words in ("IPADIC", []), (f"{len(terms)} user words", terms):
         repairer = Repairer(words) if words else lexicon
-        for language in ("ngram", "full"):
-            chosen = {"language": language, "words": tuple((word, "") for word in words)}
-            read = [transcribe(s.lines, s.lattice, replace(s.settings, **chosen)) for s in samples]
-            texts(read[0], repairer)  # Compiles the kernels.
-            started = time.process_time()
-            pairs = [texts(transcript, repairer) for transcript in read]
-            spent = (time.process_time() - started) / len(samples)
-            result = effect((s.truth for s in samples), *zip(*pairs, strict=True))
-            print(
-                f"{name}, {label}, {language}: {result}  {spent * 1000:.0f} ms a page", flush=True
-            )
+        chosen = {"words": tuple((word, "") for word in words)}
+        read = [transcribe(s.lines, s.lattice, replace(s.settings, **chosen)) for s in samples]
+        texts(read[0], repairer)  # Compiles the kernels.
+        started = time.process_time()
+        pairs = [texts(transcript, repairer) for transcript in read]
+        spent = (time.process_time() - started) / len(samples)
+        result = effect((s.truth for s in samples), *zip(*pairs, strict=True))
+        print(f"{name}, {label}: {result}  {spent * 1000:.0f} ms a page", flush=True)
 
 
 def ipadic_repairer() -> Repairer:
@@ -56,7 +55,7 @@ def ipadic_repairer() -> Repairer:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--split", choices=("test", "valid"), default="test")
-    parser.add_argument("--pages", type=int, default=12)
+    parser.add_argument("--pages", type=int, default=8)
     args = parser.parse_args()
     text, fonts, whole = held_out_text(args.split), EVALUATION_FONTS.values(), ipadic_repairer()
     measure(

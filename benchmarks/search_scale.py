@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +33,12 @@ from mojiflow.storage.versions import describe
 _PAGES, _LINES, _LETTERS = 16, 36, 42
 _PART = _PAGES * _LINES * _LETTERS
 _EM_PX = 48
+_WRITING = {
+    "compression": "zstd",
+    "use_dictionary": ["source", "text", "candidates.list.element"],
+    "store_schema": False,
+    "write_statistics": False,
+}
 _DOUBTFUL, _MISREAD, _CANDIDATES = 0.15, 0.03, 4
 
 
@@ -91,7 +97,7 @@ def fabricate_part(root: Path, number: int, printed: np.ndarray) -> Part:
         sources = pa.DictionaryArray.from_arrays(np.zeros_like(columns["page"]), [source])
         sink = pa.BufferOutputStream()
         rows = pa.table({"source": sources, **columns})
-        pq.write_table(rows, sink, compression="zstd", store_schema=False, write_statistics=False)
+        pq.write_table(rows, sink, **_WRITING)
         data, path = sink.getvalue().to_pybytes(), f"{table}/{name}.parquet"
         put(root / path, data, durable=False)
         files[table] = describe(path, data)
@@ -128,7 +134,7 @@ def measure(root: Path, queries: list[str], workers: int | None) -> None:
     print(f"  index: {size / 1e6:.0f} MB; brought up to date in {cpu:.0f} s CPU, {wall:.0f} s wall")
     for name, errors in ("default", None), ("errors=1", 1):
         spent, counts = [], []
-        for query in queries:
+        for query in queries[: 30 if errors else None]:
             started = _clocks()
             counts.append(len(job.search(query, errors=errors, limit=100 if errors else None)))
             spent.append(_clocks() - started)
@@ -137,7 +143,7 @@ def measure(root: Path, queries: list[str], workers: int | None) -> None:
             spent,
         )
     spent = []
-    for query in queries[:12]:
+    for query in queries[:7]:
         started = _clocks()
         command = [sys.executable, "-m", "mojiflow", "search", str(root), query, "--json"]
         subprocess.run(command, check=True, capture_output=True)
@@ -150,12 +156,13 @@ def main() -> None:
     parser.add_argument("--millions", type=float, nargs="+", default=[10, 100])
     parser.add_argument("--queries", type=int, default=120)
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--work", type=Path, help="where to put the job while it is measured")
+    parser.add_argument("--work", type=Path, help="keeps the job, to measure its queries again")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory(dir=args.work) as folder:
-        root, text = Path(folder).absolute(), passages()
+    with tempfile.TemporaryDirectory() as folder:
+        root, text = (args.work or Path(folder)).absolute(), passages()
         Manifest(Recipe({}, {}), inputs=[]).write(root)
         log = CommitLog(root, 0)
+        text = islice(text, len(log.parts), None)
         for millions in sorted(args.millions):
             while len(log.parts) * _PART < millions * 1e6:
                 log.commit([fabricate_part(root, len(log.parts), next(text))])

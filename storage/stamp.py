@@ -1,6 +1,8 @@
 """Tell whether a job's results have changed, without replaying its commit records."""
 
 import hashlib
+import os
+from pathlib import Path
 
 from mojiflow.storage.commits import COMMITS
 from mojiflow.storage.locations import Location, MissingFileError, names_in, read_bytes
@@ -15,8 +17,11 @@ def stamp_of(root: Location) -> str | None:
     """
     revision = Manifest.read(root).revision
     folder = root / COMMITS / str(revision)
-    records = [name for name in names_in(folder) if name.endswith(".json")]
-    last = max(records, key=lambda name: (len(name), name), default="")
+    # This is asked before every search, and making a Path of each name would take most of its time.
+    local = isinstance(folder, Path) and folder.is_dir()
+    names = os.listdir(str(folder)) if local else names_in(folder)  # noqa: PTH208
+    records = [name for name in names if name.endswith(".json")]
+    last = max(records, default="")
     try:
         record = read_bytes(folder / last) if last else b""
     except MissingFileError:
