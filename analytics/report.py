@@ -22,6 +22,7 @@ def report(job: JobFolder) -> bytes:
     word_list = "".join(f"{word}\n" for word in ["word", *(word for word, _ in words)])
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters |= {"number": "{:,}".format, "percent": _percent, "duration": _duration}
+    environment.filters["code_points"] = _code_points
     template = files("mojiflow.analytics").joinpath("static/report.html").read_text("utf-8")
     page = environment.from_string(template).render(
         name=job.root.resolve().name,
@@ -41,6 +42,11 @@ def report(job: JobFolder) -> bytes:
 def _ranges(edges: Sequence[float]) -> list[str]:
     marks = [f"{100 * edge:g}" for edge in edges]
     return [f"<{marks[0]}", *(f"{low}–{high}" for low, high in pairwise(marks)), f"≥{marks[-1]}"]
+
+
+def _code_points(text: str) -> str:
+    """Most corrections are between characters that look the same."""
+    return " ".join(f"U+{ord(character):04X}" for character in text)
 
 
 def _percent(share: float) -> str:

@@ -7,16 +7,16 @@ from collections.abc import Iterable, Iterator
 from mojiflow.storage.errors import ImageError, MojiflowError
 from mojiflow.storage.images import ImageDocument
 from mojiflow.storage.markup import version
-from mojiflow.storage.pdf_font import DESCENT, Codes, truetype
+from mojiflow.storage.pdf_font import Codes, truetype
 from mojiflow.storage.pdf_images import PdfImage, pdf_image
-from mojiflow.storage.pdf_text import skew, text_operators
+from mojiflow.storage.pdf_text import oversize, skew, text_operators
 from mojiflow.storage.readings import ReadPage
 
 _USUAL_DPI = 300
 _LONGEST_SIDE = 14_400
 """In points. Acrobat opens no larger page."""
 _A4 = "[0 0 595 842]"
-_CATALOGUE, _PAGES, _INFO, _DESCRIPTOR, _FONT_FILE = _FIXED = range(1, 6)
+_CATALOGUE, _PAGES, _INFO = _FIXED = range(1, 4)
 
 
 class _File:
@@ -42,8 +42,8 @@ class _File:
         self._length += sum(map(len, pieces))
         return f"{number} 0 R"
 
-    def deflated(self, data: bytes, entries: str = "", number: int | None = None) -> str:
-        return self.add(f"{entries} /Filter /FlateDecode", zlib.compress(data), number)
+    def deflated(self, data: bytes, entries: str = "") -> str:
+        return self.add(f"{entries} /Filter /FlateDecode", zlib.compress(data))
 
     def take(self) -> list[bytes]:
         waiting, self._waiting = self._waiting, []
@@ -67,14 +67,6 @@ def searchable_pdf(pages: Iterable[ReadPage], images: ImageDocument) -> Iterator
         kids.append(file.add(f"/Type /Page /Parent {_PAGES} 0 R {entries}"))
         title = page.source
         yield from file.take()
-    file.deflated(truetype(), f"/Length1 {len(truetype())}", _FONT_FILE)
-    low, high = round(-1000 * DESCENT), round(1000 * (1 - DESCENT))
-    file.add(
-        f"/Type /FontDescriptor /FontName /Inkless /Flags 4 /FontBBox [0 {low} 1000 {high}] "
-        f"/Ascent {high} /Descent {low} /CapHeight {high} /ItalicAngle 0 /StemV 80 "
-        f"/FontFile2 {_FONT_FILE} 0 R",
-        number=_DESCRIPTOR,
-    )
     file.add(f"/Type /Pages /Count {len(kids)} /Kids [{' '.join(kids)}]", number=_PAGES)
     file.add(f"/Type /Catalog /Pages {_PAGES} 0 R /Lang (ja)", number=_CATALOGUE)
     name = title.encode("utf-16-be", "replace").hex()
@@ -102,7 +94,7 @@ def _scanned_page(
     file: _File, page: ReadPage, image: PdfImage, size: tuple[int, int], scale: float
 ) -> str:
     """The sheet is the image as stored, and /Rotate shows it upright."""
-    turn, codes = skew(page), Codes()
+    turn, codes = skew(page), Codes(oversize(page))
     cos, sin = math.cos(turn), math.sin(turn)
     width, height = size
     sheet = width * cos + height * abs(sin), height * cos + width * abs(sin)
@@ -129,8 +121,14 @@ def _scanned_page(
 
 
 def _font(file: _File, codes: Codes) -> str:
+    program, (low, high) = truetype(codes.oversize), codes.extent()
+    descriptor = file.add(
+        f"/Type /FontDescriptor /FontName /Inkless /Flags 4 /FontBBox [0 {low} 1000 {high}] "
+        f"/Ascent {high} /Descent {low} /CapHeight {high} /ItalicAngle 0 /StemV 80 "
+        f"/FontFile2 {file.deflated(program, f'/Length1 {len(program)}')}"
+    )
     glyphs = file.add(
-        f"/Type /Font /Subtype /CIDFontType2 /BaseFont /Inkless /FontDescriptor {_DESCRIPTOR} 0 R "
+        f"/Type /Font /Subtype /CIDFontType2 /BaseFont /Inkless /FontDescriptor {descriptor} "
         "/CIDSystemInfo << /Registry (Adobe) /Ordering (Identity) /Supplement 0 >> "
         f"/W {codes.widths()} /CIDToGIDMap {file.deflated(codes.glyph_map())}"
     )

@@ -7,9 +7,11 @@ therefore stands for a character at one width, and each page has its own codes.
 import struct
 from functools import cache
 
-STEPS = 16
-"""Widths are counted in sixteenths of an em."""
-UNITS = 1024
+STEPS = 20
+"""Widths are counted in twentieths of an em."""
+OVERSIZES = tuple(1000 / STEPS / step for step in range(50, 24, -5))
+"""From 1 to 2, such that a step is a whole number of thousandths: pdfium drops fractions."""
+UNITS = 1000
 DESCENT = 0.125
 """The baseline's height in the em square, as in Japanese type."""
 _GLYPHS = 4 * STEPS + 1
@@ -19,20 +21,23 @@ _CMAP_GROUP = 100
 
 
 class Codes:
-    """The characters of one page."""
+    """The characters of one page. The font's nominal size is `oversize` times the type's."""
 
-    def __init__(self) -> None:
+    def __init__(self, oversize: float) -> None:
+        self.oversize = oversize
         self._codes: dict[tuple[str, int], int] = {}
 
     def code(self, character: str, steps: int) -> str:
         """As four hexadecimal digits."""
         return f"{self._codes.setdefault((character, steps), len(self._codes) + 1):04X}"
 
-    def __len__(self) -> int:
-        return len(self._codes)
+    def extent(self) -> tuple[int, int]:
+        """The descent and the ascent, in thousandths of the nominal size."""
+        return round(-1000 * DESCENT / self.oversize), round(1000 * (1 - DESCENT) / self.oversize)
 
     def widths(self) -> str:
-        return f"[1 [{' '.join(f'{steps * 1000 / STEPS:g}' for _, steps in self._codes)}]]"
+        step = round(1000 / STEPS / self.oversize)
+        return f"[1 [{' '.join(str(steps * step) for _, steps in self._codes)}]]"
 
     def glyph_map(self) -> bytes:
         glyphs = [0, *(min(steps, _GLYPHS - 1) for _, steps in self._codes)]
@@ -56,7 +61,7 @@ class Codes:
 
 
 @cache
-def truetype() -> bytes:
+def truetype(oversize: float) -> bytes:
     """Each glyph is two lone points at opposite corners: no ink, but a box for readers to mark."""
     low, high = -round(DESCENT * UNITS), round((1 - DESCENT) * UNITS)
     widths = [n * UNITS // STEPS for n in range(_GLYPHS)]
@@ -66,7 +71,7 @@ def truetype() -> bytes:
         for width in widths
     ]
     box = (0, low, widest, high)
-    head = (0x10000, 0x10000, 0, 0x5F0F3CF5, 3, UNITS, 0, 0, *box, 0, 8, 2, 1, 0)
+    head = (0x10000, 0x10000, 0, 0x5F0F3CF5, 3, round(UNITS * oversize), 0, 0, *box, 0, 8, 2, 1, 0)
     hhea = (0x10000, high, low, 0, widest, 0, 0, widest, 1, *[0] * 7, _GLYPHS)
     tables = {
         b"glyf": b"".join(outlines),

@@ -6,19 +6,29 @@ one turned clockwise, which readers follow better than they do vertical fonts.
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
-from mojiflow.storage.pdf_font import DESCENT, STEPS, Codes
+from mojiflow.storage.pdf_font import DESCENT, OVERSIZES, STEPS, Codes
 from mojiflow.storage.readings import ReadLine, ReadPage
 
 _AHEAD = {"horizontal": (1, 0), "vertical": (0, 1), "right-to-left": (-1, 0)}
 _MOST_DRIFT_EM = 0.45
-"""Poppler breaks a line where its baseline has strayed by half the size of the type."""
-_TOLERATED_DRIFT_EM = 0.9
-"""Up to here a line that drifts no more than it may is within a quarter em of its glyphs."""
+"""Poppler breaks a horizontal line that strays by half an em and, with -raw, any other at once."""
+_TOLERATED_DRIFT_EM = 0.7
+"""What a line may leave unfollowed: its ends are then a third of an em from its glyphs."""
+_SPACE_EM = 0.4
+"""Poppler takes a wide space for the gap between columns, so its neighbours share in it."""
+_JOINED_PITCH = 1.35
+"""Poppler keeps lines in one block, and so in order, up to 1.5 nominal sizes apart."""
+_SAME_SIZE = 1.2
+"""Type within this factor of the page's usual size is set at it: Poppler parts blocks at 5%."""
+_LEVEL_EM = 0.75
+_LEAD_STEPS = 2 * STEPS
+"""Pdfium takes two pieces for level if they begin within half a character's width."""
 _LEAST_GLYPHS = 5
 """A shorter line says little about the slope."""
 
@@ -34,6 +44,10 @@ class _Run(NamedTuple):
     @property
     def length(self) -> float:
         return float(self.ends[-1] - self.starts[0])
+
+    @property
+    def most_drift(self) -> float:
+        return _MOST_DRIFT_EM * self.line.em * (self.line.direction == "horizontal")
 
     def slope(self) -> float:
         along = (self.starts + self.ends) / 2
@@ -63,20 +77,59 @@ def skew(page: ReadPage) -> float:
     if not runs:
         return 0.0
     slope = median(run.slope() for run in runs)
-    longest = max(run.length / run.line.em for run in runs)
-    return math.atan(slope) if abs(slope) * longest > _TOLERATED_DRIFT_EM else 0.0
+    left = max((abs(slope) * run.length - run.most_drift) / run.line.em for run in runs)
+    return math.atan(slope) if left > _TOLERATED_DRIFT_EM else 0.0
+
+
+def oversize(page: ReadPage) -> float:
+    """How much larger than the type its nominal size must be for the page's line spacing."""
+    runs = [_run(page, line, 0) for line in _lines(page)]
+    pitches = [
+        abs(b.middles[0] - a.middles[0]) / max(a.line.em, 1)
+        for a, b in pairwise(runs)
+        if (a.line.block, a.line.direction) == (b.line.block, b.line.direction)
+    ]
+    needed = median(pitches or [0]) / _JOINED_PITCH
+    return next((size for size in OVERSIZES if size >= needed), OVERSIZES[-1])
+
+
+class _Piece(NamedTuple):
+    """Characters that are shown in one go, each with its width in steps."""
+
+    start: float
+    cells: list[tuple[str, int]]
 
 
 def text_operators(page: ReadPage, turn: float, codes: Codes) -> Iterator[str]:
     """The text for a page whose image is turned back by `turn`, about the origin."""
-    lines = _lines(page)
-    ems: dict[tuple[int, str], list[float]] = {}
+    lines, level = _lines(page), math.inf
+    usual = median([line.em for line in lines for _ in line.glyphs] or [1])
     for line in lines:
-        ems.setdefault((line.block, line.role), []).append(line.em)
-    # Poppler takes a change of size for the start of another block.
-    sizes = {key: max(median(own), 1) for key, own in ems.items()}
-    for line in lines:
-        yield from _set(_run(page, line, turn), sizes[line.block, line.role], codes)
+        size = max(usual if 1 / _SAME_SIZE < line.em / usual < _SAME_SIZE else line.em, 1)
+        run = _run(page, line, turn)
+        pieces = [_Piece(run.starts[0], _widths(run, size / STEPS))]
+        if line.direction == "vertical":
+            pieces = _staggered(pieces[0], size, level)
+            level = pieces[-1].start
+        for piece in pieces:
+            shown = "".join(codes.code(*cell) for cell in piece.cells)
+            matrix = _matrix(run, piece.start, size, size * codes.oversize)
+            yield f"{' '.join(f'{number:.3f}' for number in matrix)} Tm <{shown}> Tj"
+
+
+def _staggered(column: _Piece, size: float, level: float) -> list[_Piece]:
+    """Pdfium sorts successive pieces that begin level from left to right, which reverses columns.
+
+    So a column ends with a piece of its own, of two characters, since one has no direction. Where
+    that is not enough, the next column begins earlier, with a space.
+    """
+    step, (start, cells) = size / STEPS, column
+    if abs(start - level) < _LEVEL_EM * size:
+        start, cells = start - _LEAD_STEPS * step, [(" ", _LEAD_STEPS), *cells]
+    before = sum(steps for _, steps in cells[:-2])
+    if before < 2 * _LEVEL_EM * STEPS:
+        return [_Piece(start, cells)]
+    return [_Piece(start, cells[:-2]), _Piece(start + before * step, cells[-2:])]
 
 
 def _cells(run: _Run) -> Iterator[tuple[str, float]]:
@@ -86,36 +139,31 @@ def _cells(run: _Run) -> Iterator[tuple[str, float]]:
         last = n + 1 == len(glyphs)
         stop = glyph.offset + len(glyph.text)
         spaces = "" if last else run.line.text[stop : glyphs[n + 1].offset]
-        end = run.ends[n] if last or spaces else (run.ends[n] + run.starts[n + 1]) / 2
+        gap, margin = 0 if last else run.starts[n + 1] - run.ends[n], _SPACE_EM * run.line.em
+        share = min(max(gap - margin, 0) / 2, margin) if spaces else gap / 2
+        end = run.ends[n] + share
         for count, character in enumerate(glyph.text, 1):
             yield character, run.starts[n] + (end - run.starts[n]) * count / len(glyph.text)
         for character in spaces:
-            yield character, run.starts[n + 1]
+            yield character, run.starts[n + 1] - share
 
 
-def _set(run: _Run, size: float, codes: Codes) -> Iterator[str]:
-    limit = _MOST_DRIFT_EM * size / max(run.length, 1)
-    slope = min(max(run.slope(), -limit), limit)
-    origin, step = run.starts[0], size / STEPS
-    centres = (run.starts + run.ends) / 2
-    baseline = np.median(run.middles - slope * (centres - origin)) + (0.5 - DESCENT) * size
-    offsets, shown = [0], []
+def _widths(run: _Run, step: float) -> list[tuple[str, int]]:
+    """Rounded so that the errors do not add up."""
+    cells, reached = [], 0
     for character, end in _cells(run):
-        steps = max(1, round((end - origin) / step) - offsets[-1])
-        shown.append(codes.code(character, steps))
-        offsets.append(offsets[-1] + steps)
+        steps = max(1, round((end - run.starts[0]) / step) - reached)
+        cells.append((character, steps))
+        reached += steps
+    return cells
+
+
+def _matrix(run: _Run, along: float, size: float, nominal: float) -> tuple[float, ...]:
+    """The text matrix at a place on the line."""
+    limit = run.most_drift / max(run.length, 1)
+    slope = min(max(run.slope(), -limit), limit)
+    centres = (run.starts + run.ends) / 2
+    across = float(np.median(run.middles - slope * (centres - along))) + (0.5 - DESCENT) * size
     x, y = _AHEAD[run.line.direction]
-    # Pdfium sorts pieces that begin at one height from left to right, which would reverse the
-    # columns. A column's last character is therefore a piece of its own.
-    split = len(shown) - 1 if y else 0
-    for first, stop in ((0, split), (split, len(shown))):
-        if first < stop:
-            along = origin + offsets[first] * step
-            across = baseline + slope * (along - origin)
-            axes = (x - slope * y, y + slope * x, y, -x)
-            matrix = (
-                *(size * axis for axis in axes),
-                along * x - across * y,
-                along * y + across * x,
-            )
-            yield f"{' '.join(f'{n:.3f}' for n in matrix)} Tm <{''.join(shown[first:stop])}> Tj"
+    axes = (x - slope * y, y + slope * x, y, -x)
+    return *(nominal * axis for axis in axes), along * x - across * y, along * y + across * x

@@ -98,8 +98,15 @@ export class Scan {
 
   apply() {
     const { view, page, pane } = this;
-    view.x = Math.min(Math.max(view.x, 0), page.width);
-    view.y = Math.min(Math.max(view.y, 0), page.height);
+    const seen = [pane.clientWidth, pane.clientHeight];
+    if (page.rotation % 180) seen.reverse();
+    // The page is centred where it is smaller than the pane, and fills it where it is larger.
+    const held = (middle, length, seenPx) => {
+      const reach = Math.min((seenPx / 2 - MARGIN_PX) / view.scale, length / 2);
+      return Math.min(Math.max(middle, reach), length - reach);
+    };
+    view.x = held(view.x, page.width, seen[0]);
+    view.y = held(view.y, page.height, seen[1]);
     this.matrix = new DOMMatrix()
       .translate(pane.clientWidth / 2, pane.clientHeight / 2)
       .rotate(page.rotation)

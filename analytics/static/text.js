@@ -2,8 +2,7 @@
 
 import { byId, make, marks, percent } from "./dom.js";
 
-const FONT_PX = { least: 14, most: 22 };
-const PADDING_PX = 24;
+const FONT_PX = { least: 14, most: 24 };
 const GAP_PX = 14;
 
 function span(glyph) {
@@ -57,28 +56,31 @@ export function showText(page) {
   const vertical = page.lines.reduce((sum, line) => sum + sign(line) * line.glyphs.length, 0) > 0;
   pane.classList.toggle("vertical", vertical);
   pane.replaceChildren(...blocks(page));
-  // As large as lets the whole page be seen, within what is comfortable.
+  // As large as lets the whole page be seen, if need be with blocks in tiers. Otherwise it scrolls.
+  pane.classList.toggle("tiered", vertical);
+  const whole = () => pane.scrollWidth <= pane.clientWidth && pane.scrollHeight <= pane.clientHeight;
   for (let size = FONT_PX.most; size >= FONT_PX.least; size--) {
     pane.style.fontSize = `${size}px`;
-    const longest = Math.max(...page.lines.map((line) => line.glyphs.length)) * size;
-    const room = (vertical ? pane.clientHeight : pane.clientWidth) - 2 * PADDING_PX;
-    const whole = pane.scrollWidth <= pane.clientWidth && pane.scrollHeight <= pane.clientHeight;
-    if (longest <= room && whole) break;
+    if (whole()) break;
   }
+  if (!whole()) pane.classList.remove("tiered");
   pane.scrollTo(0, 0);
 }
 
 export function showNote(text) {
-  byId("text").classList.remove("vertical");
+  byId("text").classList.remove("vertical", "tiered");
   byId("text").replaceChildren(make("p", { className: "note", lang: "en" }, text));
 }
+
+// The text may have a mark in its other width. NFKC on kanji would merge old and new forms.
+const narrow = (text) => text.replace(/[\uff01-\uff5e]/g, (mark) => mark.normalize("NFKC"));
 
 function candidateRow([text, probability], glyph) {
   const bar = make("i");
   bar.style.width = percent(probability);
   return make(
     "li",
-    { className: text.normalize("NFKC") === glyph.text.normalize("NFKC") ? "taken" : "" },
+    { className: narrow(text) === narrow(glyph.text) ? "taken" : "" },
     text ? make("span", { lang: "ja" }, text) : make("small", {}, "speck"),
     bar,
     make("span", { className: "figure" }, probability < 0.001 ? "<0.1%" : percent(probability)),

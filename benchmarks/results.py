@@ -1,0 +1,161 @@
+"""The figures of docs/exports.md and docs/analysis.md.
+
+python -m benchmarks.results [pdf] [ranking] [exports] [report]
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from PIL import Image
+
+import mojiflow
+from benchmarks.material import EVALUATION_FONTS, SHARED, held_out_text, require
+from benchmarks.pdf_search import with_pdfium, with_poppler
+from benchmarks.printing import printed_pages
+from mojiflow.analytics.evaluation import evaluate
+from mojiflow.analytics.summary import estimated_error
+from mojiflow.dictionaries.synth.compose import Plan
+from mojiflow.options import EXPORT_FORMATS
+from mojiflow.storage.files import put, to_json_lines
+from mojiflow.storage.inventory import SOURCES, Document, PageRef
+from mojiflow.storage.job import JobFolder
+from mojiflow.storage.parts import PageResult, write_part
+from mojiflow.storage.readings import Wanted, load_page
+from mojiflow.storage.writer import open_for_writing
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples/pages"
+_PART_PAGES = 16
+# A child's ru_maxrss would include this process's own peak.
+_MEASURED = (
+    "import sys, time; from mojiflow.cli import main; assert main() == 0;"
+    "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0], time.process_time())"
+)
+
+
+def pdf(scratch: Path) -> None:
+    inputs = [require(SHARED / "scans/core"), EXAMPLES]
+    mojiflow.run(inputs, scratch / "job", workers=0).export(scratch / "pdf", format="pdf")
+    job = JobFolder(scratch / "job")
+    for check in (with_pdfium, with_poppler):
+        total: Counter[str] = Counter()
+        for key, part in job.log.part_of_page().items():
+            page = load_page(job.part_reader(part), key, Wanted(glyphs=True))
+            total += check(scratch / f"pdf/{key[0]}.pdf", page)
+        print(check.__name__, dict(total))
+
+
+def ranking(scratch: Path, count: int = 60) -> None:
+    """Degraded pages in both evaluation fonts and both directions."""
+    text, rng, scans = held_out_text(), np.random.default_rng(0), scratch / "scans"
+    scans.mkdir()
+    fonts = [require(font) for font in EVALUATION_FONTS.values()]
+    for number in range(count):
+        pages = printed_pages(
+            fonts[number % 2],
+            text[number * len(text) // count :],
+            Plan(vertical=number % 4 < 2, width=32, height=40),
+            quality="degraded",
+            dpi=rng.uniform(110, 220),
+            seed=number,
+        )
+        page = next(pages)
+        Image.fromarray(page.image).save(scans / f"{number}.png")
+        (scans / f"{number}.gt.txt").write_text(page.text, "utf-8")
+    job = mojiflow.run(scans, scratch / "job", workers=0)
+    scores = evaluate(JobFolder(scratch / "job"), scans)["pages"]
+    stored = job.table("pages", columns=["confidence"])[0].to_pylist()
+    rates = pd.DataFrame(
+        {
+            "true": [page["folded"]["cer_after"] for page in scores],
+            "estimated": [estimated_error(confidence or 0) for confidence in stored],
+        }
+    )
+    print(rates.describe().round(4))
+    halves = rates.sort_values("true")[: count // 2], rates.sort_values("true")[count // 2 :]
+    for name, own in zip(("all", "better half", "worse half"), (rates, *halves), strict=True):
+        print(f"{name}: Spearman {own.corr('spearman').iloc[0, 1]:.3f}")
+
+
+def _grow(root: Path, model: JobFolder, documents: list[Document], tables: set[str]) -> None:
+    """Make a job hold these documents, every page of them a copy of the model's one page."""
+    ((key, part),) = model.log.part_of_page().items()
+    rows = {table: model.part_reader(part).rows(table, key) for table in tables}
+    with open_for_writing(root, model.manifest.recipe) as job:
+        put(root / SOURCES, to_json_lines(map(vars, documents)))
+        pages = ((own, page) for own in documents for page in range(1, own.pages + 1))
+        refs = [PageRef(*page, ordinal) for ordinal, page in enumerate(pages)]
+        for at in range(job.status().done, len(refs), _PART_PAGES):
+            copies = [PageResult(ref, _copy(rows, ref)) for ref in refs[at : at + _PART_PAGES]]
+            job.log.commit([write_part(root, copies, {}, part.seconds)])
+
+
+def _copy(rows: dict[str, pa.Table], ref: PageRef) -> dict[str, pa.Table]:
+    copy = {}
+    for name, table in rows.items():
+        values = {"source": ref.document.source, "page": ref.page}
+        if name == "sentences":  # A new word on every page, which the report must not hoard.
+            values["unknown_words"] = [f"語{ref.ordinal}"]
+        for column, value in values.items():
+            field = table.schema.field(column)
+            filled = pa.repeat(pa.scalar(value, field.type), table.num_rows)
+            table = table.set_column(table.schema.get_field_index(column), field, filled)
+        copy[name] = table
+    return copy
+
+
+def _model(scratch: Path) -> JobFolder:
+    mojiflow.run(EXAMPLES / "1-story.jpg", scratch / "model", workers=0)
+    return JobFolder(scratch / "model")
+
+
+def _cost(*arguments: object) -> str:
+    command = [sys.executable, "-c", _MEASURED, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, check=True, text=True)
+    kilobytes, seconds = map(float, done.stdout.split()[-2:])
+    return f"{kilobytes / 1024:.0f} MB, {seconds:.1f} CPU s"
+
+
+def exports(scratch: Path) -> None:
+    """One book, which is the hard case for memory."""
+    model = _model(scratch)
+    for pages in (50, 500):
+        book = scratch / f"{pages}.tif"
+        with Image.open(EXAMPLES / "1-story.jpg") as scan:
+            sheet = scan.convert("L").convert("1", dither=Image.Dither.NONE)
+        sheet.save(book, save_all=True, append_images=[sheet] * (pages - 1), compression="group4")
+        document = Document(book.name, str(book), pages, book.stat().st_size, 0)
+        _grow(scratch / str(pages), model, [document], {"pages", "lines", "glyphs", "lattices"})
+        for name in EXPORT_FORMATS:
+            cost = _cost("export", scratch / str(pages), "--format", name, "-o", scratch / "out")
+            size = sum(file.stat().st_size for file in (scratch / "out").rglob("*.*"))
+            print(f"{pages} pages, {name}: {cost}, {size / pages / 1000:.0f} kB a page")
+            shutil.rmtree(scratch / "out")
+
+
+def report(scratch: Path) -> None:
+    """A document a page, which is the hard case for memory."""
+    model, root = _model(scratch), scratch / "job"
+    for pages in (1000, 10_000, 100_000):
+        documents = [Document(f"{n}.jpg", f"/scans/{n}.jpg", 1, 0, 0) for n in range(pages)]
+        _grow(root, model, documents, {"pages", "sentences", "glyphs"})
+        cost = _cost("report", root, "-o", scratch / "report.html")
+        print(f"{pages} pages: report {cost}; status {_cost('status', root)}", flush=True)
+
+
+PARTS = {"pdf": pdf, "ranking": ranking, "exports": exports, "report": report}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    for part in parser.parse_args().parts or PARTS:
+        print(f"\n== {part}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            PARTS[part](Path(folder))
