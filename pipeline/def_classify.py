@@ -17,8 +17,8 @@ from mojiflow.pipeline.segment import Spans
 from mojiflow.pipeline.weights import NONE
 from mojiflow.storage.records import Floats, Grey, Ints, Settings
 
-K = 0.9
-"""Equation 4.1's reward for each piece that a span joins."""
+K = 0.8
+"""Equation 4.1's reward for each piece joined. At 0.9, 化 can still fall into イ and 匕."""
 # The cost of an em of glyphs at the page's usual distance, against the language's costs.
 _EM_COST = 20.0
 _SPECK = 0

@@ -23,6 +23,9 @@ _MOST_GLYPHS = 150
 _LEAST_REPEATS = 30
 # The scatter is drawn towards a sphere by this share, and by this many imaginary glyphs.
 _SHRINKAGE, _IMAGINARY_GLYPHS = 0.3, 400
+# In clean print the sure glyphs hardly vary, but a character that the model lacks still does. So
+# the unit of distance is kept large enough that two prototypes are on average within this.
+_WIDEST_SPREAD = 25.0
 # Prototypes that are offered for a span besides the classifier's candidates.
 _NEIGHBOURS = 4
 # The classifier's opinion of a character that it did not list, or thought hopeless.
@@ -128,6 +131,8 @@ def form_prototypes(sure: SureGlyphs) -> Prototypes | None:
     spreads = np.maximum(spreads, 1 / 12)
     shrunk = spreads + (_SHRINKAGE + _IMAGINARY_GLYPHS / repeats) * spreads.mean()
     whitening = (axes / np.sqrt(shrunk * (spreads / shrunk).sum())).astype(np.float32)
+    spread = 2 * (means @ whitening).var(axis=0).sum()
+    whitening *= np.sqrt(_WIDEST_SPREAD / max(spread, _WIDEST_SPREAD))
     return Prototypes(sure.forms, means @ whitening, counts, whitening)
 
 
