@@ -52,13 +52,13 @@ def _phrases(page: ReadPage) -> Iterator[tuple[str, tuple, float]]:
 def _text_counts(page: ReadPage, text: str) -> Counter[str]:
     lines = [line.text for line in page.lines if line.text and line.role != "ruby"]
     whole = "".join(text.split())
-    places = [whole.find(x) for x in ("".join(x.split()) for x in lines) if whole.count(x) == 1]
+    pairs = ["".join((a + b).split()) for a, b in pairwise(lines)]
     return Counter(
         {
             "lines": len(lines),
             "lines whole": sum(line in text for line in lines),
-            "pairs": max(len(places) - 1, 0),
-            "pairs in order": sum(a < b for a, b in pairwise(places)),
+            "pairs": len(pairs),
+            "pairs in order": sum(pair in whole for pair in pairs),
             "phrases": len(list(_phrases(page))),
             "phrases found": sum(phrase in text for phrase, _, _ in _phrases(page)),
         }

@@ -9,6 +9,8 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -24,15 +26,18 @@ from mojiflow.analytics.evaluation import evaluate
 from mojiflow.analytics.summary import estimated_error
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.options import EXPORT_FORMATS
+from mojiflow.storage.commits import PageEntry, Part
 from mojiflow.storage.files import put, to_json_lines
 from mojiflow.storage.inventory import SOURCES, Document, PageRef
 from mojiflow.storage.job import JobFolder
-from mojiflow.storage.parts import PageResult, write_part
+from mojiflow.storage.parts import PageResult, parquet, write_part
 from mojiflow.storage.readings import Wanted, load_page
+from mojiflow.storage.versions import describe
 from mojiflow.storage.writer import open_for_writing
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples/pages"
 _PART_PAGES = 16
+_RECORD_PARTS = 50
 # A child's ru_maxrss would include this process's own peak.
 _MEASURED = (
     "import sys, time; from mojiflow.cli import main; assert main() == 0;"
@@ -84,31 +89,31 @@ def ranking(scratch: Path, count: int = 60) -> None:
         print(f"{name}: Spearman {own.corr('spearman').iloc[0, 1]:.3f}")
 
 
-def _grow(root: Path, model: JobFolder, documents: list[Document], tables: set[str]) -> None:
-    """Make a job hold these documents, every page of them a copy of the model's one page."""
+def _make(root: Path, model: JobFolder, documents: list[Document]) -> None:
+    """A job of these documents, every page of them a copy of the model's one page."""
     ((key, part),) = model.log.part_of_page().items()
-    rows = {table: model.part_reader(part).rows(table, key) for table in tables}
+    rows = {table: model.part_reader(part).rows(table, key) for table in part.tables}
+    del rows["errors"]
     with open_for_writing(root, model.manifest.recipe) as job:
         put(root / SOURCES, to_json_lines(map(vars, documents)))
         pages = ((own, page) for own in documents for page in range(1, own.pages + 1))
         refs = [PageRef(*page, ordinal) for ordinal, page in enumerate(pages)]
-        for at in range(job.status().done, len(refs), _PART_PAGES):
-            copies = [PageResult(ref, _copy(rows, ref)) for ref in refs[at : at + _PART_PAGES]]
+        for at in range(0, len(refs), _PART_PAGES):
+            copies = [
+                PageResult(ref, {name: _moved(table, ref) for name, table in rows.items()})
+                for ref in refs[at : at + _PART_PAGES]
+            ]
             job.log.commit([write_part(root, copies, {}, part.seconds)])
 
 
-def _copy(rows: dict[str, pa.Table], ref: PageRef) -> dict[str, pa.Table]:
-    copy = {}
-    for name, table in rows.items():
-        values = {"source": ref.document.source, "page": ref.page}
-        if name == "sentences":  # A new word on every page, which the report must not hoard.
-            values["unknown_words"] = [f"語{ref.ordinal}"]
-        for column, value in values.items():
-            field = table.schema.field(column)
-            filled = pa.repeat(pa.scalar(value, field.type), table.num_rows)
-            table = table.set_column(table.schema.get_field_index(column), field, filled)
-        copy[name] = table
-    return copy
+def _moved(table: pa.Table, ref: PageRef) -> pa.Table:
+    table = _with(table, "source", [ref.document.source] * len(table))
+    return _with(table, "page", [ref.page] * len(table))
+
+
+def _with(table: pa.Table, column: str, values: list) -> pa.Table:
+    field = table.schema.field(column)
+    return table.set_column(table.schema.names.index(column), field, pa.array(values, field.type))
 
 
 def _model(scratch: Path) -> JobFolder:
@@ -126,13 +131,13 @@ def _cost(*arguments: object) -> str:
 def exports(scratch: Path) -> None:
     """One book, which is the hard case for memory."""
     model = _model(scratch)
-    for pages in (50, 500):
+    for pages in (32, 256):
         book = scratch / f"{pages}.tif"
         with Image.open(EXAMPLES / "1-story.jpg") as scan:
             sheet = scan.convert("L").convert("1", dither=Image.Dither.NONE)
         sheet.save(book, save_all=True, append_images=[sheet] * (pages - 1), compression="group4")
         document = Document(book.name, str(book), pages, book.stat().st_size, 0)
-        _grow(scratch / str(pages), model, [document], {"pages", "lines", "glyphs", "lattices"})
+        _make(scratch / str(pages), model, [document])
         for name in EXPORT_FORMATS:
             cost = _cost("export", scratch / str(pages), "--format", name, "-o", scratch / "out")
             size = sum(file.stat().st_size for file in (scratch / "out").rglob("*.*"))
@@ -140,12 +145,36 @@ def exports(scratch: Path) -> None:
             shutil.rmtree(scratch / "out")
 
 
+def _alike(root: Path, first: Part, rows: dict[str, pa.Table], at: int) -> Part:
+    """A part like the first, with its own pages and words but the same file of glyphs."""
+    name, numbers = f"{at:09d}-copy", range(at, at + _PART_PAGES)
+    pages = [PageEntry(f"{n}.jpg", 1, False) for n in numbers]
+    changes = {
+        "pages": ("source", [page.source for page in pages]),
+        # New words on every page, which the report must not hoard.
+        "sentences": ("unknown_words", [[f"語{at}の{n}"] for n in range(len(rows["sentences"]))]),
+    }
+    files = dict(first.tables)
+    for table, (column, values) in changes.items():
+        data = parquet(table, [{table: _with(rows[table], column, values)}])
+        files[table] = describe(f"{table}/{name}.parquet", data)
+        put(root / files[table].path, data, durable=False)
+    return replace(first, name=name, pages=pages, tables=files)
+
+
 def report(scratch: Path) -> None:
     """A document a page, which is the hard case for memory."""
-    model, root = _model(scratch), scratch / "job"
-    for pages in (1000, 10_000, 100_000):
-        documents = [Document(f"{n}.jpg", f"/scans/{n}.jpg", 1, 0, 0) for n in range(pages)]
-        _grow(root, model, documents, {"pages", "sentences", "glyphs"})
+    root = scratch / "job"
+    documents = [Document(f"{n}.jpg", f"/scans/{n}.jpg", 1, 0, 0) for n in range(100_000)]
+    _make(root, _model(scratch), documents[:_PART_PAGES])
+    job = JobFolder(root)
+    (first,) = job.parts()
+    rows = {table: job.part_table(first, table) for table in ("pages", "sentences")}
+    for low, pages in pairwise((_PART_PAGES, 1008, 10_000, len(documents))):
+        put(root / SOURCES, to_json_lines(map(vars, documents[:pages])))
+        starts = range(low, pages, _PART_PAGES)
+        for at in range(0, len(starts), _RECORD_PARTS):
+            job.log.commit([_alike(root, first, rows, n) for n in starts[at : at + _RECORD_PARTS]])
         cost = _cost("report", root, "-o", scratch / "report.html")
         print(f"{pages} pages: report {cost}; status {_cost('status', root)}", flush=True)
 

@@ -6,7 +6,7 @@ one turned clockwise, which readers follow better than they do vertical fonts.
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, permutations
 from statistics import median
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from mojiflow.storage.readings import ReadLine, ReadPage
 
 _AHEAD = {"horizontal": (1, 0), "vertical": (0, 1), "right-to-left": (-1, 0)}
 _MOST_DRIFT_EM = 0.45
-"""Poppler breaks a horizontal line that strays by half an em and, with -raw, any other at once."""
+"""Poppler breaks a horizontal line that strays by half an em and, with -raw, any other."""
 _TOLERATED_DRIFT_EM = 0.7
 """What a line may leave unfollowed: its ends are then a third of an em from its glyphs."""
 _SPACE_EM = 0.4
@@ -26,6 +26,11 @@ _JOINED_PITCH = 1.35
 """Poppler keeps lines in one block, and so in order, up to 1.5 nominal sizes apart."""
 _SAME_SIZE = 1.2
 """Type within this factor of the page's usual size is set at it: Poppler parts blocks at 5%."""
+_TIER_GAP = 1.02
+"""Poppler reads across a gap between tiers or columns of less than one nominal size."""
+_MOST_TRIM_EM = 0.7
+"""What a line's first or last character may give up to widen such a gap."""
+_LEAST_TIER_LINES = 3
 _LEVEL_EM = 0.75
 _LEAD_STEPS = 2 * STEPS
 """Pdfium takes two pieces for level if they begin within half a character's width."""
@@ -104,9 +109,9 @@ def text_operators(page: ReadPage, turn: float, codes: Codes) -> Iterator[str]:
     """The text for a page whose image is turned back by `turn`, about the origin."""
     lines, level = _lines(page), math.inf
     usual = median([line.em for line in lines for _ in line.glyphs] or [1])
-    for line in lines:
+    for run in _parted([_run(page, line, turn) for line in lines], usual, codes.oversize):
+        line = run.line
         size = max(usual if 1 / _SAME_SIZE < line.em / usual < _SAME_SIZE else line.em, 1)
-        run = _run(page, line, turn)
         pieces = [_Piece(run.starts[0], _widths(run, size / STEPS))]
         if line.direction == "vertical":
             pieces = _staggered(pieces[0], size, level)
@@ -115,6 +120,31 @@ def text_operators(page: ReadPage, turn: float, codes: Codes) -> Iterator[str]:
             shown = "".join(codes.code(*cell) for cell in piece.cells)
             matrix = _matrix(run, piece.start, size, size * codes.oversize)
             yield f"{' '.join(f'{number:.3f}' for number in matrix)} Tm <{shown}> Tj"
+
+
+def _parted(runs: list[_Run], em: float, oversize: float) -> list[_Run]:
+    """Draw the text back from each narrow gap between two blocks."""
+    blocks: dict[tuple[int, str], list[_Run]] = {}
+    for run in runs:
+        blocks.setdefault((run.line.block, run.line.direction), []).append(run)
+    tiers = {key: own for key, own in blocks.items() if len(own) >= _LEAST_TIER_LINES}
+    limits = {key: [-math.inf, math.inf] for key in blocks}
+    for upper, lower in permutations(tiers, 2):
+        above, below = ([run.middles[0] for run in tiers[key]] for key in (upper, lower))
+        facing = upper[1] == lower[1] and min(above) < max(below) and min(below) < max(above)
+        end = max(run.ends[-1] for run in tiers[upper])
+        start = min(run.starts[0] for run in tiers[lower])
+        trim = (_TIER_GAP * oversize * em - (start - end)) / 2
+        if facing and 0 < trim < _MOST_TRIM_EM * em:
+            limits[upper][1] = min(limits[upper][1], end - trim)
+            limits[lower][0] = max(limits[lower][0], start + trim)
+    parted = []
+    for run in runs:
+        low, high = limits[run.line.block, run.line.direction]
+        parted.append(
+            run._replace(starts=run.starts.clip(low, high), ends=run.ends.clip(low, high))
+        )
+    return parted
 
 
 def _staggered(column: _Piece, size: float, level: float) -> list[_Piece]:

@@ -15,7 +15,18 @@ import mojiflow
 from benchmarks.pdf_search import pdftotext, with_pdfium, with_poppler
 from mojiflow.storage.images import ImageDocument
 from mojiflow.storage.pdf_font import truetype
-from printed_job import LIBRARY, STORY, TABLE, Sheet, make_job, picture, printed_lines, stored_page
+from printed_job import (
+    LIBRARY,
+    STORY,
+    TABLE,
+    Printed,
+    Sheet,
+    make_job,
+    picture,
+    printed_lines,
+    stored_page,
+)
+from typeset_pages import PROSE
 
 needs_poppler = pytest.mark.skipif(
     not shutil.which("pdftotext"), reason="pdftotext (poppler-utils) is not on PATH"
@@ -87,6 +98,17 @@ def test_the_ink_lies_under_the_text_when_a_page_is_turned(folder, name):
         for left, bottom, right, top in map(layer.get_charbox, range(first, first + count)):
             x, y = round(2 * (left + right)), len(pixels) - round(2 * (bottom + top))
             assert pixels[y - 5 : y + 5, x - 5 : x + 5].max() < 50
+
+
+@needs_poppler
+def test_close_tiers_are_not_read_across(tmp_path):
+    texts = [PROSE[at : at + 12] for at in range(0, 120, 12)]
+    lines = tuple(
+        Printed(text, 30 - 1.7 * (n % 5), 5 + 12.6 * (n // 5), "vertical", block=n // 5)
+        for n, text in enumerate(texts)
+    )
+    exported(tmp_path, {"a.png": [Sheet(lines)]})
+    assert pdftotext(tmp_path / "out/a.png.pdf", 1).split() == texts
 
 
 def sample(mode):

@@ -146,10 +146,12 @@ def test_text_and_scan_point_at_each_other(tab, url, job, source):
     sea, mother = (tab.locator("#text .glyph", has_text=text) for text in "海母")
     sea.hover()
     assert box_of(tab.locator("rect.pointed")) == stored_page(job, source).lines[1].glyphs[9].box
-    # Both are vertical and upright, also where the scan lies on its side: 母 is five cells down.
+    # Both are vertical and upright, also where the scan lies on its side.
+    above, below = tab.locator("rect.pointed").bounding_box(), tab.locator("rect.glyph").nth(4 + 14)
     assert mother.bounding_box()["x"] == sea.bounding_box()["x"]
-    cell = tab.locator("rect.pointed").bounding_box()
-    tab.mouse.move(cell["x"] + cell["width"] / 2, cell["y"] + cell["height"] * (0.5 + 5 / 0.84))
+    assert below.bounding_box()["x"] == pytest.approx(above["x"], abs=5)
+    assert below.bounding_box()["y"] > above["y"]
+    below.hover()
     expect(tab.locator("span.pointed")).to_have_text("母")
     expect(tab.locator("ruby")).to_have_text("山やま")
 

@@ -4,6 +4,8 @@ import { byId, make, marks, percent } from "./dom.js";
 
 const FONT_PX = { least: 14, most: 24 };
 const GAP_PX = 14;
+const UNLIKELY = 0.001;
+const LEAST_ROWS = 3;
 
 function span(glyph) {
   glyph.span = make("span", { glyph }, glyph.text);
@@ -75,20 +77,26 @@ export function showNote(text) {
 // The text may have a mark in its other width. NFKC on kanji would merge old and new forms.
 const narrow = (text) => text.replace(/[\uff01-\uff5e]/g, (mark) => mark.normalize("NFKC"));
 
+const isTaken = (text, glyph) => narrow(text) === narrow(glyph.text);
+
 function candidateRow([text, probability], glyph) {
   const bar = make("i");
   bar.style.width = percent(probability);
   return make(
     "li",
-    { className: narrow(text) === narrow(glyph.text) ? "taken" : "" },
+    { className: isTaken(text, glyph) ? "taken" : "" },
     text ? make("span", { lang: "ja" }, text) : make("small", {}, "speck"),
     bar,
-    make("span", { className: "figure" }, probability < 0.001 ? "<0.1%" : percent(probability)),
+    make("span", { className: "figure" }, probability < UNLIKELY ? "<0.1%" : percent(probability)),
   );
 }
 
 export function showCandidates(glyph, closeUp, beside) {
   const card = byId("candidates");
+  const likely = glyph.candidates.filter(
+    ([text, probability], rank) => rank < LEAST_ROWS || probability >= UNLIKELY || isTaken(text, glyph),
+  );
+  const others = glyph.candidates.filter((own) => !likely.includes(own)).map(([text]) => text);
   card.replaceChildren(
     make(
       "div",
@@ -98,7 +106,8 @@ export function showCandidates(glyph, closeUp, beside) {
       make("span", { className: "figure" }, `${percent(glyph.confidence)} sure`),
     ),
     make("p", {}, "Candidates, by shape alone"),
-    make("ol", {}, ...glyph.candidates.map((candidate) => candidateRow(candidate, glyph))),
+    make("ol", {}, ...likely.map((candidate) => candidateRow(candidate, glyph))),
+    make("div", { className: "others", lang: "ja" }, others.join(" ")),
   );
   card.hidden = false;
   // Clear of the glyph's own line, which the reader needs to judge it.
