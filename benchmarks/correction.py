@@ -38,7 +38,7 @@ def _thesis_pages(count: int, fonts: list[Path] = _MINCHO, **printing) -> list[S
     return printed_samples(held_out_text(), fonts, count, "def", (False,), dpi=400, **printing)
 
 
-def thesis(count: int = 30) -> None:
+def thesis(count: int = 40) -> None:
     samples = _thesis_pages(count)
     _compare("Table 3.1: def, Mincho, 10 pt", samples)
     weights = WEIGHTS["def", "bunsetsu"]
@@ -64,7 +64,7 @@ def sizes(count: int = 4) -> None:
 
 
 @cache
-def _cnn_pages(quality: str, dpi: int, count: int = 16) -> list[Sample]:
+def _cnn_pages(quality: str, dpi: int, count: int = 8) -> list[Sample]:
     return printed_samples(held_out_text(), _BOTH, count, "cnn", quality=quality, dpi=dpi)
 
 
@@ -113,7 +113,7 @@ def name_errors(people: list[str], samples: list[Sample], texts: list[str]) -> s
     return f"{inside} errors in {size} characters of names, {outside} elsewhere"
 
 
-def names(count: int = 12) -> None:
+def names(count: int = 8) -> None:
     people, samples = name_pages("test", _BOTH, count)
     listed = tuple((name, "") for name in people)
     for language in ("ngram", "full"):
@@ -153,8 +153,8 @@ def speed() -> None:
     """CPU time of the whole correction stage, the best of three."""
     for quality, dpi in (("clean", 300), ("degraded", 200)):
         for language in ("none", *LANGUAGES):
-            print(f"{quality:9} {language:9}", _rate(_cnn_pages(quality, dpi)[:6], language))
-    for pages in (1, 4, 16):
+            print(f"{quality:9} {language:9}", _rate(_cnn_pages(quality, dpi)[:4], language))
+    for pages in (1, 2, 8):
         print(
             "one sentence, full:", _rate([_one_line(_cnn_pages("degraded", 200)[:pages])], "full")
         )

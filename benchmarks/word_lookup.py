@@ -1,4 +1,4 @@
-"""Hisamitsu's three ways to look words up, with and without expanded affixes, on his four measures.
+"""Hisamitsu's three look-ups, with and without expanded affixes, on his four measures.
 
 python -m benchmarks.word_lookup
 """
@@ -214,7 +214,8 @@ def main(count: int = 6) -> None:
             n = sum((measure(page, lexicon, words, method) for page in pages), Counter())
             print(
                 f"{name:9} {method:15} comparisons {n['tried'] / n['size']:6.0f}  "
-                f"captured {n['captured'] / n['words']:.2%}  checks {n['checks'] / n['size']:7.1f}  "
+                f"captured {n['captured'] / n['words']:.2%}  "
+                f"checks {n['checks'] / n['size']:7.1f}  "
                 f"net mended {1 - n['after'] / n['before']:.1%}",
                 flush=True,
             )

@@ -201,14 +201,14 @@ def _advance(
                 states[place[slot]], best[place[slot]] = offered[slot], np.inf
                 count[cut] += 1
         for a in range(mark, len(arcs)):
-            source, slot, number, cost = arcs[a]
-            target, total = place[slot], best[source] + cost
+            source, slot, number, added = arcs[a]
+            target, total = place[slot], best[source] + added
             if target >= 0 and total <= cheapest + beam.cost:
                 if total < best[target]:
                     best[target], best_arc[target], left = total, mark, edges[number].left
                     link = connections[states[source] >> _CONTEXT_SHIFT, max(left, 0)] & LINK_BITS
                     opens[target] = left != TRANSPARENT and link & ~_BROKEN == _BUNSETSU
-                arcs[mark] = source, target, number, cost
+                arcs[mark] = source, target, number, added
                 mark += 1
         arcs_through[cut] = mark
 

@@ -177,9 +177,13 @@ def transcribe(
         sentences = [replace(s, **a._asdict()) for s, a in zip(sentences, analyses, strict=True)]
     line_texts = [
         LineText(
-            line_rules.with_final_role(line, own), own, *rest, _base_range(line, page, lattice)
+            line_rules.with_final_role(line, own),
+            own,
+            unaided,
+            mean,
+            _base_range(line, page, lattice),
         )
-        for line, own, *rest in zip(
+        for line, own, unaided, mean in zip(
             lines,
             page.spelt.between(page.first, page.stop),
             plain.spelt.between(plain.first, plain.stop),

@@ -4,7 +4,7 @@ Every pair of candidates is a key. The words under a key are compared with the c
 follow, those with a common beginning together, and one later letter may be in no candidate list.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -60,7 +60,7 @@ def _walk(
     letters, label_of = alphabet
     path, edge_count, step_count = np.zeros((_MOST_STEPS, 2), np.int64), 0, 0
     # Node, steps so far, the last one's choice and label, kana folded, letters supplied.
-    stack = [(0, 0, 0, 0, 0, 0)][:0]
+    stack: list[tuple[Any, ...]] = [(0, 0, 0, 0, 0, 0)][:0]
     for origin in range(len(first_choice) - 1):
         stack.append((0, 0, 0, 0, 0, 0))
         while stack:

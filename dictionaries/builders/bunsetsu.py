@@ -47,7 +47,7 @@ def estimate(symbols: np.ndarray) -> np.ndarray:
 
 def build_bunsetsu(text: Path, path: Path) -> None:
     """`text` is a folder of *.jsonl.xz; those with the lists "bunsetsu" and "kana" are used."""
-    tables = {}
+    tables: dict[str, np.ndarray] = {}
     for script in _FIELDS:
         sentences = [s for file in training_files(text) for s in read_phrases(file, script)]
         if not sentences:

@@ -58,7 +58,8 @@ def read_morphemes(folder: Path) -> Iterator[Morpheme]:
             fields = data[start : data.index(0, start)].decode().rsplit(",", 5)
             fields[0] = fields[0].rstrip(",*").replace(",", "-")
             # These four repeat, and sharing them saves much memory.
-            yield Morpheme(surface, context, cost, *map(sys.intern, fields[:4]), fields[4])
+            tag, conjugation, form, lemma = map(sys.intern, fields[:4])
+            yield Morpheme(surface, context, cost, tag, conjugation, form, lemma, fields[4])
 
 
 def read_connections(folder: Path) -> np.ndarray:
