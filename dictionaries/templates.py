@@ -5,6 +5,7 @@ import zipfile
 from dataclasses import dataclass, fields
 from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -130,7 +131,8 @@ class Templates:
 def read_templates(path: Path) -> Templates:
     try:
         with path.open("rb") as file:
-            arrays = {name: array[()] for name, array in np.lib.npyio.NpzFile(file).items()}
+            stored = np.lib.npyio.NpzFile(file)
+            arrays: dict[str, Any] = {name: array[()] for name, array in stored.items()}
         check_version(path, arrays.pop("version", None))
         return Templates(**arrays)
     except (zipfile.BadZipFile, TypeError) as error:

@@ -45,7 +45,7 @@ def measure_page(layout: Strips, spans: Spans) -> tuple[Floats, Floats, np.ndarr
     return elements, boxes, box_groups(boxes, vertical[spans.line])
 
 
-def path_terms(distances: Floats, widths: Floats, pieces: Ints) -> Floats:
+def path_terms(distances: Floats, widths: np.ndarray, pieces: Ints) -> Floats:
     """V·W·Kⁿ for each span: the sum of these is least along the best path (equation 4.1)."""
     return (distances * widths * K**pieces).astype(np.float32)
 

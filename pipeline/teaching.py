@@ -126,7 +126,7 @@ def widen(shapes: Shapes, prototypes: Prototypes, pages: Iterable[StoredPage]) -
             close = distances < _CLOSE
             np.add.at(sums, which[close], page.features[rows[close]] @ prototypes.whitening)
             np.add.at(counts, which[close], 1)
-    return Shapes(shapes.characters, sums / counts[:, None].astype(np.float32), counts)
+    return Shapes(shapes.characters, (sums / counts[:, None]).astype(np.float32), counts)
 
 
 def named_spans(examples: Sequence[Example], page: StoredPage) -> dict[int, str]:

@@ -9,8 +9,8 @@ from mojiflow.storage.errors import UsageError
 from mojiflow.storage.usertext import read_rows
 
 _COLUMNS = ["source", "page", "glyph", "character"]
-# Spreadsheets and pandas may write 12 as 12.0.
-_WHOLE = re.compile(r"(\d{1,9})(?:[.,]0*)?")
+# Spreadsheets and pandas may write 12 as 12.0. More zeros could be a thousand.
+_WHOLE = re.compile(r"(\d{1,9})(?:[.,]0)?")
 # What may follow a character: a voicing mark, an accent, or a selector of a variant.
 _MARKS = ("Mn", "Mc")
 

@@ -134,6 +134,7 @@ def test_lessons_are_read_as_spreadsheets_save_them_and_never_normalised(tmp_pat
         ("a.png,1,2\n", "row 1: expected source, page, glyph, character"),
         ("a.png,1,2,あ\na.png,1,-2,あ\n", "row 2: the glyph must be a whole number"),
         ("a.png,1,2,あい\n", "is not one character"),
+        ("a.png,1,1.000,あ\n", "the glyph must be a whole number"),
         ("source,page,character\na.png,1,あ\n", "must name one column 'glyph'"),
     ],
 )

@@ -64,7 +64,7 @@ def _cluster(vectors: Floats, form: np.ndarray, is_kanji: np.ndarray) -> np.ndar
     """Each sample's template. `is_kanji` is by form."""
     sizes = np.bincount(form)
     scatter = np.bincount(form, ((vectors - means_of(vectors, form)[form]) ** 2).sum(axis=1))
-    scatter /= np.maximum(sizes - 1, 1)
+    scatter = scatter / np.maximum(sizes - 1, 1)
     most = np.where(is_kanji, _MOST_KANJI_CLUSTERS, _MOST_CLUSTERS)
     if is_kanji.any():
         most[is_kanji & (scatter < np.quantile(scatter[is_kanji], _STEADY_KANJI))] = 1
