@@ -5,7 +5,9 @@ python -m benchmarks.accuracy [scans] [disturbed] [synthetic] [confidence] [stra
 
 import argparse
 from collections.abc import Callable
+from importlib.util import find_spec
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 from PIL import Image
@@ -139,7 +141,9 @@ def confidence() -> None:
 
 def strangers() -> None:
     """Kanji that are no class, put in place of one kanji in ten."""
-    font, rng = require(EVALUATION_FONTS["mincho"]), np.random.default_rng(0)
+    # The evaluation fonts have no such kanji, so this is IPAex Gothic, a training face.
+    font = next(Path(find_spec("matplotlib_fontja").origin).parent.rglob("*.ttf"))
+    rng = np.random.default_rng(0)
     known = load_charset().index
     unknown = sorted(
         c for c in map(chr, Face(font, 32).codes) if scripts.is_kanji(c) and c not in known

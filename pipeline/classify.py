@@ -19,8 +19,9 @@ from mojiflow.storage.records import MAX_CANDIDATES, Floats, Grey, Ints
 
 _KINDS = 7
 _PLAIN, _HIRAGANA, _HENTAIGANA, _SMALL_KANA, _NEW_FORM, _OLD_FORM, _STRANGER = range(_KINDS)
-# Characters outside the set are far rarer in books than in training.
-_STRANGER_COST = 3.0
+# Where nearly all glyphs are sure, one that fits no class is a stranger; where many are not, it is
+# damaged. These are shares of doubtful glyphs, and what a stranger costs at each.
+_STRANGER_COSTS = (0.02, 0.12), (-3.5, 3.0)
 _SURE_COST = 0.2
 # A span with no likely class can still be passed over, as a speck of this cost.
 _LAST_RESORT = 15.0
@@ -67,7 +68,9 @@ def _kind_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
     extra[_SMALL_KANA] = np.clip(
         np.log((seen[_OLD_FORM] + 1) / (seen[_NEW_FORM] + 3 * seen[_SMALL_KANA] + 1)) * 1.5, 0, 3
     )
-    extra[_STRANGER] = _STRANGER_COST
+    characters = max(1, (classes[:, 0] > STRANGER).sum())
+    sure = ((classes[:, 0] > STRANGER) & (costs[:, 0] < _SURE_COST)).sum()
+    extra[_STRANGER] = np.interp(1 - sure / characters, *_STRANGER_COSTS)
     return extra
 
 
