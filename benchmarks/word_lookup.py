@@ -203,9 +203,9 @@ def measure(cells: Cells, lexicon: Lexicon, words: WordList, method: str) -> Cou
     )
 
 
-def main(count: int = 6) -> None:
+def main(dpi: int, count: int = 6) -> None:
     fonts = EVALUATION_FONTS.values()
-    samples = printed_samples(held_out_text(), fonts, count, "def", points=5, dpi=230)
+    samples = printed_samples(held_out_text(), fonts, count, "def", points=5, dpi=dpi)
     pages = [cells_of(sample) for sample in samples]
     usual = compile_lexicon(Path(ipadic.DICDIR), load_charset().folding, expand=False)
     for name, lexicon in (("usual", usual), ("expanded", load_lexicon())):
@@ -223,4 +223,5 @@ def main(count: int = 6) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(300)
+    main(230)

@@ -157,7 +157,7 @@ def test_ruby_points_to_its_base_and_emphasis_marks_are_no_text():
 
 
 def test_dirt_is_no_text():
-    lines = cells("*.'"), cells({"鬱": 0.7, "欝": 0.7}), cells("。")
+    lines = cells("*.'"), cells(dict.fromkeys("鬱欝麟麒", 1.4)), cells("。")
     assert [line.text for line in read(*lines, language="none").lines] == ["", "", "。"]
 
 
