@@ -30,10 +30,13 @@ _MOST_PAGES = 400
 
 @dataclass(frozen=True)
 class Learnt:
-    """What one book has shown. Either is None if there was too little to go by."""
+    """What one book has shown. Each is None if there was too little to go by."""
 
     prototypes: Prototypes | None = None
     shapes: Shapes | None = None
+    rivals: Prototypes | None = None
+    """The prototypes less the taught shapes. Only these judge look-alikes, and only the others
+    rescore, so that a lesson changes nothing else."""
 
 
 @dataclass(frozen=True)
@@ -72,20 +75,20 @@ class BookAdapter:
             sure, found = wider, better
         if not self.examples:
             return Learnt(found)
-        shapes, found = teaching.learn(self.examples, sure, found)
-        return Learnt(found, teaching.widen(shapes, found, pages()))
+        shapes, rivals = teaching.learn(self.examples, sure, found)
+        return Learnt(found, teaching.widen(shapes, rivals, pages()), rivals)
 
     def rescore(self, learnt: Learnt, page: StoredPage, /) -> Lattice:
         lattice = page.lattice
         if not len(lattice.line):
             return lattice
-        if learnt.prototypes and learnt.prototypes.forms:
+        if learnt.prototypes:
             lattice = prototypes.rescore(learnt.prototypes, page)
         if not self.examples:
             return lattice
         readings = teaching.named_spans(self.examples, page)
-        if learnt.prototypes and learnt.shapes:
-            for span, text in teaching.look_alikes(learnt.shapes, learnt.prototypes, page).items():
+        if learnt.shapes and learnt.rivals:
+            for span, text in teaching.look_alikes(learnt.shapes, learnt.rivals, page).items():
                 readings.setdefault(span, text)
         return teaching.impose(lattice, readings)
 

@@ -23,15 +23,16 @@ from mojiflow.storage.records import Floats, Lattice
 from mojiflow.storage.stored import StoredPage
 
 # Examples further apart than this are different shapes of their character, and are not averaged.
-_SAME_SHAPE = 5.0
-# A span is a look-alike within this distance, unless a prototype is nearer.
-_REACH = 2.7
+_SAME_SHAPE = 12.0
+# A span is a look-alike within this distance, unless a prototype is nearer. A character that the
+# model lacks scatters about twice as widely as those it knows.
+_REACH = 3.5
 # One within this distance is as good as an example.
-_CLOSE = 1.8
+_CLOSE = 2.7
 # The factor on the distance to the prototype of what a glyph was surely read as.
 _SURE_ADVANTAGE = 0.8
 # A prototype this near a taught shape is that shape under a wrong name.
-_SAME_PROTOTYPE = 0.25
+_SAME_PROTOTYPE = 0.5
 # Enough that no language prefers the parts of a taught glyph to a character it has never seen.
 _OVERRULED_COST = 30.0
 
