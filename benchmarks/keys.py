@@ -173,7 +173,7 @@ def _measure(name: str, folder: Path, trials: dict[str, Trials]) -> None:
         assert index
         finders = {f"method {method}": indexed(index, method) for method in METHODS}
     else:
-        finders = {name: scan(keys) if name == "RapidFuzz" else symspell(keys, int(name[-1]))}
+        finders = {name: scan(keys) if name == "RapidFuzz" else symspell(keys, 1)}
     print(f"{name}: ready after {time.process_time():.0f} s")
     for label, find in finders.items():
         for pattern, own in trials.items():
@@ -201,7 +201,7 @@ def japanese(size: int, count: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "index").write_bytes(data)
         Path(folder, "keys").write_text("\n".join(keys), "utf-8")
-        for name in ("index", "RapidFuzz", "symspellpy 1", "symspellpy 2"):
+        for name in ("index", "RapidFuzz", "symspellpy"):
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool_of_one:
                 pool_of_one.submit(_measure, name, Path(folder), trials).result()
 

@@ -130,8 +130,8 @@ def measure(name: str, pages: dict[Path, str], work: Path, count: int, least_cer
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--split", choices=("test", "valid"), default="test")
-    parser.add_argument("--pages", type=int, default=36)
-    parser.add_argument("--queries", type=int, default=3000)
+    parser.add_argument("--pages", type=int, default=24)
+    parser.add_argument("--queries", type=int, default=1800)
     parser.add_argument("--work", type=Path, help="keeps the pages and the jobs for another run")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -273,3 +273,10 @@ def test_a_wrong_call(root, arguments):
 
 def test_a_job_with_no_text(root):
     assert found(add_pages(root, [], [""]), "山") == []
+
+
+def test_the_context_tells_a_misreading_from_another_word(root):
+    add_pages(root, ["日本国憲悔()の第九条"], ["今日は天気()が良い"])
+    assert "日本国憲悔" in found(root, "日本国憲法")
+    assert found(root, "日は天皇") == []
+    assert found(root, "日は天皇", errors=0.6) == ["日は天気"]

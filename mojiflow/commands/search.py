@@ -1,7 +1,10 @@
 """Commands that find text although it, or the query, is wrong."""
 
+import gc
 import logging
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 
 from mojiflow import api
@@ -14,6 +17,17 @@ from mojiflow.storage.files import local_path, to_json_lines
 log = logging.getLogger(__name__)
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Going over Numba's objects, as they load and again at exit, takes 40% of a short command."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _write_rows(rows: list[list[str]]) -> None:
     write_result(printable("".join("\t".join(row) + "\n" for row in rows)).encode())
 
@@ -23,6 +37,7 @@ def _row(hit: Hit) -> list[str]:
     return [hit.source, str(hit.page), box, f"{hit.score:.3f}", passage]
 
 
+@_no_collection()
 def search(args: Namespace) -> int:
     """Find a text in a job, even where it was misread."""
     job = api.open_job(args.job)
@@ -55,6 +70,7 @@ def _search_arguments(parser: ArgumentParser) -> None:
     add_where(parser)
 
 
+@_no_collection()
 def lookup(args: Namespace) -> int:
     """Match misread names against an authority list."""
     from mojiflow.dictionaries.authority import look_up, open_authority
