@@ -48,10 +48,11 @@ def folded(text: str) -> str:
 def mistakes(truth: str, text: str) -> list[tuple[int, str, str]]:
     """Each edit: its place, what is printed, and what was read. Either may be empty."""
     found = []
-    for tag, at, own in Levenshtein.editops(truth, text, score_hint=len(truth) // 20).as_list():
-        printed, read = "" if tag == "insert" else truth[at], "" if tag == "delete" else text[own]
+    for edit in Levenshtein.editops(truth, text, score_hint=len(truth) // 20):
+        printed = "" if edit.tag == "insert" else truth[edit.src_pos]
+        read = "" if edit.tag == "delete" else text[edit.dest_pos]
         if not (printed == UNREADABLE and read):
-            found.append((at, printed, read))
+            found.append((edit.src_pos, printed, read))
     return found
 
 
@@ -95,7 +96,7 @@ def score(truth: str, first_choice: str, text: str) -> tuple[Score, Counter[tupl
     # One wrong reading in place of another is neither mended nor made.
     was, now = (Counter(at for at, _, _ in own) for own in (before, after))
     counts = Score(
-        *(len(strict(truth)), *exact),
+        *(len(strict(truth)), exact[0], exact[1]),
         *(len(folded(truth)), len(before), len(after)),
         *((was - now).total(), (now - was).total()),
     )
@@ -119,6 +120,8 @@ def evaluate(
         lines = [line for page in pages for line in page.lines if line.role != "ruby"]
         first, text = "".join(x.first_choice for x in lines), "".join(x.text for x in lines)
         own, confused = score(truth.text, first, text)
+        if own.folded_after and not own.folded_length:
+            log.warning("the transcription of %s, page %d is empty, but text was read", *keys[0])
         total += own
         confusions += confused
         place = {"source": truth.source, "page": keys[0][1] if len(keys) == 1 else None}

@@ -15,7 +15,11 @@ import numpy as np
 from mojiflow.storage.pdf_font import DESCENT, OVERSIZES, STEPS, Codes
 from mojiflow.storage.readings import ReadLine, ReadPage
 
-_AHEAD = {"horizontal": (1, 0), "vertical": (0, 1), "right-to-left": (-1, 0)}
+_AHEAD: dict[str, tuple[float, float]] = {
+    "horizontal": (1, 0),
+    "vertical": (0, 1),
+    "right-to-left": (-1, 0),
+}
 _MOST_DRIFT_EM = 0.45
 """Poppler breaks a horizontal line that strays by half an em and, with -raw, any other."""
 _TOLERATED_DRIFT_EM = 0.7

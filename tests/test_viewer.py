@@ -147,7 +147,7 @@ def test_text_and_scan_point_at_each_other(tab, url, job, source):
     sea.hover()
     assert box_of(tab.locator("rect.pointed")) == stored_page(job, source).lines[1].glyphs[9].box
     # Both are vertical and upright, also where the scan lies on its side.
-    above, below = tab.locator("rect.pointed").bounding_box(), tab.locator("rect.glyph").nth(4 + 14)
+    above, below = tab.locator("rect.pointed").bounding_box(), tab.locator("rect.glyph").nth(4 + 15)
     assert mother.bounding_box()["x"] == sea.bounding_box()["x"]
     assert below.bounding_box()["x"] == pytest.approx(above["x"], abs=5)
     assert below.bounding_box()["y"] > above["y"]
