@@ -134,7 +134,8 @@ def _advance(
     place = np.zeros(_MOST_STATES, np.int64)
     memo, memo_costs = np.zeros((1 << _MEMO_BITS, 2), np.int64), np.zeros(1 << _MEMO_BITS)
     arcs = [(0, 0, 0, 0.0)][:0]
-    states[0], count[0] = opening, 1
+    # A page may begin inside a word, so the n-gram starts with no context at all.
+    states[0], count[0] = _PROSE_BIT * starts_in_prose, 1
     cut, floor, forced, settled = 1, 0, 0, 0
     while cut < len(borders):
         used, cheapest, mark = 0, np.inf, len(arcs)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mojiflow.dictionaries.grammar import Link
-from mojiflow.dictionaries.ngram import BOUNDARY, read_ngram, step
+from mojiflow.dictionaries.ngram import read_ngram, step
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.trie import ENTRY, Kind, build_trie, frozen
 from mojiflow.pipeline.beam import NO_GRAMMAR, Beam, Characters, Grammar, no_characters, search
@@ -101,7 +101,7 @@ def test_the_search_agrees_with_trying_every_path(lattice, connections):
     characters = Characters(ngram.slots, 0.5, symbols, np.zeros(4, np.int32), bias)
 
     def cost_of(chain):
-        total, history, context = 0.0, BOUNDARY, 0
+        total, history, context = 0.0, 0, 0
         for _, _, label, cost, own in (rows[number] for number in chain):
             total += cost + float(bias[label])
             if symbols[label, 0]:
