@@ -18,7 +18,7 @@ from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
 import mojiflow
-from benchmarks.material import EVALUATION_FONTS, held_out_text, scans, scorer
+from benchmarks.material import EVALUATION_FONTS, fitting_fonts, held_out_text, scans, scorer
 from benchmarks.printing import printed_pages
 from mojiflow.dictionaries.charset import load_charset
 from mojiflow.dictionaries.scripts import TO_NARROW, is_kanji
@@ -34,9 +34,11 @@ _UNKNOWN_CHARACTERS, _EXAMPLES = 5, 3
 _FIT_STEPS, _FIT_RATE = 3000, 0.02
 
 
-def _pages(font: str, text: str, count: int) -> Iterator[Page]:
+def _pages(
+    font: str, text: str, count: int, fonts: dict[str, Path] = EVALUATION_FONTS
+) -> Iterator[Page]:
     plan = Plan(vertical=font == "mincho")
-    pages = printed_pages(EVALUATION_FONTS[font], text, plan, quality="degraded", points=9, dpi=200)
+    pages = printed_pages(fonts[font], text, plan, quality="degraded", points=9, dpi=200)
     return islice(pages, count)
 
 
@@ -149,7 +151,11 @@ def _true_labels(page: Page, boxes: np.ndarray) -> dict[int, str]:
 
 def _fitting_rows(font: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each page: the evidence, which choices exist, and which are right."""
-    pages, stored, settings = list(_pages(font, held_out_text("valid"), 24)), [], Settings()
+    pages, stored, settings = (
+        list(_pages(font, held_out_text("valid"), 24, fitting_fonts())),
+        [],
+        Settings(),
+    )
     for page in pages:
         layout = stages.extract_lines(page.image, settings)
         lattice, features = stages.classify(layout, stages.segment(layout), settings)
@@ -166,13 +172,13 @@ def _fitting_rows(font: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def fit(font: str, folder: Path) -> None:
-    """A logistic regression for `prototypes.WEIGHTS`, on the validation text in both fonts."""
-    pieces = [rows for name in EVALUATION_FONTS for rows in _fitting_rows(name)]
+    """A logistic regression for `prototypes.WEIGHTS`, on validation text in the fitting fonts."""
+    pieces = [rows for name in fitting_fonts() for rows in _fitting_rows(name)]
     table, offered, right = (np.concatenate(column) for column in zip(*pieces, strict=True))
     table, offered, right = (column[right.any(axis=1)] for column in (table, offered, right))
-    weights, velocity = prototypes.WEIGHTS.copy(), np.zeros_like(prototypes.WEIGHTS)
+    weights, velocity = np.zeros((2, len(prototypes.WEIGHTS)), np.float32)
     for _ in range(_FIT_STEPS):
-        likely = np.exp(-(table @ weights).astype(float)) * offered
+        likely = np.exp(-(table @ weights).astype(float)) * offered + 1e-300
         pull = likely * right / (likely * right).sum(axis=1)[:, None]
         pull -= likely / likely.sum(axis=1)[:, None]
         velocity = 0.95 * velocity + np.tensordot(pull, table, 2) / len(table)

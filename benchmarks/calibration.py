@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.losses import varied_pages
-from benchmarks.material import held_out_text, scorer
+from benchmarks.material import fitting_fonts, held_out_text, scorer
 from benchmarks.reading import read
 from mojiflow.pipeline import confidence
 
@@ -29,7 +29,7 @@ def main() -> None:
         return result
 
     rows, verdicts, fold = [], [], scorer().fold
-    for page in varied_pages(held_out_text("valid"), 36, seed=0):
+    for page in varied_pages(held_out_text("valid"), fitting_fonts(), 36, seed=0):
         with patch("mojiflow.pipeline.decode.calibrate", record):
             result = read(page.image)
         glyphs, lines = result.transcript.glyphs, result.transcript.lines

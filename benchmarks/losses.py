@@ -26,12 +26,12 @@ CAUSES = ("line missed", "cut", "not among the candidates", "wrong choice", "ext
 _PAPERS = ((255, 255, 255), (225, 225, 225), (240, 215, 160))
 
 
-def varied_pages(text: str, count: int, seed: int) -> Iterator[Page]:
-    """Random layouts and damage in the evaluation fonts, at 12 to 100 pixels an em."""
+def varied_pages(text: str, fonts: dict[str, Path], count: int, seed: int) -> Iterator[Page]:
+    """Random layouts and damage, at 12 to 100 pixels an em."""
     for number in range(count):
         rng = np.random.default_rng([seed, number])
         em = float(np.exp(rng.uniform(np.log(12), np.log(100))))
-        font = list(EVALUATION_FONTS.values())[number % 2]
+        font = list(fonts.values())[number % len(fonts)]
         style = Style.plain(Face(require(font), round(em * 1.4)))
         plan, capture = replace(Plan.random(rng), repeats=0, leaders=0), Capture.random(rng)
         if em < 30:
@@ -121,7 +121,7 @@ def main() -> None:
     total: Counter[str] = Counter()
     rates = []
     for number, page in enumerate(
-        varied_pages(held_out_text(args.split), args.pages, args.split == "test")
+        varied_pages(held_out_text(args.split), EVALUATION_FONTS, args.pages, args.split == "test")
     ):
         counts = blame(page, read(page.image))
         total += counts

@@ -24,6 +24,21 @@ def require(path: Path) -> Path:
     return path
 
 
+def fitting_fonts() -> dict[str, Path]:
+    """Faces to fit weights on, since the evaluation fonts only measure. Neither file is trained on.
+
+    They are in Debian's fonts-takao-mincho and fonts-konatu.
+    """
+    names = {"mincho": "TakaoMincho.ttf", "gothic": "Konatu.ttf"}
+    found = {
+        style: next(Path("/usr/share/fonts").rglob(name), None) for style, name in names.items()
+    }
+    return {
+        style: path or sys.exit(f"the font {names[style]} is not installed")
+        for style, path in found.items()
+    }
+
+
 @cache
 def scorer() -> ModuleType:
     """tools/score.py, with `score(truth, output)`, `total(scores)` and `fold(text)`."""

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 CHOICES = {
     "classifier": ("cnn", "def"),
-    "language": ("ngram", "full", "bunsetsu", "none"),
+    "language": ("full", "ngram", "bunsetsu", "none"),
     "direction": ("auto", "vertical", "horizontal"),
 }
 """The values of each field of Settings, the default first."""

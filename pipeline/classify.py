@@ -114,4 +114,5 @@ def classify_spans(
     shifted = costs + _kind_costs(known, classes, costs)[known.kind_of[classes]]
     shifted += np.log(np.exp(-shifted).sum(axis=1) / np.exp(-costs).sum(axis=1))[:, None]
     labels = np.where(classes < 0, -1, known.label_of[classes])
-    return *merge_candidates(labels, shifted, known.label_of[SPECK]), known.labels, features
+    candidates, merged_costs = merge_candidates(labels, shifted, known.label_of[SPECK])
+    return candidates, merged_costs, known.labels, features

@@ -41,7 +41,7 @@ _NEARLY_COMPLETE, _INCOMPLETE = 0.05, 0.12
 # The columns of evidence: seven for a character, and three for no character.
 _OLD_COST, _KNOWN, _LAG, _LIKENESS, _FREQUENCY, _RARE_LAG, _UNLISTED = range(7)
 _OLD_WRONG_CUT, _WRONG_CUT, _CUT_LIKENESS = range(7, 10)
-WEIGHTS = np.array([0.3, -3.6, 7.0, 1.5, -0.65, 1.9, -0.8, 0.26, -4.9, 3.5], np.float32)
+WEIGHTS = np.array([0.43, -2.65, 6.58, -0.52, -0.67, 1.8, -1.44, 0.27, -3.63, 1.81], np.float32)
 """The cost of each column of `evidence`. `benchmarks.adapting fit` fits these again."""
 
 Form = tuple[str, bool]

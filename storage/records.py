@@ -29,7 +29,7 @@ class Settings:
     """The choices that change a page's result."""
 
     classifier: Literal["cnn", "def"] = "cnn"
-    language: Literal["ngram", "full", "bunsetsu", "none"] = "ngram"
+    language: Literal["full", "ngram", "bunsetsu", "none"] = "full"
     direction: Literal["auto", "vertical", "horizontal"] = "auto"
     words: tuple[tuple[str, str], ...] = ()
     """The user's words, each with its part of speech or ""."""

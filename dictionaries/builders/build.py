@@ -65,7 +65,7 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
     if name == "def" or order.text is None:
         from mojiflow.dictionaries.builders.templates import build_templates
 
-        build_templates(order.charset, fonts, path, seed=order.seed)
+        build_templates(order.charset, fonts, path, seed=order.seed, effort=order.effort)
         return
     from mojiflow.dictionaries.builders.recipes import RECIPES, build_network
 

@@ -1,5 +1,6 @@
 """Directional element features of every class, measured on damaged lines set in many fonts."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -24,6 +25,7 @@ _KANJI_GROWTH, _OTHER_GROWTH = 2.0, 1.0
 _FREQUENCY_POWER = 0.3
 # Templates are for type. A mean with much brush writing in it would fit nothing.
 _HAND_WEIGHT = 0.15
+_COMPOSED_SHARE = 0.2
 # About the errors of the detector in a line's size and of the cutter in a span's ends.
 _EM_ERROR, _SPAN_ERROR_PX = 0.05, 0.6
 
@@ -61,8 +63,14 @@ def _sample_line(
     length, breadth = round(em * (len(shapes) * (style.stretch + style.tracking) + 2)), 3 * em // 2
     canvas = np.zeros((length, breadth) if vertical else (breadth, length), np.float32)
     along = em / 2, length - em
+    # Founts put the voicing mark of で and its like in different places, often the top corner.
+    split = [unicodedata.normalize("NFD", s) if "ぁ" < s < "ヿ" else s for s in shapes]
+    forms = [
+        own if own.endswith(scripts.VOICING_MARK) and rng.random() < _COMPOSED_SHARE else shape
+        for shape, own in zip(shapes, split, strict=True)
+    ]
     placed = set_line(
-        canvas, shapes, style, rng, em=em, along=along, across=breadth / 2, vertical=vertical
+        canvas, forms, style, rng, em=em, along=along, across=breadth / 2, vertical=vertical
     )
     flat = np.ascontiguousarray(canvas.T if vertical else canvas)
     dirt = np.zeros((breadth, em // 6), np.float32)
@@ -74,7 +82,7 @@ def _sample_line(
     ends.append((length - em // 2, length - em // 3))
     strip = _scan(flat, rng)
     spans = np.array(ends) * strip.shape[1] / length + rng.normal(0, _SPAN_ERROR_PX, (len(ends), 2))
-    drawn = [*(shapes[p.index] for p in placed), ""]
+    drawn = [*(shapes[p.place] for p in placed), ""]
     return drawn, *measure_spans(strip, spans.astype(np.float32), vertical)
 
 
@@ -96,6 +104,8 @@ def draw_samples(
     """A class that no font can draw gets no sample. `effort` scales the number of samples."""
     fonts = [replace(f, weight=f.weight * _HAND_WEIGHT) if f.style == "hand" else f for f in fonts]
     foundry = Foundry(fonts, _SETTING_EM_PX)
+    for face in foundry.faces:
+        face.drop_borrowed_forms(charset.old_forms)
     wanted = rng.permutation(_wanted(charset, effort))
     # Letters are set in words and in a Latin fount only where they stand together.
     latin = np.array([shape < "\u0500" for shape in charset.shapes])[wanted]

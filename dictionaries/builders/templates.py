@@ -63,8 +63,8 @@ def split(vectors: Floats, count: int) -> np.ndarray:
 def _cluster(vectors: Floats, form: np.ndarray, is_kanji: np.ndarray) -> np.ndarray:
     """Each sample's template. `is_kanji` is by form."""
     sizes = np.bincount(form)
-    scatter = np.bincount(form, ((vectors - means_of(vectors, form)[form]) ** 2).sum(axis=1))
-    scatter = scatter / np.maximum(sizes - 1, 1)
+    squares = np.bincount(form, ((vectors - means_of(vectors, form)[form]) ** 2).sum(axis=1))
+    scatter = squares / np.maximum(sizes - 1, 1)
     most = np.where(is_kanji, _MOST_KANJI_CLUSTERS, _MOST_CLUSTERS)
     if is_kanji.any():
         most[is_kanji & (scatter < np.quantile(scatter[is_kanji], _STEADY_KANJI))] = 1

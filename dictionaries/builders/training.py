@@ -46,7 +46,7 @@ def train(
     which makes more of a small budget of samples than Adam does.
     """
     torch.set_flush_denormal(True)
-    network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    network = network.to(memory_format=torch.channels_last)
     inner = [p for name, p in network.named_parameters() if p.ndim > 1 and "head" not in name]
     others = [p for p in network.parameters() if all(p is not q for q in inner)]
     matrices = [_as_matrix(p.detach()) for p in inner]
@@ -97,7 +97,7 @@ def train(
     return mean
 
 
-class _Calibration(quantization.CalibrationDataReader):  # type: ignore[misc]
+class _Calibration(quantization.CalibrationDataReader):
     def __init__(self, batches: Iterator[Batch]) -> None:
         self._batches = islice(batches, 8)
 

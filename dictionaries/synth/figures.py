@@ -63,4 +63,4 @@ def draw_figure(shape: tuple[int, int], em: float, rng: np.random.Generator) -> 
             cv2.circle(ink, start, int(right * em) + 1, 255, pen, cv2.LINE_AA)
         else:
             (cv2.line if down < 0.7 else cv2.rectangle)(ink, start, end, 255, pen, cv2.LINE_AA)
-    return ink.astype(np.float32) / 255
+    return np.asarray(ink / 255, np.float32)

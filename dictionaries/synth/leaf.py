@@ -105,8 +105,8 @@ class Leaf:
         )
         if not placed:
             return [], len(text)
-        drawn = {p.index for p in placed}
-        used = (shapes[::-1] if backwards else shapes)[: placed[-1].index + 1]
+        drawn = {p.place for p in placed}
+        used = (shapes[::-1] if backwards else shapes)[: placed[-1].place + 1]
         printed = "".join(s for i, s in enumerate(used) if i in drawn or s.isspace()).strip()
         ends = placed[0].box[area.vertical], placed[-1].box[2 + area.vertical]
         centre = np.array([area.point(at, across) for at in np.linspace(*ends, 9)])

@@ -112,7 +112,7 @@ def _bend(leaf: Leaf, skew: float, curl_px: float, fold_x: float) -> tuple[Float
     ) * step
     grid = cv2.resize((source(coarse) - 0.5).astype(np.float32), None, fx=step, fy=step)
     grid = np.ascontiguousarray(grid[step : step + height, step : step + width])
-    return cv2.remap(leaf.ink, grid, None, cv2.INTER_LINEAR), move  # type: ignore[call-overload]
+    return cv2.remap(leaf.ink, grid, None, cv2.INTER_LINEAR), move
 
 
 def _draw_edges(ink: Floats, border: int, em: float, rng: np.random.Generator) -> None:

@@ -46,7 +46,7 @@ class Style:
 class Placed(NamedTuple):
     shape: str
     box: Box
-    index: int
+    place: int
     """Its place among the shapes that were asked for."""
 
 

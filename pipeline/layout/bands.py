@@ -89,7 +89,8 @@ def _bands(detection: Detection, ruby: bool, lean: float) -> Iterator[Band]:
     if ruby:
         logits, rival = rival + _RUBY_BONUS, logits + _RUBY_BONUS
     mask = (logits > _EDGE_LOGIT) & (logits >= rival) & (found[maps.RULE] < 0)
-    parts = sorted(_components(*np.nonzero(mask)), key=lambda p: -len(p[0]))[:_MOST_BANDS]
+    y, x = np.nonzero(mask)
+    parts = sorted(_components(y, x), key=lambda p: -len(p[0]))[:_MOST_BANDS]
     if not ruby:
         for split in (_split_by_size, _split_neighbours):
             parts = [smaller for part in parts for smaller in split(part, found)]

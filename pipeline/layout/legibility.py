@@ -51,19 +51,21 @@ def _show_through(page: Grey, tracks: list[Track], detection: Detection) -> set[
     size = np.array(detection.ink.shape[::-1]) - 1
     depths = []
     for track in tracks:
-        points = track.at(np.linspace(0, track.length, 64)) * maps.STRIDE_PX / detection.unit
-        x, y = np.clip(points, 0, size).astype(int).T
-        depths.append(np.sort(detection.ink[y, x])[-4])
-    darkest = np.percentile(depths, 80) if depths else 0
-    faint = [
-        t for t, depth in zip(tracks, depths, strict=True) if depth < max(0.5 * darkest, _FAINT)
-    ]
+        sideways = np.array([-0.2, 0, 0.2])[:, None, None] * track.em * track.normal
+        points = (track.at(np.linspace(0, track.length, 64)) + sideways).reshape(-1, 2)
+        x, y = np.clip(points * maps.STRIDE_PX / detection.unit, 0, size).astype(int).T
+        depths.append(np.sort(detection.ink[y, x])[-3])
+    marks = list(zip(tracks, depths, strict=True))
+    darkest = np.percentile([depth for t, depth in marks if not t.ruby] or [0], 80)
+    faint = [t for t, depth in marks if not t.ruby and depth < max(0.5 * darkest, _FAINT)]
+    # Ruby is too short to try in a mirror, and thinner than the body even where it is real.
+    ghosts = {t for t, depth in marks if t.ruby and depth < 0.28 * darkest}
     strips, verticals = [_sample(page, t) for t in faint], [t.vertical for t in faint]
     scores = _legibility(strips, verticals, 1)
     poor = np.flatnonzero(scores < _PLAINLY_LEGIBLE + _MARGIN)
     mirrored = [np.ascontiguousarray(np.flip(strips[i], 0 if verticals[i] else 1)) for i in poor]
     better = _legibility(mirrored, [verticals[i] for i in poor], 1) > scores[poor]
-    return {faint[i] for i in poor[better | (scores[poor] < _SCRAP / 2)]}
+    return ghosts | {faint[i] for i in poor[better | (scores[poor] < _SCRAP / 2)]}
 
 
 def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[Track]:
@@ -85,7 +87,7 @@ def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[T
             and np.minimum(track.middle, corner - track.middle).min() < 0.5 * track.em
         )
     }
-    scraps |= _show_through(page, [t for t in tracks if not t.ruby and t not in scraps], detection)
+    scraps |= _show_through(page, [t for t in tracks if t not in scraps], detection)
     kept = [track for track in tracks if track not in scraps]
     # A blank leaf has many chances to show one blot that looks like a character.
     views = (view for view in (detection, detection.distant) if view)
