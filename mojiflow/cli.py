@@ -5,10 +5,8 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from pkgutil import iter_modules
 
-from mojiflow import commands
+from mojiflow.commands import adapt, bunsetsu, export, job, models, results, search
 from mojiflow.storage.errors import MojiflowError
 
 log = logging.getLogger("mojiflow")
@@ -45,9 +43,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    modules = [
-        import_module(f"{commands.__name__}.{m.name}") for m in iter_modules(commands.__path__)
-    ]
+    modules = (job, adapt, export, search, results, bunsetsu, models)
     for command, add_arguments in (pair for module in modules for pair in module.COMMANDS):
         sub = subparsers.add_parser(
             command.__name__, help=command.__doc__, description=command.__doc__, allow_abbrev=False
