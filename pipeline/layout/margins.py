@@ -69,11 +69,10 @@ def _outer_lines(
         numbered = any(t.length < _PAGE_NUMBER_EM * em for t in tracks) and (apart or not flush)
         in_corner = boxes[groups == group, 0].min() > boxes[:, 2].max() - _PAGE_NUMBER_EM * em
         outside = (
-            (ruled[gap] and not (vertical and flush))
-            or in_corner
-            or (apart and (small or numbered))
-            or (small and not flush)
+            ruled[gap] or in_corner or (apart and (small or numbered)) or (small and not flush)
         )
+        # Beside vertical text, a running head is indented.
+        outside = outside and not (vertical and flush and not numbered)
         rows.append(row if outside and _is_margin_row(row, em, np.ptp(boxes[:, [0, 2]])) else [])
     return rows[0], rows[1]
 

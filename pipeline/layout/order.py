@@ -40,7 +40,11 @@ def group_by_gaps(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
 
 
 def _best_tier_cut(
-    boxes: np.ndarray, slabs: np.ndarray, solid: np.ndarray, rules: np.ndarray
+    boxes: np.ndarray,
+    slabs: np.ndarray,
+    solid: np.ndarray,
+    crosswise: np.ndarray,
+    rules: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The two sides of the gap that parts the most text, over a run of consecutive slabs."""
     best, sides = 0.0, None
@@ -58,7 +62,12 @@ def _best_tier_cut(
             first, second = (run == number) & early, (run == number) & ~early
             low = max(boxes[first, 1].min(), boxes[second, 1].min())
             high = min(boxes[first, 3].max(), boxes[second, 3].max())
-            if parted[number] <= best or low >= high:
+            # The gaps between the lines of a block set the other way are no tier gaps.
+            inset = (
+                all(crosswise[side].any() for side in (first, second))
+                and crosswise[first | second].mean() > 0.5
+            )
+            if parted[number] <= best or low >= high or inset:
                 continue
             in_gap = (rules[:, 0] > cut) & (rules[:, 0] < starts[second].min())
             ruled = np.ptp(
@@ -74,16 +83,11 @@ def _split(items: list[Item], vertical: bool, rules: np.ndarray) -> list[list[It
     slabs = group_by_gaps(boxes[:, 1], boxes[:, 3])
     groups = slabs if slabs.max() else group_by_gaps(boxes[:, 0], boxes[:, 2])
     if slabs.max():
-        solid = np.array(
-            [
-                not i.is_line
-                or i.tracks[0].vertical != vertical
-                or i.tracks[0].length > _TIER_EM * i.tracks[0].em
-                for i in items
-            ]
-        )
+        lines = [item.tracks[0] if item.is_line else None for item in items]
+        crosswise = np.array([bool(t and t.vertical != vertical) for t in lines])
+        solid = crosswise | [not t or t.length > _TIER_EM * t.em for t in lines]
         turned = rules[:, ::-1] * (1, -1) if vertical else rules
-        if sides := _best_tier_cut(boxes, slabs, solid, turned):
+        if sides := _best_tier_cut(boxes, slabs, solid, crosswise, turned):
             groups = np.select([*sides, slabs < slabs[sides[0] | sides[1]].min()], [1, 2, 0], 3)
     elif not groups.max():
         groups = np.argsort(np.lexsort((boxes[:, 0], boxes[:, 1] + boxes[:, 3])))

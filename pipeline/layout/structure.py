@@ -86,13 +86,13 @@ def _line_item(track: Track, deskew: Deskew) -> Item:
     # A curved line is placed by its mean, since its neighbours curve with it.
     box, across = _box(deskew(ends)), int(not track.vertical)
     middle = deskew(track.points)[:, across].mean()
-    box[across], box[across + 2] = middle - 0.35 * track.em, middle + 0.35 * track.em
+    box[across], box[across + 2] = middle - 0.28 * track.em, middle + 0.28 * track.em
     return Item(box, [track])
 
 
 def _figures(detection: Detection, em: float) -> list[np.ndarray]:
     """The corners of each figure."""
-    mask = (detection.maps[maps.FIGURE] > 0).view(np.uint8)
+    mask = ((detection.maps[maps.FIGURE] > 0) & (detection.maps[maps.RULE] < 0)).view(np.uint8)
     outlines = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
     large = [
         o for o in outlines if cv2.contourArea(o) * detection.unit**2 > (_LEAST_FIGURE_EM * em) ** 2
@@ -148,6 +148,19 @@ def _arrange_page(
     extent = _box(np.array([item.box for item in items]).reshape(-1, 2))
     figure_boxes = np.array([_box(deskew(outline)) for outline in figures]).reshape(-1, 4)
     figure_boxes = figure_boxes[_distances(extent, figure_boxes)[:, 0] < 0]
+    # A speckled surround, or two pictures taken as one, would wall in the text between.
+    prose = np.array(
+        [item.box for item in items if item.is_line and item.tracks[0].length > 4 * em]
+    ).reshape(-1, 4)
+    covered = [
+        np.prod(
+            np.maximum(-_distances(box, prose), 0).clip(max=prose[:, 2:] - prose[:, :2]), axis=1
+        ).sum()
+        for box in figure_boxes
+    ]
+    figure_boxes = figure_boxes[
+        covered < 0.04 * np.prod(figure_boxes[:, 2:] - figure_boxes[:, :2], axis=1)
+    ]
     items += [Item(box + np.array([1, 1, -1, -1]) * em / 2, [], False) for box in figure_boxes]
     rules = deskew(np.argwhere(detection.maps[maps.RULE] > 0)[:, ::-1] * detection.unit)
     rules = rules[(rules[:, 0] > extent[0]) & (rules[:, 0] < extent[2])]
