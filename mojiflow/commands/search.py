@@ -28,6 +28,11 @@ def _no_collection() -> Iterator[None]:
         gc.enable()
 
 
+def _text(argument: str) -> str:
+    """Bytes that the locale cannot read are taken for UTF-8, in which results are written too."""
+    return argument.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
+
+
 def _write_rows(rows: list[list[str]]) -> None:
     write_result(printable("".join("\t".join(row) + "\n" for row in rows)).encode())
 
@@ -58,7 +63,9 @@ def search(args: Namespace) -> int:
 
 def _search_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB", help="the job folder")
-    parser.add_argument("query", metavar="QUERY", help="the text to find; never a pattern")
+    parser.add_argument(
+        "query", type=_text, metavar="QUERY", help="the text to find; never a pattern"
+    )
     parser.add_argument(
         "--errors",
         type=float,
@@ -94,10 +101,13 @@ def lookup(args: Namespace) -> int:
 
 
 def _lookup_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("names", nargs="+", metavar="KEY", help="the names to look up")
+    parser.add_argument("names", nargs="+", type=_text, metavar="KEY", help="the names to look up")
     parser.add_argument("--keys", required=True, metavar="FILE", help="a key a line, or CSV")
     parser.add_argument(
-        "--column", metavar="NAME", help="the heading of the keys' column (default: the first)"
+        "--column",
+        type=_text,
+        metavar="NAME",
+        help="the heading of the keys' column (default: the first)",
     )
     parser.add_argument("--encoding", metavar="NAME", help="the file's (default: detected)")
     parser.add_argument("--method", type=int, choices=(1, 2, 3), default=2, help="default: 2")
