@@ -9,7 +9,7 @@ RUNTIME := .venv/.runtime
 DEV := .venv/.dev
 endif
 
-.PHONY: demo test lint format links clean
+.PHONY: demo dev test lint format links clean
 
 demo: $(RUNTIME)
 	rm -rf demo
@@ -29,6 +29,13 @@ format: $(DEV)
 	"$(BIN)/ruff" check --fix-only .
 	"$(BIN)/ruff" format .
 
+# s3fs holds botocore back and moto takes the newest boto3. Asked for both at once, pip searches
+# for many minutes, so the second step names the version that the first one chose.
+dev:
+	"$(BIN)/python" -m pip install --quiet --editable '.[dev]'
+	"$(BIN)/python" -m pip install --quiet --editable '.[dev,test-s3]' \
+		"boto3==$$("$(BIN)/python" -c 'import botocore; print(botocore.__version__)')"
+
 # The folders in their installed shape, for mypy and editors.
 links:
 	rm -rf .typecheck/mojiflow
@@ -47,5 +54,5 @@ clean:
 	touch $@
 
 .venv/.dev: pyproject.toml | .venv/bin/python
-	.venv/bin/python -m pip install --quiet --editable '.[dev]'
+	$(MAKE) dev
 	touch $@ .venv/.runtime

@@ -64,7 +64,7 @@ def sizes(count: int = 4) -> None:
 
 
 @cache
-def _cnn_pages(quality: str, dpi: int, count: int = 8) -> list[Sample]:
+def _cnn_pages(quality: str, dpi: int, count: int = 32) -> list[Sample]:
     return printed_samples(held_out_text(), _BOTH, count, "cnn", quality=quality, dpi=dpi)
 
 

@@ -20,7 +20,7 @@ from mojiflow.storage import locations, lock
 from mojiflow.storage.locations import Url
 
 s3fs = pytest.importorskip("s3fs", reason="needs the extra s3")
-moto_server = pytest.importorskip("moto.server", reason="needs moto, of the extra test")
+moto_server = pytest.importorskip("moto.server", reason="needs moto, of the extra test-s3")
 pytestmark = pytest.mark.usefixtures("fake")
 
 
