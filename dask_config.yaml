@@ -23,6 +23,10 @@ distributed:
   scheduler:
     # One death may be bad luck. After the second, mojiflow looks for the page that causes it.
     allowed-failures: 1
+  nanny:
+    environ:
+      # Arrow's own allocator keeps about 25 MB that a worker does not need again.
+      ARROW_DEFAULT_MEMORY_POOL: system
   worker:
     memory:
       # A worker's memory is models and the page in hand. None of it can be spilled, and a paused

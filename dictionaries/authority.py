@@ -2,14 +2,13 @@
 
 import hashlib
 import logging
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mojiflow.dictionaries.keys import KeyIndex, Nearest
 from mojiflow.dictionaries.letters import Folder
 from mojiflow.dictionaries.lookalikes import load_lookalikes
-from mojiflow.dictionaries.shipped import digest, model_path
+from mojiflow.dictionaries.shipped import cache_folder, digest, model_path
 from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.files import put
 from mojiflow.storage.locations import read_bytes
@@ -52,9 +51,8 @@ def open_authority(path: Path, column: str | None = None, encoding: str | None =
     """A long list's index is kept in the cache folder until the list changes."""
     if not path.is_file() or path.stat().st_size < KEPT_FROM_BYTES:
         return _build(path, column, encoding)
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "mojiflow")  # noqa: PTH111 (it never raises)
     name = hashlib.sha256(ascii([str(path.resolve()), column]).encode()).hexdigest()[:16]
-    kept = Path(os.environ.get("MOJIFLOW_CACHE") or usual, f"keys-{name}.bin")
+    kept = cache_folder() / f"keys-{name}.bin"
     content = hashlib.sha256(read_bytes(path)).hexdigest()
     origin = f"{content} {encoding} {Folder().digest()} {digest(model_path('lookalikes'))}"
     if index := KeyIndex.open(kept, origin):

@@ -18,7 +18,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.charset import read_charset
-from mojiflow.dictionaries.shipped import model_path
+from mojiflow.dictionaries.shipped import cache_folder, model_path
 from mojiflow.dictionaries.trie import Trie
 
 log = logging.getLogger(__name__)
@@ -83,13 +83,12 @@ def _compile(charset_path: Path) -> bytes:
 
 
 def cache_path() -> Path:
-    """In MOJIFLOW_CACHE, or else the user's cache folder. The name follows from the sources."""
+    """The name follows from the sources."""
     key = hashlib.sha256(repr(sorted(read_charset(model_path("charset")).folding.items())).encode())
     key.update(str(Path(ipadic.DICDIR, "sys.dic").stat().st_size).encode())
     for name in _SOURCES:
         key.update((Path(__file__).parent / name).read_bytes())
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "mojiflow")  # noqa: PTH111 (it never raises)
-    return Path(os.environ.get("MOJIFLOW_CACHE") or usual, f"lexicon-{key.hexdigest()[:16]}.bin")
+    return cache_folder() / f"lexicon-{key.hexdigest()[:16]}.bin"
 
 
 def open_cache(path: Path) -> Lexicon:

@@ -31,6 +31,12 @@ def model_path(name: str) -> Path:
     return _SHIPPED / MODEL_FILES[name]
 
 
+def cache_folder() -> Path:
+    """For what is compiled on the user's machine: MOJIFLOW_CACHE, or else the usual place."""
+    usual = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (it never raises)
+    return Path(os.environ.get("MOJIFLOW_CACHE") or Path(usual, "mojiflow"))
+
+
 def check_version(path: Path, version: object) -> None:
     if str(version) != str(MODEL_VERSION):
         raise ValueError(
@@ -53,6 +59,8 @@ def open_network(path: Path) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     # Input sizes differ from call to call, so a memory plan would never be used twice.
     options.enable_mem_pattern = False
+    # An arena would keep the memory of the largest page for good.
+    options.enable_cpu_mem_arena = path.name != MODEL_FILES["detector"]
     session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
     check_version(path, session.get_modelmeta().custom_metadata_map.get("version"))
     return session

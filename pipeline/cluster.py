@@ -9,10 +9,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from multiprocessing import resource_tracker
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Nanny
 
 from mojiflow.storage.errors import MojiflowError, UsageError
 
@@ -64,6 +65,13 @@ def remote_cluster(address: str) -> Iterator[Client]:
         yield client
 
 
+class _LeanNanny(Nanny):
+    """Starts a worker without a dashboard of its own, whose libraries would take 60 MB."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options | {"dashboard": False})
+
+
 def _start(workers: int) -> LocalCluster:
     with warnings.catch_warnings():
         # Dask then takes a free port, whose address we log.
@@ -72,6 +80,7 @@ def _start(workers: int) -> LocalCluster:
             n_workers=workers,
             threads_per_worker=1,
             processes=True,
+            worker_class=_LeanNanny,
             host="127.0.0.1",
             dashboard_address=dask.config.get("mojiflow.dashboard-address"),
             worker_dashboard_address="127.0.0.1:0",
