@@ -14,7 +14,14 @@ from PIL import Image
 from rapidfuzz import fuzz
 
 import mojiflow
-from benchmarks.material import EVALUATION_FONTS, held_out_text, require, scans, scorer
+from benchmarks.material import (
+    EVALUATION_FONTS,
+    fitting_fonts,
+    held_out_text,
+    require,
+    scans,
+    scorer,
+)
 from benchmarks.printing import printed_pages
 from mojiflow.analytics.hits import Hit
 from mojiflow.analytics.search import Searcher
@@ -34,7 +41,8 @@ _SLACK = 4
 def print_pages(folder: Path, split: str, count: int) -> None:
     """Consecutive passages, so that words and near misses recur as they do in a book."""
     text = held_out_text(split)
-    designs = cycle(product(_DPIS, EVALUATION_FONTS.values(), (True, False)))
+    fonts = EVALUATION_FONTS if split == "test" else fitting_fonts()
+    designs = cycle(product(_DPIS, fonts.values(), (True, False)))
     folder.mkdir(parents=True)
     for number, (dpi, font, vertical) in zip(range(count), designs, strict=False):
         passage, plan = text[number * _PAGE_CHARACTERS :], Plan(vertical, width=42, height=54)

@@ -3,7 +3,7 @@
 import numpy as np
 
 # A logistic regression on `evidence`, fitted by benchmarks/calibration.py.
-_WEIGHTS = np.array([1.15, 0.66, -1.0])
+_WEIGHTS = np.array([1.73, 0.53, -1.19])
 # Beyond this a likeness is simply poor, and the two classifiers differ in how they count it.
 _POOR_COST = 3.0
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -97,7 +98,13 @@ def python_process(log, *arguments, cwd=None):
     command = [sys.executable, *map(str, arguments)]
     with log.open("wb") as stderr:
         process = subprocess.Popen(
-            command, env=environment, stderr=stderr, cwd=cwd, start_new_session=True
+            command,
+            env=environment,
+            stderr=stderr,
+            cwd=cwd,
+            start_new_session=True,
+            # A shell's background job ignores Ctrl-C, and its children would inherit that.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     try:
         yield process
