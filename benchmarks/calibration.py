@@ -8,9 +8,18 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.losses import varied_pages
-from benchmarks.material import fitting_fonts, held_out_text, scorer
+from benchmarks.material import fitting_fonts, held_out_text
 from benchmarks.reading import read
+from mojiflow.dictionaries.charset import SAME_MARK
 from mojiflow.pipeline import confidence
+
+
+def logistic_regression(terms: np.ndarray, right: np.ndarray) -> np.ndarray:
+    weights = np.zeros(terms.shape[1])
+    for _ in range(20):  # Newton's method
+        p = 1 / (1 + np.exp(-terms @ weights))
+        weights += np.linalg.solve((terms.T * p * (1 - p)) @ terms, terms.T @ (right - p))
+    return weights
 
 
 def main() -> None:
@@ -28,7 +37,7 @@ def main() -> None:
         )
         return result
 
-    rows, verdicts, fold = [], [], scorer().fold
+    rows, verdicts = [], []
     for page in varied_pages(held_out_text("valid"), fitting_fonts(), 36, seed=0):
         with patch("mojiflow.pipeline.decode.calibrate", record):
             result = read(page.image)
@@ -38,13 +47,12 @@ def main() -> None:
         for g, box in enumerate(result.lattice.box[glyphs.span]):
             under = truth[((box[:2] <= points) & (points <= box[2:])).all(axis=1)]
             if len(under) and lines[glyphs.line[g]].line.role != "ruby":
-                verdicts.append(fold(glyphs.text[g]) in fold("".join(under)))
+                # An old form for a new one is wrong here, though the scorer forgives it.
+                printed = "".join(under).translate(SAME_MARK)
+                verdicts.append(glyphs.text[g].translate(SAME_MARK) in printed)
                 rows.append(evidence[float(glyphs.confidence[g])])
     terms, right = np.array(rows), np.array(verdicts)
-    weights = np.zeros(terms.shape[1])
-    for _ in range(20):  # Newton's method for logistic regression
-        p = 1 / (1 + np.exp(-terms @ weights))
-        weights += np.linalg.solve((terms.T * p * (1 - p)) @ terms, terms.T @ (right - p))
+    weights = logistic_regression(terms, right)
     print(f"{len(right)} characters, {(~right).sum()} wrong; weights {weights.round(2).tolist()}")
 
 

@@ -8,12 +8,14 @@ import tempfile
 from collections import Counter
 from itertools import cycle, product
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from PIL import Image
 from rapidfuzz import fuzz
 
 import mojiflow
+from benchmarks.calibration import logistic_regression
 from benchmarks.material import (
     EVALUATION_FONTS,
     fitting_fonts,
@@ -25,7 +27,11 @@ from benchmarks.material import (
 from benchmarks.printing import printed_pages
 from mojiflow.analytics.hits import Hit
 from mojiflow.analytics.search import Searcher
+from mojiflow.analytics.search_context import Judge
+from mojiflow.dictionaries.charset import load_charset
 from mojiflow.dictionaries.letters import Folder
+from mojiflow.dictionaries.ngram import UNSEEN, language_folding, read_ngram, step
+from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.synth.compose import Plan
 
 Truths = dict[str, str]
@@ -135,6 +141,33 @@ def measure(name: str, pages: dict[Path, str], work: Path, count: int, least_cer
     print(f"  errors=1  {summary(one_edit)}")
 
 
+def fit(job: Path, pages: dict[Path, str], count: int) -> None:
+    """A logistic regression for the weights in analytics/search_context.py."""
+    truths = {path.name: Folder()(truth) for path, truth in pages.items()}
+    ngram, folding = read_ngram(model_path("ngram")), language_folding(load_charset())
+
+    def nats(text: str) -> float:
+        total, context = 0.0, 0
+        for letter in text.translate(folding):
+            cost, context = step(ngram.slots, context, ngram.symbols.get(letter, UNSEEN))
+            total += cost
+        return total
+
+    rows, right, searcher = [], [], Searcher(job)
+    with mock.patch.object(Judge, "plausible", lambda _self, _shard, found: found):
+        for query in draw_queries(truths, count):
+            unclaimed, own = occurrences(query, truths), nats(query)
+            for hit in searcher.search(query):
+                found = hit.role != "ruby" and claim(hit, unclaimed, truths)
+                if hit.errors and hit.role != "ruby":
+                    before, after = hit.before[-3:], hit.after[:3]
+                    mended = nats(before + hit.text + after) - nats(before + query + after)
+                    rows.append((-hit.errors, 1, len(query), own, mended))
+                    right.append(found)
+    weights = logistic_regression(np.array(rows), np.array(right))
+    print("base, a letter, rarity, mended:", (100 * weights[1:] / weights[0]).round(1).tolist())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--split", choices=("test", "valid"), default="test")
@@ -149,6 +182,8 @@ def main() -> None:
             print_pages(folder, args.split, args.pages)
         printed = {p: p.with_suffix(".gt.txt").read_text("utf-8") for p in folder.glob("*.png")}
         measure(f"degraded-{args.split}-{args.pages}", printed, work, args.queries, _LEAST_CER)
+        if args.split == "valid":
+            fit(work / f"degraded-valid-{args.pages}", printed, 2 * args.queries)
         if args.split == "test":
             for name in ("core", "hard"):
                 measure(name, dict(scans(name)), work, args.queries, 0)
