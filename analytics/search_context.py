@@ -19,9 +19,9 @@ from mojiflow.dictionaries.shipped import model_path
 from mojiflow.storage.arrayfile import Arrays
 
 # What a match may cost: more if the query is long, or rare, and so unlikely to be neared by chance,
-_BASE, _PER_LETTER, _PER_NAT_OF_RARITY = -62.7, 4.5, 4.6
+_BASE, _PER_LETTER, _PER_NAT_OF_RARITY = -55.5, 4.4, 4.3
 # and more if the query reads better there than the text does.
-_PER_NAT_MENDED = 3.6
+_PER_NAT_MENDED = 3.2
 # An alternative this cheap has one chance in five, and is shown whatever the context says.
 _ALWAYS = 15
 

@@ -214,10 +214,9 @@ class Decoder:
         result = _run(graph, ranges, characters, vocabulary.grammar, _WORD_BEAM)
         return replace(result, unseen=last.lost(least, len(borders)))
 
-    def _reading(self, result: _Pass, run_ends: np.ndarray) -> Reading:
+    def _support(self, result: _Pass, path: Records) -> np.ndarray:
         """A glyph is supported by every span that covers its middle and is read as its label."""
-        lattice, path = self._lattice, result.steps.take(result.chosen)
-        path = path.compress(self.labels.codes[path["label"]] > 0)
+        lattice = self._lattice
         live = np.flatnonzero(result.posteriors > 1e-4)
         keys, wanted = (
             s["label"].astype(np.int64) << 32 | s["span"] for s in (result.steps.take(live), path)
@@ -233,10 +232,18 @@ class Decoder:
         support = np.bincount(glyph, result.posteriors[rows] * covers, len(path))
         if result.unseen is not None:
             support *= 1 - result.unseen[path["start"]]
+        return support
+
+    def _reading(self, passes: Sequence[_Pass], run_ends: np.ndarray) -> Reading:
+        """The last pass's path. It is sure only of what the other passes were sure of too."""
+        result = passes[-1]
+        path = result.steps.take(result.chosen)
+        path = path.compress(self.labels.codes[path["label"]] > 0)
+        support = np.mean([self._support(own, path) for own in passes], axis=0)
         costs = np.zeros(len(run_ends))
         costs[np.diff(run_ends, prepend=0) > 0] = result.run_costs
         confidence = calibrate(support, path["cost"])
-        return Reading(path["start"], spans, path["label"], confidence, costs)
+        return Reading(path["start"], path["span"], path["label"], confidence, costs)
 
     def read(
         self, runs: Sequence[Sequence[int]], backwards: np.ndarray, briefly: bool = False
@@ -249,15 +256,16 @@ class Decoder:
         choices, borders, run_ends = self._choices(runs, backwards)
         shapes = self._characters(NONE.shapes)
         result = _run(lone_steps(choices), borders, shapes, NO_GRAMMAR, _SHAPE_BEAM)
-        first = self._reading(result, run_ends)
+        first = self._reading([result], run_ends)
         if self._weights == NONE or not len(choices):
             return first, first
         users = lone_steps(choices[:0])
         if self._user_words:
             # The user's words are sought among all candidates: no pass would expect them.
             users = self._vocabulary.users(_one_spare(choices.copy()))
+        passes = []
         if self._weights.shapes.ngram:
-            result = self._by_ngram(result, users, borders)
+            passes.append(result := self._by_ngram(result, users, borders))
         if self._weights.words and not (briefly and self._weights.shapes.ngram):
-            result = self._by_words(result, users, borders)
-        return self._reading(result, run_ends), first
+            passes.append(self._by_words(result, users, borders))
+        return self._reading(passes or [result], run_ends), first
