@@ -7,6 +7,8 @@ from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.dictionaries.synth.damage import Scanner
 from mojiflow.dictionaries.synth.figures import draw_figure
 from mojiflow.pipeline import stages
+from mojiflow.pipeline.layout.order import Item, reading_order
+from mojiflow.pipeline.layout.track import Track
 from mojiflow.storage.records import Settings
 from mojiflow.storage.text import transcript_text
 from typeset_pages import EM, PROSE, Sheet, composed, error_rate, read, style, texts
@@ -228,3 +230,19 @@ def test_a_headline_far_larger_than_the_body(size):
     transcript = read(sheet.scan().image)
     assert texts(transcript, "heading") == ["新線が開通"]
     assert texts(transcript, "body") == body
+
+
+def test_a_gap_through_the_whole_page_goes_before_one_beside_a_figure():
+    def line(x0, x1, y):
+        return Item(
+            np.array([x0, y, x1, y + 1.0]), [Track(np.array([[x0, y], [x1, y]], float), 1.0, False)]
+        )
+
+    figure = Item(np.array([0, 0, 10, 19.0]), [], is_line=False)
+    left = [line(12, 20, y) for y in range(0, 20, 2)] + [line(0, 20, 20)]
+    right = [line(23, 38, y) for y in range(0, 22, 2)]
+    assert reading_order([*right, *left, figure], False, np.zeros((0, 2))) == [
+        figure,
+        *left,
+        *right,
+    ]

@@ -58,6 +58,8 @@ def _best_tier_cut(
         run = np.where(blocked, 0, np.cumsum(blocked) + 1)[slabs]
         early = ends <= cut
         parted = np.minimum(np.bincount(run, areas * early), np.bincount(run, areas * ~early))
+        # A gap through the whole part goes before one that only passes a large figure.
+        parted *= 1 if blocked.any() else 10
         for number in np.flatnonzero(parted[1:] > best) + 1:
             first, second = (run == number) & early, (run == number) & ~early
             low = max(boxes[first, 1].min(), boxes[second, 1].min())
