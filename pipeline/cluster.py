@@ -15,6 +15,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Nanny
 
+from mojiflow.pipeline import memory
 from mojiflow.storage.errors import MojiflowError, UsageError
 
 log = logging.getLogger(__name__)
@@ -66,10 +67,11 @@ def remote_cluster(address: str) -> Iterator[Client]:
 
 
 class _LeanNanny(Nanny):
-    """Starts a worker without a dashboard of its own, whose libraries would take 60 MB."""
+    """Starts a worker without pandas, or a dashboard of its own, whose libraries take 60 MB."""
 
     def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options | {"dashboard": False})
+        preload = [*dask.config.get("distributed.worker.preload"), memory.__name__]
+        super().__init__(*args, **options | {"dashboard": False, "preload": preload})
 
 
 def _start(workers: int) -> LocalCluster:

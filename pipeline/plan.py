@@ -7,6 +7,7 @@ from typing import Any
 
 from mojiflow.pipeline import engine
 from mojiflow.pipeline.engine import Stages, load_stages
+from mojiflow.pipeline.memory import reuse_freed_memory
 from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.locations import Location
 from mojiflow.storage.manifest import MANIFEST, Recipe
@@ -70,6 +71,8 @@ def checked_stages(plan: Plan) -> Stages:
             f"a worker cannot find the job at {plan.root}; every machine must see the job folder "
             "at the same path"
         )
+    if plan.client != _THIS_PROCESS:
+        reuse_freed_memory()
     stages = load_stages(plan.stages)
     other = set(stages.model_digests(plan.settings()).items()) ^ set(plan.models)
     if other:
