@@ -7,6 +7,8 @@ from mojiflow.pipeline.layout.order import Item, group_by_gaps, oriented
 # Type below this share of the body's size is smaller on purpose; above the other, a heading.
 _SMALLER, _LARGER = 0.92, 1.2
 _PAGE_NUMBER_EM = 3.5
+# Where more lines than this begin level, a tier begins.
+_TIER_LINES = 4
 
 
 def _is_margin_row(row: list[Item], em: float, breadth: float) -> bool:
@@ -65,9 +67,11 @@ def _outer_lines(
         tracks = [track for item in row for track in item.tracks]
         apart = gaps[gap] > np.median(gaps) + 0.3 * em
         small = all(t.em < _SMALLER * em for t in tracks)
-        flush = boxes[groups == group, 0].min() < boxes[:, 0].min() + 1.5 * em
+        start = boxes[groups == group, 0].min()
+        heads_a_tier = not small and (np.abs(boxes[:, 0] - start) < 0.5 * em).sum() > _TIER_LINES
+        flush = heads_a_tier or start < boxes[:, 0].min() + 1.5 * em
         numbered = any(t.length < _PAGE_NUMBER_EM * em for t in tracks) and (apart or not flush)
-        in_corner = boxes[groups == group, 0].min() > boxes[:, 2].max() - _PAGE_NUMBER_EM * em
+        in_corner = start > boxes[:, 2].max() - _PAGE_NUMBER_EM * em
         outside = (
             ruled[gap] or in_corner or (apart and (small or numbered)) or (small and not flush)
         )

@@ -12,6 +12,9 @@ Deskew = Callable[[np.ndarray], np.ndarray]
 # Side-by-side lines shorter than this are the cells of a list or of an unruled table, which is
 # read across the gap; longer ones are tiers, each read to its end.
 _TIER_EM = 6
+# A gap narrower than this, between the drawn-in boxes of fewer lines than that, lies within a line:
+# before or after a two-line note.
+_TIER_GAP_EM, _TIER_LINES = 2.0, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,7 @@ def _best_tier_cut(
     solid: np.ndarray,
     crosswise: np.ndarray,
     rules: np.ndarray,
+    em: float,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The two sides of the gap that parts the most text, over a run of consecutive slabs."""
     best, sides = 0.0, None
@@ -75,7 +79,11 @@ def _best_tier_cut(
             ruled = np.ptp(
                 rules[in_gap & (rules[:, 1] > low) & (rules[:, 1] < high), 1].tolist() or [0]
             ) > 0.7 * (high - low)
-            if ruled or all(solid[side].mean() >= 0.2 for side in (first, second)):
+            within_line = (
+                starts[second].min() - cut < _TIER_GAP_EM * em
+                and min(first.sum(), second.sum()) < _TIER_LINES
+            )
+            if ruled or (not within_line and all(solid[s].mean() >= 0.2 for s in (first, second))):
                 best, sides = parted[number], (first, second)
     return sides
 
@@ -89,7 +97,8 @@ def _split(items: list[Item], vertical: bool, rules: np.ndarray) -> list[list[It
         crosswise = np.array([bool(t and t.vertical != vertical) for t in lines])
         solid = crosswise | [not t or t.length > _TIER_EM * t.em for t in lines]
         turned = rules[:, ::-1] * (1, -1) if vertical else rules
-        if sides := _best_tier_cut(boxes, slabs, solid, crosswise, turned):
+        em = float(np.median([t.em for t in lines if t] or [0]))
+        if sides := _best_tier_cut(boxes, slabs, solid, crosswise, turned, em):
             groups = np.select([*sides, slabs < slabs[sides[0] | sides[1]].min()], [1, 2, 0], 3)
     elif not groups.max():
         groups = np.argsort(np.lexsort((boxes[:, 0], boxes[:, 1] + boxes[:, 3])))
@@ -106,7 +115,8 @@ def reading_order(items: list[Item], vertical: bool, rules: np.ndarray) -> list[
             done += part
             continue
         tracks = [t for item in part for t in item.tracks if t.length > 1.5 * t.em]
-        if balance := sum(t.length * t.em * (1 if t.vertical else -1) for t in tracks):
+        # Long lines count for more: a block set the other way is narrower than the body around it.
+        if balance := sum(t.length**2 * (1 if t.vertical else -1) for t in tracks):
             vertical = balance > 0
         waiting += [(smaller, vertical) for smaller in _split(part, vertical, rules)[::-1]]
     return done
