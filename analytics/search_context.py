@@ -2,7 +2,7 @@
 
 A misreading is poor Japanese, and putting the query in its place mends the sentence. Another
 word reads at least as well as the query would. The weights are those of a logistic regression on
-degraded pages of the validation text, in hundredths of an edit.
+degraded pages of the validation text (benchmarks/search_recall.py).
 """
 
 import sys
@@ -14,16 +14,21 @@ from numba import njit
 
 from mojiflow.analytics.search_costs import Query
 from mojiflow.dictionaries.charset import read_charset
+from mojiflow.dictionaries.lookalikes import EDIT
 from mojiflow.dictionaries.ngram import ORDER, UNSEEN, Slots, language_folding, read_ngram, step
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.storage.arrayfile import Arrays
 
-# What a match may cost: more if the query is long, or rare, and so unlikely to be neared by chance,
-_BASE, _PER_LETTER, _PER_NAT_OF_RARITY = -55.5, 4.4, 4.3
-# and more if the query reads better there than the text does.
-_PER_NAT_MENDED = 3.2
+# In the order of `Judge.evidence`.
+_WEIGHTS = np.array([-13.91, -4.84, -1.52, 0.38, 4.18, 0.23, -0.81, 0.58])
+# A reader passes over a false hit at a glance, but never learns of a missed one.
+_LEAST_ODDS = 0.5
 # An alternative this cheap has one chance in five, and is shown whatever the context says.
 _ALWAYS = 15
+# So is an edit in this many letters, since the slip may be in the query, which then reads worse.
+_LETTERS_A_SLIP = 10
+# The fit has seen no query with more letters between its first and last difference.
+_WIDEST_DIFFERENCE = 8
 
 
 @cache
@@ -60,23 +65,56 @@ def _mended(
                 nats[row] -= cost
 
 
+@njit(cache=True, nogil=True)
+def _agreeing(
+    text: np.ndarray, letters: np.ndarray, query: np.ndarray, found: np.ndarray, counts: np.ndarray
+) -> None:
+    """For each match, how many letters are the query's from its start, and then from its end."""
+    for row in range(len(found)):
+        start, end = found[row, 0], found[row, 1]
+        most, head, tail = min(end - start, len(query)), 0, 0
+        while head < most and letters[text[start + head]] == query[head]:
+            head += 1
+        while head + tail < most and letters[text[end - 1 - tail]] == query[-1 - tail]:
+            tail += 1
+        counts[row, 0], counts[row, 1] = head, tail
+
+
 class Judge:
     def __init__(self, query: Query) -> None:
         self._slots, self._table = _model(model_path("ngram"), model_path("charset"))
-        self._query = self._table[query.letters]
-        self._allowance, context = _BASE + _PER_LETTER * len(self._query), 0
-        for symbol in self._query.tolist():
+        self._letters, self._symbols = query.letters, self._table[query.letters]
+        self._rarity, context = 1.0, 0
+        for symbol in self._symbols.tolist():
             cost, context = step(self._slots, context, symbol)
-            self._allowance += _PER_NAT_OF_RARITY * cost
+            self._rarity += cost
+
+    def evidence(self, shard: Arrays, found: np.ndarray) -> np.ndarray:
+        """A row of terms for each inexact match."""
+        text, letters, length = shard["symbols"], shard["letters"], len(self._letters)
+        mended, agreeing = np.zeros(len(found)), np.empty((len(found), 2), np.int64)
+        places = in_context(shard, found, ORDER - 1)
+        _mended(self._slots, text, self._table.take(letters), self._symbols, places, mended)
+        _agreeing(text, letters, self._letters, found, agreeing)
+        terms = (
+            1,
+            found[:, 2] / EDIT,
+            np.log(found[:, 2] / EDIT),
+            # A long or rare query is unlikely to be neared by chance.
+            length,
+            np.log(self._rarity),
+            mended,
+            # Another word is likelier to differ at an end, and in one place.
+            (agreeing == 0).sum(axis=1),
+            np.minimum(length - agreeing.sum(axis=1), _WIDEST_DIFFERENCE),
+        )
+        return np.column_stack(np.broadcast_arrays(*terms))
 
     def plausible(self, shard: Arrays, found: np.ndarray) -> np.ndarray:
-        """Those rows of (start, end, cost) that are likely to be the query."""
-        kept = found[:, 2] <= _ALWAYS
+        """Those rows of (start, end, cost) that may well be the query."""
+        kept = found[:, 2] <= max(_ALWAYS, len(self._letters) // _LETTERS_A_SLIP * EDIT)
         if not kept.all():
-            places = in_context(shard, found[~kept], ORDER - 1)
-            own, nats = self._table.take(shard["letters"]), np.zeros(len(places))
-            _mended(self._slots, shard["symbols"], own, self._query, places, nats)
-            kept[~kept] = found[~kept, 2] <= self._allowance + _PER_NAT_MENDED * nats
+            kept[~kept] = self.evidence(shard, found[~kept]) @ _WEIGHTS > np.log(_LEAST_ODDS)
         return found[kept]
 
 

@@ -28,11 +28,9 @@ from benchmarks.printing import printed_pages
 from mojiflow.analytics.hits import Hit
 from mojiflow.analytics.search import Searcher
 from mojiflow.analytics.search_context import Judge
-from mojiflow.dictionaries.charset import load_charset
 from mojiflow.dictionaries.letters import Folder
-from mojiflow.dictionaries.ngram import UNSEEN, language_folding, read_ngram, step
-from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.synth.compose import Plan
+from mojiflow.storage.arrayfile import Arrays
 
 Truths = dict[str, str]
 Place = tuple[str, int]
@@ -144,28 +142,23 @@ def measure(name: str, pages: dict[Path, str], work: Path, count: int, least_cer
 def fit(job: Path, pages: dict[Path, str], count: int) -> None:
     """A logistic regression for the weights in analytics/search_context.py."""
     truths = {path.name: Folder()(truth) for path, truth in pages.items()}
-    ngram, folding = read_ngram(model_path("ngram")), language_folding(load_charset())
+    rows: list[np.ndarray] = []
 
-    def nats(text: str) -> float:
-        total, context = 0.0, 0
-        for letter in text.translate(folding):
-            cost, context = step(ngram.slots, context, ngram.symbols.get(letter, UNSEEN))
-            total += cost
-        return total
+    def keep_all(judge: Judge, shard: Arrays, found: np.ndarray) -> np.ndarray:
+        rows.extend(judge.evidence(shard, found[found[:, 2] > 0]))
+        return found
 
-    rows, right, searcher = [], [], Searcher(job)
-    with mock.patch.object(Judge, "plausible", lambda _self, _shard, found: found):
+    terms, right, searcher = [], [], Searcher(job)
+    with mock.patch.object(Judge, "plausible", keep_all):
         for query in draw_queries(truths, count):
-            unclaimed, own = occurrences(query, truths), nats(query)
+            unclaimed = occurrences(query, truths)
+            # The job is one shard, whose matches are in the order of the hits.
             for hit in searcher.search(query):
                 found = hit.role != "ruby" and claim(hit, unclaimed, truths)
-                if hit.errors and hit.role != "ruby":
-                    before, after = hit.before[-3:], hit.after[:3]
-                    mended = nats(before + hit.text + after) - nats(before + query + after)
-                    rows.append((-hit.errors, 1, len(query), own, mended))
+                if hit.errors:
+                    terms.append(rows.pop(0))
                     right.append(found)
-    weights = logistic_regression(np.array(rows), np.array(right))
-    print("base, a letter, rarity, mended:", (100 * weights[1:] / weights[0]).round(1).tolist())
+    print("weights:", logistic_regression(np.array(terms), np.array(right)).round(2).tolist())
 
 
 def main() -> None:
@@ -183,7 +176,7 @@ def main() -> None:
         printed = {p: p.with_suffix(".gt.txt").read_text("utf-8") for p in folder.glob("*.png")}
         measure(f"degraded-{args.split}-{args.pages}", printed, work, args.queries, _LEAST_CER)
         if args.split == "valid":
-            fit(work / f"degraded-valid-{args.pages}", printed, 2 * args.queries)
+            fit(work / f"degraded-valid-{args.pages}", printed, 5 * args.queries)
         if args.split == "test":
             for name in ("core", "hard"):
                 measure(name, dict(scans(name)), work, args.queries, 0)

@@ -246,3 +246,43 @@ def test_a_gap_through_the_whole_page_goes_before_one_beside_a_figure():
         *left,
         *right,
     ]
+
+
+def test_a_block_set_the_other_way_does_not_turn_the_page():
+    def item(x0, y0, x1, y1, vertical):
+        track = Track(np.array([[x0, y0], [x1, y1]], float), 1.0, vertical)
+        return Item(np.array([x0 - 0.3, y0 - 0.3, x1 + 0.3, y1 + 0.3]), [track])
+
+    first, last = ([item(x, 0, x, 40, True) for x in xs] for xs in ((20, 18), (4, 2)))
+    inset = [item(6, y, 16, y, False) for y in range(0, 41, 2)]
+    order = reading_order([*last, *inset, *first], True, np.zeros((0, 2)))
+    assert (order[:2], order[-2:]) == (first, last)
+
+
+def test_two_tables_that_touch_one_frame_are_read_apart():
+    sheet = Sheet(22, 26)
+    sheet.leaf.frame((2 * EM, 2 * EM, 20 * EM, 24 * EM), 2)
+    tables = {3: [["鉛筆", "12"], ["用紙", "34"]], 18: [["辞書", "56"], ["地図", "78"]]}
+    for top, rows in tables.items():
+        for i, row in enumerate(rows):
+            for j, cell in enumerate(row):
+                sheet.write(cell, 3 + 7 * j, top + 0.6 + 2.2 * i)
+        for k in range(3):
+            sheet.rule(2, top + 2.2 * k, 16, top + 2.2 * k)
+            sheet.rule(2 + 7 * k, top, 2 + 7 * k, top + 4.4)
+    between = sheet.prose(3, 15, 3, 10)
+    lines = transcript_text(read(sheet.scan().image)).splitlines()
+    assert lines == [*map("\t".join, tables[3]), *between, *map("\t".join, tables[18])]
+
+
+def test_short_lines_beside_a_two_line_note_make_no_tier():
+    sheet = Sheet(34, 14)
+    sheet.write(PROSE[:9], 2, 2)
+    sheet.write(PROSE[9:19], 2, 4)
+    for row in range(2):
+        sheet.write(PROSE[19 + 12 * row :][:12], 12.3, 3.85 + 0.7 * row, size=0.6)
+    sheet.write(PROSE[43:53], 19.9, 4)
+    sheet.write(PROSE[53:62], 2, 6)
+    sheet.prose(2, 28, 2, 8, start=62)
+    page = sheet.scan()
+    assert error_rate(page.text, read(page.image)) < 0.05
