@@ -71,7 +71,8 @@ class _LeanNanny(Nanny):
 
     def __init__(self, *args: Any, **options: Any) -> None:
         preload = [*dask.config.get("distributed.worker.preload"), memory.__name__]
-        super().__init__(*args, **options | {"dashboard": False, "preload": preload})
+        options |= {"dashboard": False, "preload": preload}
+        super().__init__(*args, **options)
 
 
 def _start(workers: int) -> LocalCluster:
