@@ -3,8 +3,9 @@
 import io
 import math
 import threading
+import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import IO, Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _STAMP_SHARE = 0.02
 """An image smaller than this share of the page does not set the resolution."""
 _LEGIBLE_SIDE_PX = 2500
 """Text drawn over a coarse background needs about this many pixels down the page."""
+_INFLATED_AT_ONCE = 2**22
 _SAME_GREY = 12
 """The mean difference that scaling leaves between two thumbnails of one picture."""
 
@@ -56,8 +58,11 @@ class PdfPages:
         with self._page(index) as page:
             size = _size(page)
             for image in _images(page):
-                _check_jpeg(image)
-            return _draw(page, size, colour=False)
+                _check_whole(image)
+            grey = _draw(page, size, colour=False)
+            for image in _images(page) if grey.min() == grey.max() else ():
+                _check_decodes(image)
+            return grey
 
     def picture(self, index: int) -> Image.Image:
         with self._page(index) as page:
@@ -144,12 +149,33 @@ def _turned_or_flipped(page: Any, image: Any) -> bool:
     return bool(page.get_rotation() or matrix.b or matrix.c or min(matrix.a, matrix.d) < 0)
 
 
-def _check_jpeg(image: Any) -> None:
+def _check_whole(image: Any) -> None:
     """pdfium draws what there is of a truncated image, and says nothing."""
     if image.get_filters() == ["DCTDecode"]:
         data = bytes(image.get_data())
         if data.rfind(b"\xff\xd9") <= data.rfind(b"\xff\xda"):  # The end, and the last scan.
             raise ImageError("the page's JPEG image is truncated")
+    elif image.get_filters() == ["FlateDecode"] and not _inflates(image):
+        raise ImageError("the page's image is truncated or damaged")
+
+
+def _inflates(image: Any) -> bool:
+    """Whether all its rows are there. Some writers leave out the end of the stream."""
+    columns, rows = image.get_px_size()
+    wanted = rows * (columns * image.get_metadata().bits_per_pixel // 8)
+    inflater, data = zlib.decompressobj(), bytes(image.get_data())
+    with suppress(zlib.error):
+        while wanted > 0 and (piece := inflater.decompress(data, min(wanted, _INFLATED_AT_ONCE))):
+            wanted, data = wanted - len(piece), inflater.unconsumed_tail
+    return wanted <= 0 or inflater.eof
+
+
+def _check_decodes(image: Any) -> None:
+    """pdfium passes over an image that it cannot decode, which leaves the page blank."""
+    try:
+        image.get_bitmap().close()
+    except pdfium.PdfiumError as error:
+        raise ImageError("the page's image is damaged") from error
 
 
 def _draw(page: Any, size: tuple[int, int], *, colour: bool) -> Grey:

@@ -56,13 +56,24 @@ def first_page(path):
     ("options", "expected"),
     [
         ({}, SCAN),
+        ({"image": (zlib.compress(SCAN.tobytes())[:-4], b"/Filter/FlateDecode")}, SCAN),
+        ({"image": (zlib.compress(b"\xff" * SCAN.size), b"/Filter/FlateDecode")}, SCAN | 255),
         ({"page": b"/Rotate 90"}, np.rot90(SCAN, -1)),
         ({"page": b"/Rotate 180"}, np.rot90(SCAN, 2)),
         ({"content": b"10.8 0 0 15.12 0 0 cm /Form Do"}, SCAN),
         ({"content": FILLS_THE_PAGE + b"BT 3 Tr /F 9 Tf 1 1 Td (old) Tj ET"}, SCAN),
         ({"content": b"BT /F 9 Tf 1 1 Td (old) Tj ET " + FILLS_THE_PAGE}, SCAN),
     ],
-    ids=["plain", "turned", "upside down", "in a form", "invisible text", "text beneath"],
+    ids=[
+        "plain",
+        "no checksum",
+        "blank",
+        "turned",
+        "upside down",
+        "in a form",
+        "invisible text",
+        "text beneath",
+    ],
 )
 def test_a_scan_comes_back_pixel_for_pixel(tmp_path, options, expected):
     assert np.array_equal(first_page(make_pdf(tmp_path / "a.pdf", **options)), expected)
@@ -96,6 +107,8 @@ def test_a_jpeg_is_handed_out_only_if_it_shows_the_page(tmp_path, page, entries,
     [
         ({"size": (20_000, 20_000)}, "too large: 20000×20000"),
         ({"image": (jpeg()[:-40], b"/Filter/DCTDecode")}, "truncated"),
+        ({"image": (zlib.compress(SCAN.tobytes())[:30], b"/Filter/FlateDecode")}, "truncated"),
+        ({"image": (bytes(99), b"/Filter/JPXDecode")}, "damaged"),
         (
             {
                 "trailer": b"/Encrypt<</Filter/Standard/V 1/R 2/P -4/O(%b)/U(%b)>>"
@@ -104,7 +117,7 @@ def test_a_jpeg_is_handed_out_only_if_it_shows_the_page(tmp_path, page, entries,
             "encrypted",
         ),
     ],
-    ids=["oversized", "truncated", "encrypted"],
+    ids=["oversized", "short JPEG", "short Flate", "no JPEG 2000", "encrypted"],
 )
 def test_a_bad_page_names_its_cause(tmp_path, options, cause):
     with pytest.raises(ImageError, match=cause):
