@@ -173,7 +173,7 @@ def _inflates(image: Any) -> bool:
 def _check_decodes(image: Any) -> None:
     """pdfium passes over an image that it cannot decode, which leaves the page blank."""
     try:
-        image.get_bitmap().close()
+        image.get_bitmap()
     except pdfium.PdfiumError as error:
         raise ImageError("the page's image is damaged") from error
 
