@@ -1,6 +1,6 @@
 """Speed and memory, beside the peers that are installed. Run it on an idle machine.
 
-python -m benchmarks.speed [peers] [workers] [start] [growth]
+python -m benchmarks.speed [workers] [peers] [start] [growth]
 """
 
 import argparse
@@ -13,12 +13,10 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
-import psutil
 from PIL import Image
 
 import mojiflow
@@ -89,20 +87,18 @@ def against_peers(folder: Path) -> None:
             )
 
 
-def _watch(*commands: Sequence[object]) -> tuple[float, float]:
-    """Run commands side by side. Gives wall seconds, and the most MB that one process held."""
-    started, peak = time.perf_counter(), 0
+def _watch(name: str, *commands: Sequence[object]) -> float:
+    """Run commands side by side, print what they took, and give the wall seconds."""
+    started, usages = time.perf_counter(), []
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    running = [psutil.Popen([*MOJIFLOW, *map(str, command)], **quiet) for command in commands]
-    for process in running:
-        while True:
-            with suppress(psutil.TimeoutExpired):
-                assert process.wait(0.5) == 0
-                break
-            with suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, *(member.memory_info().rss for member in family))
-    return time.perf_counter() - started, peak / 1e6
+    for process in [subprocess.Popen([*MOJIFLOW, *map(str, c)], **quiet) for c in commands]:
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        assert process.returncode == 0
+        usages.append(usage)
+    wall, cpu = time.perf_counter() - started, sum(u.ru_utime + u.ru_stime for u in usages)
+    peak = max(usage.ru_maxrss for usage in usages) * 1024 / 1e6
+    print(f"{name}: {wall:.1f} s, {cpu:.1f} CPU s, largest process {peak:.0f} MB")
+    return wall
 
 
 def workers(folder: Path) -> None:
@@ -111,18 +107,12 @@ def workers(folder: Path) -> None:
         half = folder / "pages" / str(2 * number // _WORKER_PAGES)
         half.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, half / f"{number}{path.suffix}")
-    wall = {}
-    for count in (0, 1, 2):
-        wall[count], peak = _watch(
-            ["run", folder / "pages", "-o", folder / f"job{count}", "--workers", count]
-        )
-        print(f"--workers {count}: {wall[count]:.1f} s, largest process {peak:.0f} MB")
-    plain, _ = _watch(
-        *(
-            ["run", folder / "pages" / half, "-o", folder / f"half{half}", "--workers", 0]
-            for half in "01"
-        )
-    )
+
+    def run(pages: str, count: int) -> list[object]:
+        return ["run", folder / pages, "-o", folder / f"job-{pages[-1]}{count}", "--workers", count]
+
+    wall = {count: _watch(f"--workers {count}", run("pages", count)) for count in (0, 1, 2)}
+    plain = _watch("two processes", run("pages/0", 0), run("pages/1", 0))
     print(
         f"speed-up of two workers {wall[1] / wall[2]:.2f}, of two processes {wall[0] / plain:.2f}"
     )
@@ -155,7 +145,8 @@ def growth(_: Path) -> None:
         print(f"{name}: {page.size / 1e6:.1f} M pixels, {glyphs} glyphs, {min(times):.3f} CPU s")
 
 
-PARTS = {"peers": against_peers, "workers": workers, "start": start_up, "growth": growth}
+# A child's peak memory is at least its parent's, so `workers` goes before any model is loaded.
+PARTS = {"workers": workers, "peers": against_peers, "start": start_up, "growth": growth}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

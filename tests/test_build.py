@@ -95,6 +95,12 @@ def test_old_forms_as_people_save_them(tmp_path, encoding, table):
     assert read_old_forms(tmp_path / "forms.tsv") == {"國": "国", "學": "学"}
 
 
+def test_old_forms_in_the_wrong_order_are_refused(tmp_path):
+    (tmp_path / "forms.tsv").write_text("国\t國\n学\t學\n", "utf-8")
+    with pytest.raises(ValueError, match=r"forms\.tsv: the modern forms come first"):
+        read_old_forms(tmp_path / "forms.tsv")
+
+
 def test_bad_material_is_named(text, tmp_path, capsys):
     (text / "a/broken.jsonl.xz").write_bytes(b"no archive")
     assert main(["build", "ngram", "--text", str(text), "-o", str(tmp_path / "out")]) == 2

@@ -9,7 +9,7 @@ import numpy as np
 
 from mojiflow.dictionaries import scripts
 from mojiflow.dictionaries.builders.corpus import read_documents, training_files
-from mojiflow.dictionaries.charset import SAME_MARK, Charset
+from mojiflow.dictionaries.charset import SAME_MARK, Charset, load_charset
 from mojiflow.storage.records import UNKNOWN
 from mojiflow.storage.usertext import read_text
 
@@ -71,6 +71,9 @@ def read_old_forms(path: Path) -> dict[str, str]:
             raise ValueError(f"{path}, line {number}: expected an old kanji and its modern form")
     if not pairs:
         raise ValueError(f"{path}: no line holds an old kanji and its modern form")
+    known = load_charset().old_forms
+    if sum(known.get(second) == first for first, second in pairs.items()) > len(pairs) / 2:
+        raise ValueError(f"{path}: the modern forms come first; put the old kanji first")
     return pairs
 
 

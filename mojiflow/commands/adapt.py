@@ -21,7 +21,7 @@ def adapt(args: Namespace) -> int:
         scheduler=args.scheduler,
         progress=True,
     )
-    log.info("%s adapted", counted(job.status().adapted, "page"))
+    log.info("the job now has %s", counted(job.status().adapted, "adapted page"))
     return 0
 
 
