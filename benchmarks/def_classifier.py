@@ -26,7 +26,7 @@ from mojiflow.pipeline import def_classify, stages
 from mojiflow.storage.records import Lattice, Settings
 
 THESIS_RATES = {7: 0.962, 8: 0.977, 9: 0.987, 10: 0.985}
-_PAGES = 2
+_PAGES = 4
 
 
 def _text(layout: stages.Layout, lattice: Lattice, settings: Settings) -> str:

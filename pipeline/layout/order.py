@@ -106,7 +106,7 @@ def _split(items: list[Item], vertical: bool, rules: np.ndarray) -> list[list[It
 
 
 def reading_order(items: list[Item], vertical: bool, rules: np.ndarray) -> list[Item]:
-    """`rules` are points on the page's rules. A part keeps the direction of most of its text."""
+    """`rules` are points on the page's rules. A part takes the direction of its long lines."""
     done: list[Item] = []
     waiting = [(items, vertical)] if items else []
     while waiting:
