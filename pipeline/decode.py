@@ -29,7 +29,7 @@ from mojiflow.pipeline.labels import renumber
 from mojiflow.pipeline.ranges import mark_ranges
 from mojiflow.pipeline.weights import NONE, Shapes, Weights, Words
 from mojiflow.pipeline.words import UserWords, Vocabulary
-from mojiflow.storage.records import Floats, Ints, Lattice
+from mojiflow.storage.records import UNKNOWN, Floats, Ints, Lattice
 
 _SHARPNESS = 0.8
 _SHAPE_BEAM = Beam(1, 13.0, _SHARPNESS)
@@ -40,6 +40,9 @@ _WORD_BEAM = Beam(8, 8.0, _SHARPNESS)
 _LEAST_FOR_NGRAM, _LEAST_FOR_WORDS, _LEAST_FOR_THESIS = 1e-3, 2e-2, 2e-3
 # A character outside the list is less likely than the last one in it, and one of very many.
 SUPPLY_COST = 2.0
+# 〓 stands for every unknown character at once, so the n-gram would prefer it to any one rare
+# character. It costs this much more where it is not the classifier's first choice.
+_RIVAL_UNKNOWN_COST = 3.0
 # A span whose best candidate costs less was read clearly, and is not open to a supplied letter.
 _CLEAR_COST = 0.7
 # Words are looked up this many cuts around a doubt, which holds its word and both neighbours.
@@ -135,6 +138,7 @@ class Decoder:
         extra = (
             shapes.knee * np.log1p((costs - best) / shapes.knee) if shapes.knee else costs - best
         )
+        extra[:, 1:] += _RIVAL_UNKNOWN_COST * (self.labels.codes[candidates[:, 1:]] == ord(UNKNOWN))
         return best + np.where(family == family[:, :1], np.minimum(extra, shapes.twin), extra)
 
     def _choices(

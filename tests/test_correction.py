@@ -252,3 +252,11 @@ def test_digests_name_what_decides_the_result(monkeypatch):
     assert set(before) > {"ngram", "lexicon", "bunsetsu"}
     monkeypatch.setitem(WEIGHTS, ("cnn", "full"), replace(WEIGHTS["cnn", "full"], user_word=1))
     assert language_digests(Settings(language="full")) != before
+
+
+@pytest.mark.parametrize("language", ["ngram", "full"])
+@pytest.mark.parametrize(
+    ("before", "rare", "after"), [("時間単位を", "拍", "という。"), ("主応力", "σ", "より")]
+)
+def test_a_character_does_not_become_unknown_for_being_rare(language, before, rare, after):
+    assert text(before, {rare: 0.4, "〓": 1.1}, after, language=language) == before + rare + after
