@@ -22,7 +22,7 @@ from mojiflow.storage.arrayfile import Arrays
 # In the order of `Judge.evidence`.
 _WEIGHTS = np.array([-13.91, -4.84, -1.52, 0.38, 4.18, 0.23, -0.81, 0.58])
 # A reader passes over a false hit at a glance, but never learns of a missed one.
-_LEAST_ODDS = 0.5
+_LEAST_ODDS = 1 / 3
 # An alternative this cheap has one chance in five, and is shown whatever the context says.
 _ALWAYS = 15
 # So is an edit in this many letters, since the slip may be in the query, which then reads worse.
