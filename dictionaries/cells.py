@@ -31,11 +31,21 @@ def to_ink(grey: Grey) -> Grey:
     window = 2 * EM_PX // 4 + 1
     paper = cv2.dilate(coarse.max(axis=0, keepdims=True), np.ones((1, window), np.uint8))
     paper = cv2.resize(cv2.blur(paper, (window, 1)), (width, 1)).astype(np.float32)
-    ink = 1 - grey / np.maximum(paper, 1)
-    peaks = ink[height // 5 : -height // 5].max(axis=0)
+    paper = np.maximum(paper[0], 1)
+    peaks = 1 - grey[height // 5 : -height // 5].min(axis=0) / paper
     inked = np.sort(peaks[peaks >= peaks.max() / 2]) if peaks.max() > 0 else peaks
     darkest = max(float(inked[len(inked) * 3 // 4]), _LEAST_CONTRAST)
-    return np.clip(ink * (255 / darkest), 0, 255).astype(np.uint8)
+    return _stretch(np.ascontiguousarray(grey), paper, np.float32(255 / darkest))
+
+
+@njit(cache=True, error_model="numpy")
+def _stretch(grey: Grey, paper: Floats, gain: np.float32) -> Grey:
+    ink = np.empty_like(grey)
+    for y in range(len(grey)):
+        for x in range(len(paper)):
+            depth = (np.float32(1) - np.float32(grey[y, x]) / paper[x]) * gain
+            ink[y, x] = np.uint8(min(max(depth, np.float32(0)), np.float32(255)))
+    return ink
 
 
 @njit(cache=True)

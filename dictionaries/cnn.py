@@ -12,7 +12,6 @@ KEPT_CLASSES = 14
 """More than a span's candidates, since some classes share a label or have none."""
 # The activations of this many cells fit a core's second-level cache.
 _BATCH = 32
-_BLOCK = 64
 # Classes this much less likely than the best, as a logarithm, could never be chosen.
 _HOPELESS = 14.0
 # Features have a spread of about 1.5, so this fills a byte without clipping.
@@ -20,31 +19,24 @@ _FEATURE_SCALE = 16
 
 
 @njit(cache=True)
-def _insert(classes: Ints, costs: Floats, label: int, cost: float) -> None:
-    """Put a class in its place in a sorted row, if it is among the best."""
-    at = len(costs) - 1
-    if cost < costs[at]:
-        while at and costs[at - 1] > cost:
-            classes[at], costs[at] = classes[at - 1], costs[at - 1]
-            at -= 1
-        classes[at], costs[at] = label, cost
-
-
-@njit(cache=True)
 def best_classes(scores: Floats, tops: Floats, classes: Ints, costs: Floats) -> None:
     """Fill in each row's likeliest classes and their costs, given its highest score."""
+    hopeful, last = np.empty(scores.shape[1], np.uint32), costs.shape[1] - 1
     for row in range(len(scores)):
-        total, floor = 0.0, np.float32(tops[row] - _HOPELESS)
-        for first in range(0, scores.shape[1], _BLOCK):
-            block = scores[row, first : first + _BLOCK]
-            # This loop is vectorised, and rules out nearly every block.
-            hopeful = np.int32(0)
-            for i in range(len(block)):
-                hopeful |= block[i] > floor
-            for i in range(len(block) if hopeful else 0):
-                if block[i] > floor:
-                    total += np.exp(block[i] - tops[row])
-                    _insert(classes[row], costs[row], first + i, tops[row] - block[i])
+        own, floor, count = scores[row], np.float32(tops[row] - _HOPELESS), np.uint64(0)
+        # About a tenth pass, in no pattern, so a branch here would often be mispredicted.
+        for label in range(len(own)):
+            hopeful[count] = label
+            count += np.uint64(own[label] > floor)
+        total = 0.0
+        for label in hopeful[:count]:
+            cost, at = tops[row] - own[label], last
+            total += np.exp(-cost)
+            if cost < costs[row, at]:
+                while at and costs[row, at - 1] > cost:
+                    classes[row, at], costs[row, at] = classes[row, at - 1], costs[row, at - 1]
+                    at -= 1
+                classes[row, at], costs[row, at] = label, cost
         costs[row] += np.log(total)
 
 

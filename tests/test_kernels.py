@@ -80,6 +80,17 @@ def test_classes_of_one_label_add_up_and_no_span_is_left_without_a_reading():
     assert np.exp(-merged_costs[0, :3]) == pytest.approx([0.45, 0.35, 0])
 
 
+@given(seeds, st.integers(2, 9))
+def test_a_track_passes_through_its_points_and_runs_on_straight(rng, count):
+    points = np.cumsum(rng.uniform(1, 40, (count, 2)), axis=0)
+    track, order = Track(points, 20.0, False), rng.permutation(count)
+    reached = np.cumsum([0, *np.linalg.norm(np.diff(points, axis=0), axis=1)])
+    assert track.at(reached[order]) == pytest.approx(points[order])
+    assert track.at(np.array(reached[1] / 2)) == pytest.approx(points[:2].mean(axis=0))
+    outside = points[[0, -1]] + np.outer([-5, 7], track.heading)
+    assert track.at(np.array([-5, track.length + 7])) == pytest.approx(outside)
+
+
 @given(seeds, st.sampled_from([0, 90, 180, 270]))
 def test_boxes_return_to_the_source_image(rng, rotation):
     source = np.zeros((30, 50), bool)

@@ -5,12 +5,44 @@ from functools import cached_property
 
 import cv2
 import numpy as np
+from numba import njit
 
 from mojiflow.dictionaries.cells import CELL_PX, EM_PX, to_ink
-from mojiflow.storage.records import Grey, Ints
+from mojiflow.storage.records import Floats, Grey, Ints
 
 # A strip runs on this far past the ink's ends, in case the detector stopped short of a glyph's.
 OVERRUN_EM = 0.4
+
+
+@njit(cache=True)
+def _along(
+    points: np.ndarray, reached: np.ndarray, heading: np.ndarray, distances: np.ndarray
+) -> np.ndarray:
+    found, last = np.empty((len(distances), 2)), 1
+    for i, distance in enumerate(distances):
+        inside = min(max(distance, 0), reached[-1])
+        while last > 1 and reached[last - 1] > inside:
+            last -= 1
+        while reached[last] < inside:
+            last += 1
+        share = (inside - reached[last - 1]) / max(reached[last] - reached[last - 1], 1e-9)
+        for axis in range(2):
+            start, end = points[last - 1, axis], points[last, axis]
+            found[i, axis] = start + share * (end - start) + (distance - inside) * heading[axis]
+    return found
+
+
+@njit(cache=True)
+def _grid(along: np.ndarray, across: np.ndarray, corner: np.ndarray) -> Floats:
+    """The x and the y of each of a strip's pixels, from the corner of the crop that is sampled."""
+    grid = np.empty((2, len(across), len(along)), np.float32)
+    for axis in range(2):
+        middles = (along[:, axis] - corner[axis]).astype(np.float32)
+        for row in range(len(across)):
+            offset = np.float32(across[row, axis])
+            for column in range(len(middles)):
+                grid[axis, row, column] = offset + middles[column]
+    return grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +52,11 @@ class Track:
     em: float
     vertical: bool
     ruby: bool = False
+
+    @cached_property
+    def _plain_points(self) -> np.ndarray:
+        """Of one type and order, so that the kernel is compiled once."""
+        return np.array(self.points, float, order="C")
 
     @cached_property
     def _distances(self) -> np.ndarray:
@@ -46,11 +83,9 @@ class Track:
 
     def at(self, distances: np.ndarray) -> np.ndarray:
         """The points at these distances from the start. Beyond the ends the line runs straight."""
-        inside = np.stack(
-            [np.interp(distances, self._distances, axis) for axis in self.points.T], -1
-        )
-        beyond = distances - np.clip(distances, 0, self.length)
-        return np.asarray(inside + beyond[..., None] * self.heading)
+        flat = np.array(distances, float).ravel()
+        points = _along(self._plain_points, self._distances, self.heading, flat)
+        return points.reshape(*np.shape(distances), 2)
 
     def outlines(self, spans_px: np.ndarray) -> np.ndarray:
         """The four corners on the page of each span of the strip."""
@@ -79,13 +114,7 @@ def cut_strip(page: Grey, track: Track) -> Grey:
         reach = track.em + 2
         x0, y0 = np.clip(piece.min(axis=0) - reach, 0, np.array(page.shape[::-1]) - 1).astype(int)
         x1, y1 = np.maximum(piece.max(axis=0) + reach, (x0 + 1, y0 + 1)).astype(int)
-        xs, ys = (
-            np.add.outer(
-                (across * track.normal[i]).astype(np.float32),
-                (piece[:, i] - corner).astype(np.float32),
-            )
-            for i, corner in enumerate((x0, y0))
-        )
+        xs, ys = _grid(piece, across[:, None] * track.normal, np.array([x0, y0]))
         pieces.append(
             cv2.remap(page[y0:y1, x0:x1], xs, ys, quality, borderMode=cv2.BORDER_REPLICATE)
         )
