@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.pipeline.engine import Stages
+from mojiflow.pipeline.memory import release_freed_memory
 from mojiflow.pipeline.plan import Plan, checked_stages
 from mojiflow.pipeline.watchdog import time_limit
 from mojiflow.storage.commits import Part
@@ -64,6 +65,7 @@ class Batch:
 def extract_lines(batch: Batch) -> Batch:
     """Decode the pages one at a time, and keep only their lines."""
     stages, digests = checked_stages(batch.plan), {}
+    release_freed_memory()
     seconds: dict[str, float] = {}
     pages: list[_Extracted | PageResult] = []
     for document, refs in groupby(batch.refs, lambda ref: ref.document):
@@ -114,6 +116,7 @@ def correct(batch: Batch) -> Batch:
 def write(batch: Batch) -> Part:
     """Store the batch, and return the receipt for the client to commit."""
     checked_stages(batch.plan)
+    release_freed_memory()
     return write_part(batch.plan.root, batch.pages, batch.source_sha256, batch.seconds)
 
 

@@ -25,6 +25,12 @@ def reuse_freed_memory() -> None:
     mallopt(_M_MMAP_THRESHOLD, _LEAST_MAPPED_BYTES)
 
 
+def release_freed_memory() -> None:
+    """Hand back the holes in the heap, which the next stage's arrays of other sizes cannot fill."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 class _NoPandas:
     def find_spec(self, name: str, *_: object) -> None:
         if name == "pandas":

@@ -38,3 +38,19 @@ def test_own_workers_use_arrow_without_pandas():
 
     with defaults_applied(), local_cluster(1, 1) as client:
         assert client.submit(use_arrow).result() == ([1, 2], False)
+
+
+MAKE_HOLES = """
+import psutil
+from mojiflow.pipeline.memory import release_freed_memory
+blocks = [b"x" * size for _ in range(1000) for size in (50_000, 1000)]
+del blocks[::2]
+before = psutil.Process().memory_info().rss
+release_freed_memory()
+print(before - psutil.Process().memory_info().rss)
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the call is glibc's")
+def test_holes_in_the_heap_are_handed_back():
+    assert int(subprocess.check_output([sys.executable, "-c", MAKE_HOLES])) > 30e6
