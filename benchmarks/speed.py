@@ -66,24 +66,18 @@ def against_peers(folder: Path) -> None:
             verticals = [mostly_vertical(read(decode(path)).layout.tracks) for path in images]
             seconds: Counter[str] = Counter()
             stages: Counter[str] = Counter()
-            for _ in range(_ROUNDS):
-                for engine, peer in peers.items() or [("", None)]:
-                    seconds["mojiflow"] += _our_seconds(images, folder / "job", stages) / max(
-                        len(peers), 1
-                    )
-                    if peer:
-                        seconds[engine] += sum(
-                            peer(*page)[1] for page in zip(images, verticals, strict=True)
-                        )
-            count, ours = _ROUNDS * len(images), seconds["mojiflow"]
+            # Our whole job goes before each of the peers' pages, so that all meet the same load.
+            turns = _ROUNDS * list(zip(images, verticals, strict=True))
+            for page in turns:
+                seconds["mojiflow"] += _our_seconds(images, folder / "job", stages) / len(images)
+                for engine, peer in peers.items():
+                    seconds[engine] += peer(*page)[1]
+            count, ours = len(turns), seconds["mojiflow"]
             for engine, total in seconds.items():
                 print(f"{name}: {engine} {total / count:.3f} CPU s, {total / ours:.1f} times ours")
-            count *= max(len(peers), 1)
-            rest = ours / _ROUNDS / len(images) - stages.total() / count
+            stages["the rest"] = ours * len(images) - stages.total()
             print(
-                "  ms:",
-                *(f"{s} {1000 * t / count:.0f}," for s, t in stages.items()),
-                f"the rest {1000 * rest:.0f}",
+                "  ms:", *(f"{s} {1000 * t / count / len(images):.0f}," for s, t in stages.items())
             )
 
 
