@@ -42,7 +42,7 @@ _LEAST_FOR_NGRAM, _LEAST_FOR_WORDS, _LEAST_FOR_THESIS = 1e-3, 2e-2, 2e-3
 SUPPLY_COST = 2.0
 # 〓 stands for every unknown character at once, so the n-gram would prefer it to any one rare
 # character. It costs this much more where it is not the classifier's first choice.
-_RIVAL_UNKNOWN_COST = 3.0
+_RIVAL_UNKNOWN_COST = 1.0
 # A span whose best candidate costs less was read clearly, and is not open to a supplied letter.
 _CLEAR_COST = 0.7
 # Words are looked up this many cuts around a doubt, which holds its word and both neighbours.

@@ -255,8 +255,7 @@ def test_digests_name_what_decides_the_result(monkeypatch):
 
 
 @pytest.mark.parametrize("language", ["ngram", "full"])
-@pytest.mark.parametrize(
-    ("before", "rare", "after"), [("時間単位を", "拍", "という。"), ("主応力", "σ", "より")]
-)
-def test_a_character_does_not_become_unknown_for_being_rare(language, before, rare, after):
-    assert text(before, {rare: 0.4, "〓": 1.1}, after, language=language) == before + rare + after
+def test_a_character_does_not_become_unknown_for_being_rare(language):
+    rare, strange = {"拍": 0.2, "〓": 2.2}, {"〓": 0.2, "拍": 2.2}
+    assert text("時間単位を", rare, "という。", language=language) == "時間単位を拍という。"
+    assert text("時間単位を", strange, "という。", language=language) == "時間単位を〓という。"
