@@ -2,8 +2,8 @@
 # applies only where your own Dask configuration (files, DASK_* variables, dask.config.set) has none.
 
 mojiflow:
-  # The most pages in a batch, which becomes one part of the job. Batches have 16 pages, grow
-  # towards this in runs of more than 16,000 pages, and shrink at the end of a run.
+  # The most pages in a batch, which becomes one part of the job. Batches have 8 pages, grow
+  # towards this in runs of more than 8,000 pages, and shrink at the end of a run.
   batch-pages: 128
   # Batches in flight for each worker thread: one running and one waiting keep it busy.
   batches-per-thread: 2
@@ -20,6 +20,12 @@ mojiflow:
   dask-log-level: critical
 
 distributed:
+  # Dask's own timers would take a twentieth of a core in every process.
+  admin:
+    tick:
+      interval: 500ms
+    system-monitor:
+      interval: 2s
   scheduler:
     # One death may be bad luck. After the second, mojiflow looks for the page that causes it.
     allowed-failures: 1
@@ -34,6 +40,7 @@ distributed:
       target: false
       spill: false
       pause: false
+      monitor-interval: 250ms
     profile:
       # The sampling profiler wakes every 10 ms on a core that has better things to do.
       enabled: false

@@ -4,8 +4,8 @@ from collections import deque
 
 from mojiflow.storage.inventory import PageRef
 
-_USUAL_PAGES = 16
-"""Some seconds of work: little to lose in a crash, and enough to hide the cost of a task."""
+_USUAL_PAGES = 8
+"""Some seconds of work: little to hold or to lose in a crash, and enough to hide a task's cost."""
 _PARTS_A_RUN = 1000
 """Batches grow in a run that would otherwise have more, so that tables are not tiny files."""
 _BATCHES_LEFT_A_THREAD = 4
