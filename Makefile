@@ -24,6 +24,7 @@ lint: $(DEV) links
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	cd .typecheck && "$(BIN)/mypy" --config-file ../pyproject.toml -p mojiflow
+	cd .typecheck && "$(BIN)/lint-imports" --no-cache --no-logo ../pyproject.toml
 
 format: $(DEV)
 	"$(BIN)/ruff" check --fix-only .

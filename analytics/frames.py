@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from mojiflow.storage.commits import PageKey, Part
 from mojiflow.storage.errors import UsageError
-from mojiflow.storage.inventory import natural_key
-from mojiflow.storage.job import JobFolder
-from mojiflow.storage.locations import Location
-from mojiflow.storage.schemas import SCHEMAS
-from mojiflow.storage.stored import PartReader, read_table
-from mojiflow.storage.versions import fetch
+from mojiflow.storage.fs.locations import Location
+from mojiflow.storage.inputs.inventory import natural_key
+from mojiflow.storage.job.commits import PageKey, Part
+from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.schemas import SCHEMAS
+from mojiflow.storage.job.stored import PartReader, read_table
+from mojiflow.storage.job.versions import fetch
 
 if TYPE_CHECKING:
     import pandas as pd

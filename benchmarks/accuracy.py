@@ -17,8 +17,8 @@ from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, require
 from benchmarks.peers import installed_peers
 from benchmarks.printing import printed_pages
 from benchmarks.reading import Read, read
-from mojiflow.dictionaries import scripts
-from mojiflow.dictionaries.charset import load_charset
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.dictionaries.synth.face import Face
 from mojiflow.pipeline.layout.spread import typical_em

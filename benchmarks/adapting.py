@@ -20,15 +20,16 @@ from rapidfuzz.distance import Levenshtein
 import mojiflow
 from benchmarks.material import EVALUATION_FONTS, fitting_fonts, held_out_text, scans, scorer
 from benchmarks.printing import printed_pages
-from mojiflow.dictionaries.charset import load_charset
-from mojiflow.dictionaries.scripts import TO_NARROW, is_kanji
+from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.dictionaries.characters.scripts import TO_NARROW, is_kanji
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.dictionaries.synth.face import Face
 from mojiflow.dictionaries.synth.page import Page
 from mojiflow.dictionaries.synth.typeset import Style
-from mojiflow.pipeline import prototypes, stages
+from mojiflow.pipeline import stages
+from mojiflow.pipeline.adaptation import prototypes
+from mojiflow.storage.job.stored import StoredPage
 from mojiflow.storage.records import Settings
-from mojiflow.storage.stored import StoredPage
 
 _UNKNOWN_CHARACTERS, _EXAMPLES = 5, 3
 _FIT_STEPS, _FIT_RATE = 3000, 0.02

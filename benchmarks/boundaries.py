@@ -10,8 +10,9 @@ from itertools import product
 import numpy as np
 
 from benchmarks.material import SHARED, require
-from mojiflow.dictionaries import boundaries
-from mojiflow.dictionaries.boundaries import (
+from mojiflow.dictionaries.builders.bunsetsu import read_phrases
+from mojiflow.dictionaries.language import boundaries
+from mojiflow.dictionaries.language.boundaries import (
     FIRST_KANA,
     KANA,
     MARK,
@@ -19,9 +20,8 @@ from mojiflow.dictionaries.boundaries import (
     load_markov,
     symbols_of,
 )
-from mojiflow.dictionaries.builders.bunsetsu import read_phrases
-from mojiflow.dictionaries.trie import code_points
-from mojiflow.pipeline.kana import find_boundaries, provisional_odds
+from mojiflow.dictionaries.language.trie import code_points
+from mojiflow.pipeline.correction.kana import find_boundaries, provisional_odds
 
 Sentences = list[list[str]]
 

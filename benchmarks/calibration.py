@@ -1,4 +1,4 @@
-"""Fit the three numbers in pipeline/confidence.py, on synthetic pages of the validation text.
+"""Fit the three numbers in `correction/confidence.py`, on synthetic pages of the validation text.
 
 python -m benchmarks.calibration
 """
@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.losses import varied_pages
 from benchmarks.material import fitting_fonts, held_out_text
 from benchmarks.reading import read
-from mojiflow.dictionaries.charset import SAME_MARK
-from mojiflow.pipeline import confidence
+from mojiflow.dictionaries.characters.charset import SAME_MARK
+from mojiflow.pipeline.correction import confidence
 
 
 def logistic_regression(terms: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -39,7 +39,7 @@ def main() -> None:
 
     rows, verdicts = [], []
     for page in varied_pages(held_out_text("valid"), fitting_fonts(), 36, seed=0):
-        with patch("mojiflow.pipeline.decode.calibrate", record):
+        with patch("mojiflow.pipeline.correction.decode.calibrate", record):
             result = read(page.image)
         glyphs, lines = result.transcript.glyphs, result.transcript.lines
         points = np.concatenate([line.glyphs for line in page.lines])

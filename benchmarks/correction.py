@@ -15,11 +15,11 @@ import numpy as np
 
 from benchmarks.lattices import Sample, effect_on, printed_samples, sample_of, wrong_places
 from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, scans, scorer
-from mojiflow.dictionaries import scripts
 from mojiflow.dictionaries.builders.mecab import read_morphemes
-from mojiflow.dictionaries.charset import load_charset
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.synth.face import Face
-from mojiflow.pipeline.weights import WEIGHTS
+from mojiflow.pipeline.correction.weights import WEIGHTS
 
 LANGUAGES = ("bunsetsu", "ngram", "full")
 _MINCHO, _GOTHIC = ([font] for font in EVALUATION_FONTS.values())

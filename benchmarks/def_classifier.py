@@ -17,12 +17,13 @@ from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, scans, 
 from benchmarks.printing import printed_pages
 from mojiflow.dictionaries.builders.template_samples import draw_samples
 from mojiflow.dictionaries.builders.templates import fit_templates
-from mojiflow.dictionaries.charset import load_charset
+from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.dictionaries.synth.foundry import find_fonts
-from mojiflow.dictionaries.templates import Templates, read_templates
-from mojiflow.pipeline import def_classify, stages
+from mojiflow.dictionaries.vision.templates import Templates, read_templates
+from mojiflow.pipeline import stages
+from mojiflow.pipeline.recognition import template_classify
 from mojiflow.storage.records import Lattice, Settings
 
 THESIS_RATES = {7: 0.962, 8: 0.977, 9: 0.987, 10: 0.985}
@@ -51,7 +52,7 @@ def printed(methods: dict[str, Templates]) -> None:
             layout = stages.extract_lines(page.image, settings)
             spans = stages.segment(layout)
             for name, templates in methods.items():
-                with mock.patch.object(def_classify, "read_templates", return_value=templates):
+                with mock.patch.object(template_classify, "read_templates", return_value=templates):
                     lattice, _ = stages.classify(layout, spans, settings)
                 scores[name, font].append(
                     scorer().score(page.text, _text(layout, lattice, settings))
@@ -78,7 +79,7 @@ def scanned() -> None:
         spans = stages.segment(layout)
         for name, templates in ways.items():
             settings = Settings(classifier="cnn" if name == "cnn" else "def")
-            with mock.patch.object(def_classify, "read_templates", return_value=templates):
+            with mock.patch.object(template_classify, "read_templates", return_value=templates):
                 if number == 0:  # Load and compile.
                     stages.classify(layout, spans, settings)
                 started = time.process_time()

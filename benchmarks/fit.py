@@ -1,4 +1,4 @@
-"""Fit the weights of pipeline/weights.py on the validation text, printed in training fonts.
+"""Fit the weights of `correction/weights.py` on the validation text, printed in training fonts.
 
 python -m benchmarks.fit CLASSIFIER LANGUAGE
 """
@@ -9,9 +9,9 @@ from dataclasses import replace
 
 from benchmarks.lattices import Sample, printed_samples
 from benchmarks.material import SHARED, held_out_text, scorer
-from mojiflow.dictionaries import scripts
-from mojiflow.dictionaries.charset import load_charset
-from mojiflow.pipeline.weights import WEIGHTS, Weights
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.pipeline.correction.weights import WEIGHTS, Weights
 
 FONTS = [
     SHARED / "fonts/train" / name

@@ -25,9 +25,14 @@ from rapidfuzz.distance import Levenshtein
 
 from benchmarks.material import SHARED, require
 from mojiflow.dictionaries.builders.corpus import read_documents, training_files
-from mojiflow.dictionaries.keys import METHODS, KeyIndex
-from mojiflow.dictionaries.letters import Folder
-from mojiflow.dictionaries.lookalikes import ENGLISH, Classes, Lookalikes, load_lookalikes
+from mojiflow.dictionaries.characters.letters import Folder
+from mojiflow.dictionaries.characters.lookalikes import (
+    ENGLISH,
+    Classes,
+    Lookalikes,
+    load_lookalikes,
+)
+from mojiflow.dictionaries.fuzzy_keys.keys import METHODS, KeyIndex
 
 Finder = Callable[[str], Sequence[str]]
 Trials = list[tuple[str, str]]

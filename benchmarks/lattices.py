@@ -12,8 +12,8 @@ from benchmarks.material import require, scorer
 from benchmarks.printing import printed_pages
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.pipeline import stages
-from mojiflow.pipeline.correct import transcribe
-from mojiflow.pipeline.weights import Weights
+from mojiflow.pipeline.correction.correct import transcribe
+from mojiflow.pipeline.correction.weights import Weights
 from mojiflow.storage.records import Grey, Lattice, Line, Settings
 from mojiflow.storage.text import transcript_text
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 
 from mojiflow.dictionaries.builders.corpus import read_documents
-from mojiflow.storage.images import ImageDocument
+from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.records import Grey
 
 SHARED = Path(os.environ.get("MOJIFLOW_SHARED", Path(__file__).resolve().parents[2] / "shared"))

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pypdfium2 as pdfium
 
-from mojiflow.storage.readings import ReadPage, around
+from mojiflow.storage.job.readings import ReadPage, around
 
 PHRASE = 4
 

@@ -16,8 +16,8 @@ import ipadic
 from benchmarks.lattices import Sample, effect, printed_samples, sample_of
 from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, scans
 from mojiflow.dictionaries.builders.mecab import read_morphemes
-from mojiflow.dictionaries.repair import Repairer
-from mojiflow.pipeline.correct import transcribe
+from mojiflow.dictionaries.fuzzy_keys.repair import Repairer
+from mojiflow.pipeline.correction.correct import transcribe
 from mojiflow.storage.records import Transcript
 
 _TERM = re.compile("[一-鿿]{4,12}|[ァ-ー]{4,12}")
@@ -32,7 +32,7 @@ def texts(transcript: Transcript, repairer: Repairer) -> tuple[str, str]:
     return "".join(before), "".join(repairs.get(at, text) for at, text in enumerate(before))
 
 
-@mock.patch("mojiflow.pipeline.correct.mend_user_words", lambda reading, *_: reading)
+@mock.patch("mojiflow.pipeline.correction.correct.mend_user_words", lambda reading, *_: reading)
 def measure(name: str, samples: Sequence[Sample], lexicon: Repairer) -> None:
     """The decoder's own repair is off. The user's list is the best case: every long true term."""
     terms = sorted({term for s in samples for term in _TERM.findall(s.truth.replace("\n", ""))})

@@ -22,18 +22,18 @@ import mojiflow
 from benchmarks.material import EVALUATION_FONTS, SHARED, held_out_text, require
 from benchmarks.pdf_search import with_pdfium, with_poppler
 from benchmarks.printing import printed_pages
-from mojiflow.analytics.evaluation import evaluate
-from mojiflow.analytics.summary import estimated_error
+from mojiflow.analytics.evaluation.errors import evaluate
+from mojiflow.analytics.report.summary import estimated_error
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.options import EXPORT_FORMATS
-from mojiflow.storage.commits import PageEntry, Part
-from mojiflow.storage.files import put, to_json_lines
-from mojiflow.storage.inventory import SOURCES, Document, PageRef
-from mojiflow.storage.job import JobFolder
-from mojiflow.storage.parts import PageResult, parquet, write_part
-from mojiflow.storage.readings import Wanted, load_page
-from mojiflow.storage.versions import describe
-from mojiflow.storage.writer import open_for_writing
+from mojiflow.storage.fs.files import put, to_json_lines
+from mojiflow.storage.inputs.inventory import SOURCES, Document, PageRef
+from mojiflow.storage.job.commits import PageEntry, Part
+from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.parts import PageResult, parquet, write_part
+from mojiflow.storage.job.readings import Wanted, load_page
+from mojiflow.storage.job.versions import describe
+from mojiflow.storage.job.writer import open_for_writing
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples/pages"
 _PART_PAGES = 16

@@ -25,7 +25,7 @@ from benchmarks.material import EVALUATION_FONTS, held_out_text, require
 from benchmarks.printing import printed_pages
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.pipeline import engine
-from mojiflow.storage.job import JobFolder
+from mojiflow.storage.job.folder import JobFolder
 
 _ROOT = Path(__file__).resolve().parent.parent
 _STAGES = {"real": engine.STAGES, "trivial": "benchmarks.trivial_stages"}

@@ -25,12 +25,12 @@ from benchmarks.material import (
     scorer,
 )
 from benchmarks.printing import printed_pages
-from mojiflow.analytics.hits import Hit
-from mojiflow.analytics.search import Searcher
-from mojiflow.analytics.search_context import Judge
-from mojiflow.dictionaries.letters import Folder
+from mojiflow.analytics.search.context import Judge
+from mojiflow.analytics.search.hits import Hit
+from mojiflow.analytics.search.searcher import Searcher
+from mojiflow.dictionaries.characters.letters import Folder
 from mojiflow.dictionaries.synth.compose import Plan
-from mojiflow.storage.arrayfile import Arrays
+from mojiflow.storage.fs.arrayfile import Arrays
 
 Truths = dict[str, str]
 Place = tuple[str, int]
@@ -140,7 +140,7 @@ def measure(name: str, pages: dict[Path, str], work: Path, count: int, least_cer
 
 
 def fit(job: Path, pages: dict[Path, str], count: int) -> None:
-    """A logistic regression for the weights in analytics/search_context.py."""
+    """A logistic regression for the weights in analytics/search/context.py."""
     truths = {path.name: Folder()(truth) for path, truth in pages.items()}
     rows: list[np.ndarray] = []
 

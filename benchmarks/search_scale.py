@@ -23,12 +23,12 @@ import pyarrow.parquet as pq
 import mojiflow
 from benchmarks.material import SHARED, held_out_text, require
 from mojiflow.dictionaries.builders.corpus import read_documents, training_files
-from mojiflow.dictionaries.letters import codes_of, text_of
-from mojiflow.dictionaries.lookalikes import load_lookalikes
-from mojiflow.storage.commits import CommitLog, PageEntry, Part
-from mojiflow.storage.files import StoredFile, put
-from mojiflow.storage.manifest import Manifest, Recipe
-from mojiflow.storage.versions import describe
+from mojiflow.dictionaries.characters.letters import codes_of, text_of
+from mojiflow.dictionaries.characters.lookalikes import load_lookalikes
+from mojiflow.storage.fs.files import StoredFile, put
+from mojiflow.storage.job.commits import CommitLog, PageEntry, Part
+from mojiflow.storage.job.manifest import Manifest, Recipe
+from mojiflow.storage.job.versions import describe
 
 _PAGES, _LINES, _LETTERS = 16, 36, 42
 _PART = _PAGES * _LINES * _LETTERS

@@ -14,18 +14,18 @@ from rapidfuzz.distance import Levenshtein
 
 from benchmarks.lattices import Sample, printed_samples
 from benchmarks.material import EVALUATION_FONTS, held_out_text
-from mojiflow.dictionaries import folding
 from mojiflow.dictionaries.builders.lexicon import compile_lexicon
-from mojiflow.dictionaries.charset import load_charset
-from mojiflow.dictionaries.lexicon import Lexicon, load_lexicon
-from mojiflow.dictionaries.trie import Kind, code_points
-from mojiflow.pipeline.beam import Beam, no_characters, search
-from mojiflow.pipeline.decode import SUPPLY_COST, Decoder
-from mojiflow.pipeline.graph import EDGE, RUN_END, STEP, Graph, Records, spread, union
-from mojiflow.pipeline.lookup import Alphabet
-from mojiflow.pipeline.tagging import parse
-from mojiflow.pipeline.weights import NONE, TAGGING, WEIGHTS
-from mojiflow.pipeline.words import Vocabulary
+from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.dictionaries.language import folding
+from mojiflow.dictionaries.language.lexicon import Lexicon, load_lexicon
+from mojiflow.dictionaries.language.trie import Kind, code_points
+from mojiflow.pipeline.correction.beam import Beam, no_characters, search
+from mojiflow.pipeline.correction.decode import SUPPLY_COST, Decoder
+from mojiflow.pipeline.correction.graph import EDGE, RUN_END, STEP, Graph, Records, spread, union
+from mojiflow.pipeline.correction.lookup import Alphabet
+from mojiflow.pipeline.correction.tagging import parse
+from mojiflow.pipeline.correction.weights import NONE, TAGGING, WEIGHTS
+from mojiflow.pipeline.correction.words import Vocabulary
 
 METHODS = ("Ext1(c1 or c2)", "Ext1(c1)", "Ext(c1 and c2)")
 _WEIGHTS = WEIGHTS["def", "bunsetsu"].words

@@ -12,7 +12,7 @@ from dask_jobqueue import SLURMCluster
 from distributed import Security
 
 from mojiflow import cli
-from mojiflow.pipeline.config import defaults_applied
+from mojiflow.pipeline.cluster.config import defaults_applied
 
 _LIFETIME_SHARE = 0.9
 """Workers retire before Slurm kills them, so that their pages are not blamed for a death."""

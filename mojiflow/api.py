@@ -7,13 +7,13 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mojiflow.analytics.hits import Hit
+from mojiflow.analytics.search.hits import Hit
 from mojiflow.options import make_settings
 from mojiflow.storage.errors import ImageError, MojiflowError, UsageError
-from mojiflow.storage.files import local_path
-from mojiflow.storage.job import JobFolder, Status
-from mojiflow.storage.locations import locate
-from mojiflow.storage.manifest import Manifest
+from mojiflow.storage.fs.files import local_path
+from mojiflow.storage.fs.locations import locate
+from mojiflow.storage.job.folder import JobFolder, Status
+from mojiflow.storage.job.manifest import Manifest
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from dask.dataframe import DataFrame
     from distributed import Client
 
-    from mojiflow.analytics.search import Searcher
-    from mojiflow.pipeline.cluster import Where
+    from mojiflow.analytics.search.searcher import Searcher
+    from mojiflow.pipeline.cluster.connection import Where
     from mojiflow.storage.records import Grey, Settings
-    from mojiflow.storage.words import Words
+    from mojiflow.storage.user_files.words import Words
 
 StrPath = str | os.PathLike[str]
 
@@ -50,7 +50,7 @@ class Job:
 
     def verify(self) -> list[str]:
         """Check every stored file, and describe each fault. The next `run` mends them."""
-        from mojiflow.storage.verify import verify
+        from mojiflow.storage.job.verify import verify
 
         return verify(self._root)
 
@@ -72,7 +72,7 @@ class Job:
         if undo and (language is not None or words is not None):
             raise UsageError("undo takes neither a language nor words")
 
-        from mojiflow.pipeline.revise import correct_job, undo_correction
+        from mojiflow.pipeline.jobs.revise import correct_job, undo_correction
 
         if undo:
             undo_correction(self._root)
@@ -96,9 +96,9 @@ class Job:
         if undo and (teach is not None or encoding is not None):
             raise UsageError("undo takes no file to teach from")
 
-        from mojiflow.pipeline.adapt import adapt
-        from mojiflow.pipeline.revise import undo_adaptation
-        from mojiflow.storage.lessons import read_lessons
+        from mojiflow.pipeline.adaptation.adapt import adapt
+        from mojiflow.pipeline.jobs.revise import undo_adaptation
+        from mojiflow.storage.user_files.lessons import read_lessons
 
         if undo:
             undo_adaptation(self._root, where, progress=progress)
@@ -120,7 +120,7 @@ class Job:
         """Write each document's files into the folder `output`, and return how many."""
         where = choose_where(workers, scheduler, client)
 
-        from mojiflow.pipeline.exporting import export_job
+        from mojiflow.pipeline.jobs.exporting import export_job
 
         return export_job(
             self._root, locate(output), format, where, body_only=body_only, modernize=modernize
@@ -149,14 +149,14 @@ class Job:
         client: "Client | None" = None,
     ) -> list[Hit]:
         """Find a text, best hits first. Pages that are not yet in the index are added first."""
-        from mojiflow.pipeline.mapper import map_on
+        from mojiflow.pipeline.cluster.mapper import map_on
 
         mapper = partial(map_on, choose_where(workers, scheduler, client))
         return self._searcher.search(query, errors=errors, limit=limit, mapper=mapper)
 
     @cached_property
     def _searcher(self) -> "Searcher":
-        from mojiflow.analytics.search import Searcher
+        from mojiflow.analytics.search.searcher import Searcher
 
         return Searcher(self._root)
 
@@ -193,7 +193,7 @@ def run(
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     root = locate(output)
 
-    from mojiflow.pipeline.runner import run_job
+    from mojiflow.pipeline.jobs.runner import run_job
 
     given = [_listed(path, encoding) for path in paths]
     run_job(
@@ -229,7 +229,7 @@ def read(
 
 def decode_pages(image: StrPath, only: int | None = None) -> Iterator["Grey"]:
     """Yield a file's pages, or only one of them. Errors name the file and the page."""
-    from mojiflow.storage.images import ImageDocument
+    from mojiflow.storage.images.document import ImageDocument
 
     path, name = locate(image), os.fspath(image)
     if not (path.is_file() if isinstance(path, Path) else path.exists()):
@@ -275,7 +275,7 @@ def _listed(given: StrPath, encoding: str | None) -> StrPath | list[str]:
     """The paths in the list that `@FILE` names. Any other input is returned as it is."""
     if not isinstance(given, str) or not given.startswith("@") or Path(given).exists():
         return given
-    from mojiflow.storage.usertext import read_text
+    from mojiflow.storage.user_files.decoding import read_text
 
     file = local_path(given[1:])
     # Explorer's "Copy as path" and Excel put quotes round a path.
@@ -289,6 +289,6 @@ def _listed(given: StrPath, encoding: str | None) -> StrPath | list[str]:
 
 
 def _read_words(file: StrPath, encoding: str | None) -> "Words":
-    from mojiflow.dictionaries.user_words import read_words
+    from mojiflow.dictionaries.language.user_words import read_words
 
     return read_words(local_path(file), encoding)

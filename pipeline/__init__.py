@@ -1,1 +1,1 @@
-"""The stages as plain functions, and the Dask graph that runs them."""
+"""How a page is read, and how that is done to a whole job."""

@@ -6,7 +6,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from mojiflow.storage.pixels import dark_on_light
+from mojiflow.storage.images.pixels import dark_on_light
 from mojiflow.storage.records import Grey, Lattice, Line, Settings, Transcript
 
 STAGES = "mojiflow.pipeline.stages"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from mojiflow.dictionaries.cells import CELL_PX, EM_PX
+from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
 from mojiflow.pipeline import stages
 from mojiflow.storage.records import Grey, Lattice, Settings, Transcript
 

@@ -6,17 +6,17 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from mojiflow.dictionaries.cells import EM_PX
 from mojiflow.dictionaries.shipped import digest, model_path
-from mojiflow.pipeline.classify import classify_spans
-from mojiflow.pipeline.correct import language_digests, transcribe
+from mojiflow.dictionaries.vision.cells import EM_PX
+from mojiflow.pipeline.correction.correct import language_digests, transcribe
 from mojiflow.pipeline.layout.bands import force_direction
 from mojiflow.pipeline.layout.detect import detect
 from mojiflow.pipeline.layout.legibility import drop_scraps, find_rotation
 from mojiflow.pipeline.layout.structure import arrange
 from mojiflow.pipeline.layout.trace import mostly_vertical, trace
 from mojiflow.pipeline.layout.track import Track, cut_strip, source_boxes
-from mojiflow.pipeline.segment import Spans, segment_strips
+from mojiflow.pipeline.recognition.classify import classify_spans
+from mojiflow.pipeline.recognition.segment import Spans, segment_strips
 from mojiflow.storage.records import Grey, Lattice, Line, Settings, Transcript
 
 
@@ -72,7 +72,7 @@ def segment(layout: Layout) -> Spans:
 def classify(layout: Layout, spans: Spans, settings: Settings) -> tuple[Lattice, NDArray[np.int8]]:
     """The page's lattice, and a row of features for each of its spans."""
     if settings.classifier == "def":
-        from mojiflow.pipeline.def_classify import classify_with_templates
+        from mojiflow.pipeline.recognition.template_classify import classify_with_templates
 
         spans, candidates, costs, labels, features = classify_with_templates(
             layout, spans, settings

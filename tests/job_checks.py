@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 import zarr
 
 import mojiflow
-from mojiflow.storage.schemas import SCHEMAS
+from mojiflow.storage.job.schemas import SCHEMAS
 
 _WITH_FAKE_STAGES = (
     "import sys; from mojiflow.pipeline import engine; engine.STAGES = 'fake_stages';"

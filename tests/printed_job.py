@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from PIL import Image, ImageDraw
 
-from mojiflow.storage.files import put, to_json_lines
-from mojiflow.storage.inventory import SOURCES, Document, PageRef
-from mojiflow.storage.job import JobFolder
-from mojiflow.storage.manifest import Recipe
-from mojiflow.storage.parts import PageResult, write_part
-from mojiflow.storage.readings import ReadPage, Wanted, around, load_page
+from mojiflow.storage.fs.files import put, to_json_lines
+from mojiflow.storage.inputs.inventory import SOURCES, Document, PageRef
+from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.manifest import Recipe
+from mojiflow.storage.job.parts import PageResult, write_part
+from mojiflow.storage.job.readings import ReadPage, Wanted, around, load_page
+from mojiflow.storage.job.tables import read_page_rows
+from mojiflow.storage.job.writer import open_for_writing
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
     Glyphs,
@@ -21,8 +23,6 @@ from mojiflow.storage.records import (
     Sentence,
     Transcript,
 )
-from mojiflow.storage.tables import read_page_rows
-from mojiflow.storage.writer import open_for_writing
 
 EM, SIDE = 30, 1200
 SURE, UNSURE = 0.99, 0.4

@@ -10,8 +10,8 @@ import mojiflow
 from fake_stages import page_image, save_book, save_page
 from mojiflow import options
 from mojiflow.cli import main
-from mojiflow.storage.export import FORMATS
-from mojiflow.storage.job import JobFolder
+from mojiflow.storage.export.exporter import FORMATS
+from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.records import Settings
 
 

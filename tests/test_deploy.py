@@ -9,7 +9,7 @@ import yaml
 from distributed import Security
 
 from mojiflow.cli import make_parser
-from mojiflow.pipeline.config import defaults_applied
+from mojiflow.pipeline.cluster.config import defaults_applied
 
 DEPLOY = Path(__file__).parent.parent / "deploy"
 

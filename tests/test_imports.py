@@ -1,34 +1,24 @@
-"""Imports run one way, and light commands stay light."""
+"""Folders stay small, and light commands stay light. `make lint` checks the imports' direction."""
 
 import ast
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
-
-import pytest
 
 import mojiflow
 
 ROOT = Path(__file__).parent.parent
-MAY_IMPORT = {
-    "storage": {"storage"},
-    "dictionaries": {"dictionaries", "storage"},
-    "analytics": {"analytics", "dictionaries", "storage"},
-    "pipeline": {"pipeline", "dictionaries", "storage"},
-}
-KNOW_THE_SCHEDULER = {"cluster.py", "dispatch.py", "pool.py", "runner.py"}
+FOLDERS = ("mojiflow", "analytics", "dictionaries", "pipeline", "storage")
 CLUSTER_LIBRARIES = {"dask", "distributed", "zarr", "pyarrow", "pandas"}
-HEAVY_LIBRARIES = CLUSTER_LIBRARIES | {"numpy", "PIL", "cv2", "numba", "onnxruntime", "torch"}
-
-
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path} has a relative import"
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+HEAVY_LIBRARIES = CLUSTER_LIBRARIES | {
+    "numpy",
+    "PIL",
+    "cv2",
+    "numba",
+    "onnxruntime",
+    "skimage",
+    "torch",
+}
 
 
 def loaded_by(*arguments):
@@ -44,21 +34,12 @@ def loaded_by(*arguments):
     return set(done.stderr.decode().split())
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_imports_run_one_way(package):
-    for path in (ROOT / package).rglob("*.py"):
-        for top, *rest in imports_of(path):
-            if top == "mojiflow":
-                assert rest and rest[0] in MAY_IMPORT[package], f"{path} imports {rest}"
-            if top == "distributed":
-                assert package == "pipeline" and path.name in KNOW_THE_SCHEDULER, path
-
-
-def test_every_subpackage_is_installed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {p.parent for package in MAY_IMPORT for p in (ROOT / package).rglob("*.py")}
-    names = {".".join(["mojiflow", *folder.relative_to(ROOT).parts]) for folder in folders}
-    assert set(listed) == {"mojiflow", "mojiflow.commands", *names}
+def test_every_folder_is_small_and_says_what_it_is_for():
+    folders = {path.parent for name in FOLDERS for path in (ROOT / name).rglob("*.py")}
+    assert len(folders) > len(FOLDERS)
+    for folder in folders:
+        assert len(list(folder.glob("*.py"))) <= 18 + 1, folder
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_bytes())), folder
 
 
 def test_help_imports_nothing_heavy():

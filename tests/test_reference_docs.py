@@ -12,7 +12,7 @@ import pytest
 
 import mojiflow
 from mojiflow.cli import make_parser
-from mojiflow.storage.schemas import SCHEMAS
+from mojiflow.storage.job.schemas import SCHEMAS
 
 DOCS = Path(__file__).parent.parent / "docs"
 (_SUBPARSERS,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mojiflow.pipeline.correct import transcribe
+from mojiflow.pipeline.correction.correct import transcribe
 from mojiflow.storage.records import MAX_CANDIDATES, Lattice, Line, Settings
 
 EM = 20

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from mojiflow.dictionaries.scripts import TO_NARROW
+from mojiflow.dictionaries.characters.scripts import TO_NARROW
 from mojiflow.dictionaries.synth.compose import compose
 from mojiflow.dictionaries.synth.damage import Press
 from mojiflow.dictionaries.synth.face import Face

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from mojiflow.storage.commits import CommitLog
-from mojiflow.storage.inventory import Document, PageRef
-from mojiflow.storage.manifest import Manifest, Recipe
-from mojiflow.storage.parts import PageResult, write_part
-from mojiflow.storage.schemas import SCHEMAS
+from mojiflow.storage.inputs.inventory import Document, PageRef
+from mojiflow.storage.job.commits import CommitLog
+from mojiflow.storage.job.manifest import Manifest, Recipe
+from mojiflow.storage.job.parts import PageResult, write_part
+from mojiflow.storage.job.schemas import SCHEMAS
 
 SURE, DOUBTFUL = 0.9999, 0.5
 # 土(士) is a doubtful 土 with the alternative 士, and {12} is one glyph.

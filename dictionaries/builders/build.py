@@ -12,7 +12,7 @@ import numpy as np
 from mojiflow.dictionaries.builders.charset import build_charset, read_old_forms
 from mojiflow.dictionaries.builders.corpus import read_documents, sample_text, training_files
 from mojiflow.dictionaries.builders.ngram import build_ngram
-from mojiflow.dictionaries.charset import Charset, load_charset, read_charset
+from mojiflow.dictionaries.characters.charset import Charset, load_charset, read_charset
 from mojiflow.dictionaries.shipped import MODEL_FILES
 
 logger = logging.getLogger(__name__)
@@ -97,7 +97,7 @@ def build(models: Sequence[str], order: Order) -> None:
     for name in models:
         logger.info("building %s", name)
         if name == "lexicon":
-            from mojiflow.dictionaries.lexicon import load_lexicon
+            from mojiflow.dictionaries.language.lexicon import load_lexicon
 
             load_lexicon()
             continue

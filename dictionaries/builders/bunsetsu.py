@@ -8,10 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from mojiflow.dictionaries.boundaries import COST_STEP, MARK, SYMBOLS, TABLES, Script, symbols_of
 from mojiflow.dictionaries.builders.corpus import training_files
+from mojiflow.dictionaries.language.boundaries import (
+    COST_STEP,
+    MARK,
+    SYMBOLS,
+    TABLES,
+    Script,
+    symbols_of,
+)
+from mojiflow.dictionaries.language.trie import code_points
 from mojiflow.dictionaries.shipped import MODEL_VERSION
-from mojiflow.dictionaries.trie import code_points
 
 _DISCOUNT = 0.85
 _FIELDS: dict[Script, str] = {"kana": "kana", "mixed": "bunsetsu"}

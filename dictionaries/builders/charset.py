@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mojiflow.dictionaries import scripts
 from mojiflow.dictionaries.builders.corpus import read_documents, training_files
-from mojiflow.dictionaries.charset import SAME_MARK, Charset, load_charset
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import SAME_MARK, Charset, load_charset
 from mojiflow.storage.records import UNKNOWN
-from mojiflow.storage.usertext import read_text
+from mojiflow.storage.user_files.decoding import read_text
 
 # The jōyō and jinmeiyō kanji that JIS X 0208 lacks (Unihan's kJoyoKanji and kJinmeiyoKanji).
 _OFFICIAL_KANJI = (

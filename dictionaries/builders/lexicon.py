@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mojiflow.dictionaries import scripts
 from mojiflow.dictionaries.builders.mecab import Morpheme, read_connections, read_morphemes
-from mojiflow.dictionaries.folding import DIGIT_PAIR
-from mojiflow.dictionaries.grammar import Context, connect
-from mojiflow.dictionaries.lexicon import Lexicon
-from mojiflow.dictionaries.trie import ENTRY, Kind, build_trie, frozen
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.language.folding import DIGIT_PAIR
+from mojiflow.dictionaries.language.grammar import Context, connect
+from mojiflow.dictionaries.language.lexicon import Lexicon
+from mojiflow.dictionaries.language.trie import ENTRY, Kind, build_trie, frozen
 
 Row = tuple[str, int, int, int, int, int]
 """A spelling, and the fields of its ENTRY."""

@@ -6,13 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from mojiflow.dictionaries.cells import cut_cells
-from mojiflow.dictionaries.charset import FIRST_CHARACTER, Charset
-from mojiflow.dictionaries.cnn import classify_cells
-from mojiflow.dictionaries.letters import Folder
-from mojiflow.dictionaries.lookalikes import CHEAPEST_EDIT, EDIT, ENGLISH, Classes, Lookalikes
+from mojiflow.dictionaries.characters.charset import FIRST_CHARACTER, Charset
+from mojiflow.dictionaries.characters.letters import Folder
+from mojiflow.dictionaries.characters.lookalikes import (
+    CHEAPEST_EDIT,
+    EDIT,
+    ENGLISH,
+    Classes,
+    Lookalikes,
+)
 from mojiflow.dictionaries.synth.foundry import Font, Foundry
 from mojiflow.dictionaries.synth.lines import SETTING_EM_PX, make_strip
+from mojiflow.dictionaries.vision.cells import cut_cells
+from mojiflow.dictionaries.vision.cnn import classify_cells
 
 Confusions = Mapping[tuple[str, str], float]
 """How often the first letter is read as the second, as a share of its printings."""

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from mojiflow.dictionaries.cells import CELL_PX, FEATURE_WIDTH
-from mojiflow.dictionaries.maps import MAP_COUNT
+from mojiflow.dictionaries.vision.cells import CELL_PX, FEATURE_WIDTH
+from mojiflow.dictionaries.vision.maps import MAP_COUNT
 
 
 def _conv(

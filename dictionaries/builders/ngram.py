@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mojiflow.dictionaries import scripts
-from mojiflow.dictionaries.charset import FIRST_CHARACTER, Charset
-from mojiflow.dictionaries.ngram import (
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import FIRST_CHARACTER, Charset
+from mojiflow.dictionaries.language.ngram import (
     BOUNDARY,
     ORDER,
     SYMBOL_BITS,

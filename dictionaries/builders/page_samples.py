@@ -8,12 +8,13 @@ from functools import partial
 import cv2
 import numpy as np
 
-from mojiflow.dictionaries import maps, scripts
 from mojiflow.dictionaries.builders.samples import Batch, LineSource
+from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.synth.compose import Plan, compose
 from mojiflow.dictionaries.synth.leaf import Copy, TrueLine
 from mojiflow.dictionaries.synth.lines import latin_run
 from mojiflow.dictionaries.synth.page import Capture, Page, photograph
+from mojiflow.dictionaries.vision import maps
 
 FONT_PX = 24
 _CROP_PX = 256

@@ -9,12 +9,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mojiflow.dictionaries import maps
 from mojiflow.dictionaries.builders import networks, page_samples, training
 from mojiflow.dictionaries.builders.samples import Batch, LineSource, cell_batches, strip_batches
-from mojiflow.dictionaries.charset import Charset
+from mojiflow.dictionaries.characters.charset import Charset
 from mojiflow.dictionaries.synth.foundry import Font, Foundry
 from mojiflow.dictionaries.synth.lines import SETTING_EM_PX
+from mojiflow.dictionaries.vision import maps
 
 
 @dataclass(frozen=True)

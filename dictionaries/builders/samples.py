@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from mojiflow.dictionaries import scripts
-from mojiflow.dictionaries.cells import CELL_PX, CUTTER_STRIDE_PX, EM_PX, cut_cells, cutter_planes
-from mojiflow.dictionaries.charset import (
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import (
     FIRST_CHARACTER,
     SAME_MARK,
     SPECK,
@@ -17,6 +16,13 @@ from mojiflow.dictionaries.charset import (
 )
 from mojiflow.dictionaries.synth.foundry import Foundry
 from mojiflow.dictionaries.synth.lines import Strip, latin_run, make_strip
+from mojiflow.dictionaries.vision.cells import (
+    CELL_PX,
+    CUTTER_STRIDE_PX,
+    EM_PX,
+    cut_cells,
+    cutter_planes,
+)
 
 Batch = tuple[NDArray[np.uint8], np.ndarray]
 

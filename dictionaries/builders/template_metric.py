@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mojiflow.dictionaries.line_elements import ELEMENTS
+from mojiflow.dictionaries.vision.line_elements import ELEMENTS
 from mojiflow.storage.records import Floats
 
 # Draws the scatter towards a sphere, so that directions in which it is tiny are not magnified.

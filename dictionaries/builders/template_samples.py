@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from mojiflow.dictionaries import scripts
-from mojiflow.dictionaries.cells import CELL_PX, EM_PX, to_ink
-from mojiflow.dictionaries.charset import FIRST_CHARACTER, SPECK, Charset
-from mojiflow.dictionaries.line_elements import measure_spans
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import FIRST_CHARACTER, SPECK, Charset
 from mojiflow.dictionaries.synth.damage import Press, Scanner, add_specks
 from mojiflow.dictionaries.synth.foundry import Font, Foundry
 from mojiflow.dictionaries.synth.typeset import Style, set_line
+from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX, to_ink
+from mojiflow.dictionaries.vision.line_elements import measure_spans
 from mojiflow.storage.records import Floats, Grey, Ints
 
 _LINE_LENGTH = 32

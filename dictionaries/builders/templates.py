@@ -9,14 +9,20 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mojiflow.dictionaries import scripts
 from mojiflow.dictionaries.builders.template_metric import discriminant, means_of, sharpen
 from mojiflow.dictionaries.builders.template_samples import Samples, draw_samples
-from mojiflow.dictionaries.charset import SPECK, Charset
-from mojiflow.dictionaries.line_elements import ELEMENTS
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import SPECK, Charset
 from mojiflow.dictionaries.synth.foundry import Font
-from mojiflow.dictionaries.templates import KINDS, Templates, box_groups, raw_vectors, to_bytes
-from mojiflow.storage.files import put
+from mojiflow.dictionaries.vision.line_elements import ELEMENTS
+from mojiflow.dictionaries.vision.templates import (
+    KINDS,
+    Templates,
+    box_groups,
+    raw_vectors,
+    to_bytes,
+)
+from mojiflow.storage.fs.files import put
 from mojiflow.storage.records import Floats, Ints
 
 Method = Literal["plain", "root", "projected"]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mojiflow.dictionaries import scripts
+from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.synth.leaf import Area, Copy, Leaf
 from mojiflow.dictionaries.synth.lines import RUBY_KANA, set_beside
 from mojiflow.dictionaries.synth.typeset import Placed, Style

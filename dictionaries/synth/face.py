@@ -8,7 +8,7 @@ import numpy as np
 from fontTools.ttLib import TTFont, TTLibError
 from PIL import Image, ImageDraw, ImageFont
 
-from mojiflow.dictionaries import scripts
+from mojiflow.dictionaries.characters import scripts
 from mojiflow.storage.records import Grey
 
 _TURNED = "ー―─‐−〜～…‥＝：；｜＿（）〔〕［］｛｝〈〉《》「」『』【】〘〙〖〗＜＞－"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mojiflow.dictionaries import scripts
+from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.synth.face import Face
 from mojiflow.dictionaries.synth.typeset import Style
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from mojiflow.dictionaries import scripts
-from mojiflow.dictionaries.cells import CELL_PX, EM_PX, to_ink
+from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.synth import damage
 from mojiflow.dictionaries.synth.typeset import Placed, Style, set_line
+from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX, to_ink
 from mojiflow.storage.records import Floats, Grey
 
 SETTING_EM_PX = 48

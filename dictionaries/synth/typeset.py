@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from mojiflow.dictionaries import scripts
+from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.synth.face import Face, Glyph
 from mojiflow.storage.records import Box, Floats, Grey
 

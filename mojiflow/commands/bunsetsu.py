@@ -5,13 +5,13 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mojiflow.commands import write_result
-from mojiflow.storage.usertext import decode_text, read_text
+from mojiflow.storage.user_files.decoding import decode_text, read_text
 
 
 def bunsetsu(args: Namespace) -> int:
     """Put a space between the bunsetsu of kana text, which may hold errors."""
-    from mojiflow.dictionaries.user_words import read_words
-    from mojiflow.pipeline.kana import split_bunsetsu
+    from mojiflow.dictionaries.language.user_words import read_words
+    from mojiflow.pipeline.correction.kana import split_bunsetsu
 
     words = read_words(Path(args.words), args.encoding) if args.words else ()
     if args.file == "-":

@@ -8,9 +8,9 @@ from mojiflow import api
 from mojiflow.commands import add_body_only, add_output, add_settings, counted, write_result
 from mojiflow.options import CHOICES
 from mojiflow.storage.errors import printable
-from mojiflow.storage.files import to_json
-from mojiflow.storage.job import JobFolder, Status
-from mojiflow.storage.locations import locate
+from mojiflow.storage.fs.files import to_json
+from mojiflow.storage.fs.locations import locate
+from mojiflow.storage.job.folder import JobFolder, Status
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from mojiflow import api
 from mojiflow.commands import add_output, add_settings
 from mojiflow.options import MODELS, make_settings
 from mojiflow.storage.errors import MojiflowError, UsageError
-from mojiflow.storage.files import local_path, put
+from mojiflow.storage.fs.files import local_path, put
 
 _TRAINING_PACKAGES = frozenset({"torch", "onnx", "fontTools"})
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from mojiflow.commands import add_body_only, add_output, write_result
 from mojiflow.storage.errors import UsageError, printable
-from mojiflow.storage.files import local_path, put, to_json
-from mojiflow.storage.job import JobFolder
-from mojiflow.storage.locations import locate
+from mojiflow.storage.fs.files import local_path, put, to_json
+from mojiflow.storage.fs.locations import locate
+from mojiflow.storage.job.folder import JobFolder
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +20,7 @@ _SHOWN_CONFUSIONS = 20
 
 def eval(args: Namespace) -> int:
     """Measure a job's error rate against transcriptions."""
-    from mojiflow.analytics.evaluation import evaluate
+    from mojiflow.analytics.evaluation.errors import evaluate
 
     job, folder = JobFolder(locate(args.job)), local_path(args.truth)
     result = evaluate(job, folder, encoding=args.encoding, body_only=args.body_only)
@@ -55,7 +55,7 @@ def _cells(*cells: object) -> str:
 
 def report(args: Namespace) -> int:
     """Write an HTML report of a job's progress and quality."""
-    from mojiflow.analytics.report import report
+    from mojiflow.analytics.report.page import report
 
     job, output = JobFolder(locate(args.job)), locate(args.output)
     if isinstance(output, Path) and output.is_dir():
@@ -69,7 +69,7 @@ def report(args: Namespace) -> int:
 
 def view(args: Namespace) -> int:
     """Check a job's text against its scans in a web browser."""
-    from mojiflow.analytics.viewer import Viewer
+    from mojiflow.analytics.viewer.server import Viewer
 
     with Viewer(locate(args.job), args.port) as viewer, suppress(KeyboardInterrupt):
         write_result(f"{viewer.url}\n".encode())

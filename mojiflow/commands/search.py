@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import asdict
 
 from mojiflow import api
-from mojiflow.analytics.hits import Hit
+from mojiflow.analytics.search.hits import Hit
 from mojiflow.commands import counted, write_result
 from mojiflow.commands.job import add_where
 from mojiflow.storage.errors import printable
-from mojiflow.storage.files import local_path, to_json_lines
+from mojiflow.storage.fs.files import local_path, to_json_lines
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def _search_arguments(parser: ArgumentParser) -> None:
 @_no_collection()
 def lookup(args: Namespace) -> int:
     """Match misread names against an authority list."""
-    from mojiflow.dictionaries.authority import look_up, open_authority
+    from mojiflow.dictionaries.fuzzy_keys.authority import look_up, open_authority
 
     index = open_authority(local_path(args.keys), args.column, args.encoding)
     results = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from mojiflow.dictionaries import maps
+from mojiflow.dictionaries.vision import maps
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.storage.records import Floats
 

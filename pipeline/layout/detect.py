@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from mojiflow.dictionaries import maps
 from mojiflow.dictionaries.shipped import model_path, open_network
+from mojiflow.dictionaries.vision import maps
 from mojiflow.storage.records import Floats, Grey
 
 _SURVEY_PX = 1500

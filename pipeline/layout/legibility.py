@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mojiflow.dictionaries import maps
-from mojiflow.pipeline.classify import classify_spans
+from mojiflow.dictionaries.vision import maps
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.pipeline.layout.track import Track, cut_strip
-from mojiflow.pipeline.segment import segment_strips
+from mojiflow.pipeline.recognition.classify import classify_spans
+from mojiflow.pipeline.recognition.segment import segment_strips
 from mojiflow.storage.records import UNKNOWN, Grey
 
 _SAMPLE_LINES, _SAMPLE_EM = 5, 8

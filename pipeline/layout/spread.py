@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mojiflow.dictionaries import maps
+from mojiflow.dictionaries.vision import maps
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.pipeline.layout.order import group_by_gaps
 from mojiflow.pipeline.layout.trace import mostly_vertical, slope_of

@@ -5,7 +5,7 @@ from collections import defaultdict
 import cv2
 import numpy as np
 
-from mojiflow.dictionaries import maps
+from mojiflow.dictionaries.vision import maps
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.pipeline.layout.order import Deskew, group_by_gaps, oriented
 from mojiflow.pipeline.layout.track import Track

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial import polynomial
 
-from mojiflow.dictionaries import maps
+from mojiflow.dictionaries.vision import maps
 from mojiflow.pipeline.layout.bands import SIZE_STEP, Band, find_bands
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.pipeline.layout.track import Track

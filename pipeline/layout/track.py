@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numba import njit
 
-from mojiflow.dictionaries.cells import CELL_PX, EM_PX, to_ink
+from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX, to_ink
 from mojiflow.storage.records import Floats, Grey, Ints
 
 # A strip runs on this far past the ink's ends, in case the detector stopped short of a glyph's.

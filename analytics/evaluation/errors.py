@@ -1,0 +1,139 @@
+"""Count a job's errors against transcriptions."""
+
+import logging
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import astuple, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rapidfuzz.distance import Levenshtein
+
+from mojiflow.analytics.evaluation.truth import read_truths
+from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.storage.errors import UsageError
+from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.readings import Wanted, page_loader
+
+log = logging.getLogger(__name__)
+
+UNREADABLE = "▣"
+"""In a transcription, it stands for any one character."""
+_INVISIBLE = re.compile("[\\s\u00ad\u200b-\u200f\u2060\ufeff]")
+_DECOMPOSED = re.compile("[A-Za-z\u3041-\u30ff][\u0300-\u036f\u3099\u309a]+")
+_VARIATION = re.compile("[\ufe00-\ufe0f\U000e0100-\U000e01ef]")
+_MARKS = {"―": "—–‐−-─", "・": "·•", "~": "〜", "〇": "○◯"}
+
+
+def strict(text: str) -> str:
+    """Without white space. Only kana and letters are composed: NFC would destroy old kanji."""
+    text = _INVISIBLE.sub("", text)
+    return _DECOMPOSED.sub(lambda match: unicodedata.normalize("NFC", match[0]), text)
+
+
+@cache
+def _folding() -> dict[int, str]:
+    marks = {ord(mark): one for one, same in _MARKS.items() for mark in same}
+    return marks | {ord(old): new for old, new in load_charset().old_forms.items()}
+
+
+def folded(text: str) -> str:
+    """Also without what depends on the transcriber's habits: widths, old forms, kinds of dash."""
+    text = unicodedata.normalize("NFKC", _VARIATION.sub("", strict(text)))
+    return _INVISIBLE.sub("", text).translate(_folding())
+
+
+def mistakes(truth: str, text: str) -> list[tuple[int, str, str]]:
+    """Each edit: its place, what is printed, and what was read. Either may be empty."""
+    found = []
+    for edit in Levenshtein.editops(truth, text, score_hint=len(truth) // 20):
+        printed = "" if edit.tag == "insert" else truth[edit.src_pos]
+        read = "" if edit.tag == "delete" else text[edit.dest_pos]
+        if not (printed == UNREADABLE and read):
+            found.append((edit.src_pos, printed, read))
+    return found
+
+
+@dataclass(frozen=True)
+class Score:
+    strict_length: int = 0
+    strict_before: int = 0
+    strict_after: int = 0
+    folded_length: int = 0
+    folded_before: int = 0
+    folded_after: int = 0
+    mended: int = 0
+    made: int = 0
+
+    def __add__(self, other: "Score") -> "Score":
+        return Score(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "strict": _rates(self.strict_length, self.strict_before, self.strict_after),
+            "folded": _rates(self.folded_length, self.folded_before, self.folded_after),
+            "mended": self.mended,
+            "made": self.made,
+        }
+
+
+def _rates(length: int, before: int, after: int) -> dict[str, Any]:
+    return {
+        "characters": length,
+        "errors_before": before,
+        "errors_after": after,
+        "cer_before": before / length if length else None,
+        "cer_after": after / length if length else None,
+    }
+
+
+def score(truth: str, first_choice: str, text: str) -> tuple[Score, Counter[tuple[str, str]]]:
+    """The score, and the confusions that are left in the folded text."""
+    exact = [len(mistakes(strict(truth), strict(own))) for own in (first_choice, text)]
+    before, after = (mistakes(folded(truth), folded(own)) for own in (first_choice, text))
+    # One wrong reading in place of another is neither mended nor made.
+    was, now = (Counter(at for at, _, _ in own) for own in (before, after))
+    counts = Score(
+        *(len(strict(truth)), exact[0], exact[1]),
+        *(len(folded(truth)), len(before), len(after)),
+        *((was - now).total(), (now - was).total()),
+    )
+    return counts, Counter((printed, read) for _, printed, read in after)
+
+
+def evaluate(
+    job: JobFolder, folder: Path, *, encoding: str | None = None, body_only: bool = False
+) -> dict[str, Any]:
+    """What `mojiflow eval --json` prints."""
+    part_of = job.log.part_of_page()
+    load = page_loader(job.root, job.log.parts, Wanted(body_only=body_only))
+    rows, total, pending = [], Score(), 0
+    confusions: Counter[tuple[str, str]] = Counter()
+    for truth in read_truths(folder, job.documents, encoding):
+        keys = [(truth.source, page) for page in truth.pages]
+        if not all(key in part_of for key in keys):
+            pending += len(keys)
+            continue
+        pages = [load(part_of[key].name, key) for key in keys]
+        lines = [line for page in pages for line in page.lines if line.role != "ruby"]
+        first, text = "".join(x.first_choice for x in lines), "".join(x.text for x in lines)
+        own, confused = score(truth.text, first, text)
+        if own.folded_after and not own.folded_length:
+            log.warning("the transcription of %s, page %d is empty, but text was read", *keys[0])
+        total += own
+        confusions += confused
+        place = {"source": truth.source, "page": keys[0][1] if len(keys) == 1 else None}
+        failed = any(page.error is not None for page in pages)
+        rows.append(place | {"failed": failed} | own.record())
+    if not rows:
+        raise UsageError(f"every page that {folder} transcribes is still pending")
+    if pending:
+        log.warning("%d of the transcribed pages are left out: the job is unfinished", pending)
+    ranked = sorted(confusions.items(), key=lambda item: (-item[1], item[0]))
+    return {
+        "total": total.record(),
+        "pages": rows,
+        "confusions": [{"truth": t, "text": x, "count": count} for (t, x), count in ranked],
+    }

@@ -1,0 +1,1 @@
+"""A job's progress and quality as one HTML file."""

@@ -1,0 +1,1 @@
+"""Find text in a job, even where it was misread."""

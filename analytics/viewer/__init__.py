@@ -1,0 +1,1 @@
+"""A job's text beside its scans, in a browser."""

@@ -1,0 +1,1 @@
+"""Characters: the classes, their scripts, and which look alike."""

@@ -1,0 +1,1 @@
+"""The models of Japanese: the n-gram, the lexicon and its grammar."""

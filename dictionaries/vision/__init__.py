@@ -1,0 +1,1 @@
+"""The models that look at pixels, and what they are shown."""

@@ -1,0 +1,1 @@
+"""All that knows Dask's scheduler and its workers. It knows nothing of pages' contents."""

@@ -1,0 +1,185 @@
+"""The tasks that take a batch of pages through the stages. A page that raises fails alone.
+
+No task changes its argument, since Dask may run a task twice.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mojiflow.pipeline.cluster.memory import release_freed_memory
+from mojiflow.pipeline.cluster.watchdog import time_limit
+from mojiflow.pipeline.engine import Stages
+from mojiflow.pipeline.jobs.plan import Plan, checked_stages
+from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
+from mojiflow.storage.fs.locations import MissingFileError
+from mojiflow.storage.images.document import ImageDocument
+from mojiflow.storage.images.pixels import dark_on_light
+from mojiflow.storage.inputs.inventory import Document, PageRef
+from mojiflow.storage.job.commits import Part
+from mojiflow.storage.job.parts import PageResult, write_part
+from mojiflow.storage.job.tables import read_page_rows
+from mojiflow.storage.records import Lattice
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Extracted:
+    ref: PageRef
+    size: tuple[int, int]
+    layout: Any
+
+
+@dataclass(frozen=True)
+class _Segmented:
+    page: _Extracted
+    spans: Any
+
+
+@dataclass(frozen=True)
+class _Classified:
+    page: _Extracted
+    lattice: Lattice
+    features: NDArray[np.int8]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Pages between two stages. A page that has failed is already a PageResult."""
+
+    plan: Plan
+    refs: Sequence[PageRef]
+    pages: Sequence[Any] = ()
+    seconds: dict[str, float] = field(default_factory=dict)
+    source_sha256: dict[str, str] = field(default_factory=dict)
+
+
+def extract_lines(batch: Batch) -> Batch:
+    """Decode the pages one at a time, and keep only their lines."""
+    stages, digests = checked_stages(batch.plan), {}
+    release_freed_memory()
+    seconds: dict[str, float] = {}
+    pages: list[_Extracted | PageResult] = []
+    for document, refs in groupby(batch.refs, lambda ref: ref.document):
+        with ImageDocument.of(document) as image:
+            _fetch(image, document)
+            for ref in refs:
+                pages.append(_extract(batch.plan, stages, image, ref, seconds))
+                if ref.page == 1 and (digest := image.sha256()):
+                    digests[document.source] = digest
+    return replace(batch, pages=pages, seconds=seconds, source_sha256=digests)
+
+
+def segment(batch: Batch) -> Batch:
+    """Find the candidate spans."""
+
+    def step(stages: Stages, page: _Extracted) -> _Segmented:
+        return _Segmented(page, stages.segment(page.layout))
+
+    return _advance(batch, "segment", step)
+
+
+def classify(batch: Batch) -> Batch:
+    """Give every span its candidates and features."""
+
+    def step(stages: Stages, cut: _Segmented) -> _Classified:
+        lattice, features = stages.classify(cut.page.layout, cut.spans, batch.plan.settings())
+        if len(features) != len(lattice.line):  # It would shift every later page's features.
+            raise ValueError(f"{len(features)} rows of features for {len(lattice.line)} spans")
+        return _Classified(cut.page, lattice, features)
+
+    return _advance(batch, "classify", step)
+
+
+def correct(batch: Batch) -> Batch:
+    """Choose the text, and turn the page into rows."""
+
+    def step(stages: Stages, classified: _Classified) -> PageResult:
+        page, lattice = classified.page, classified.lattice
+        lines, rotation = page.layout.lines, page.layout.rotation
+        transcript = stages.correct(list(lines), lattice, batch.plan.settings())
+        key = (page.ref.document.source, page.ref.page)
+        rows = read_page_rows(key, page.size, rotation, lines, lattice, transcript)
+        return PageResult(page.ref, rows, classified.features if batch.plan.features else None)
+
+    return _advance(batch, "correct", step)
+
+
+def write(batch: Batch) -> Part:
+    """Store the batch, and return the receipt for the client to commit."""
+    checked_stages(batch.plan)
+    release_freed_memory()
+    return write_part(batch.plan.root, batch.pages, batch.source_sha256, batch.seconds)
+
+
+TASKS: tuple[Callable[[Batch], Any], ...] = (extract_lines, segment, classify, correct, write)
+"""Each takes the result of the one before. Their names are what the dashboard shows."""
+
+
+def _fetch(image: ImageDocument, document: Document) -> None:
+    """Outside the time limit, since a slow store or a long book is no fault of a page."""
+    try:
+        image.fetch()
+    except ImageError:
+        return  # Each page meets it again, and fails.
+    except MissingFileError as error:
+        # Nor is a share that is not mounted, so its pages must not be marked failed.
+        raise MojiflowError(
+            f"a worker cannot find {document.path}: it was removed during the run, or the "
+            "worker does not see the inputs at the same path"
+        ) from error
+
+
+def _extract(
+    plan: Plan, stages: Stages, image: ImageDocument, ref: PageRef, seconds: dict[str, float]
+) -> _Extracted | PageResult:
+    settings = plan.settings()
+    try:
+        with _timed(plan, seconds, "decode"):
+            page = dark_on_light(image.page(ref.page))
+            if ref.document.pages == 1 and (count := image.page_count()) > 1:
+                raise ImageError(f"the file has {count} pages; give it the suffix of its format")
+    except ImageError as error:
+        return _failure(ref, "decode", error)
+    try:
+        with _timed(plan, seconds, "extract_lines"):
+            return _Extracted(
+                ref, (page.shape[1], page.shape[0]), stages.extract_lines(page, settings)
+            )
+    except Exception as error:
+        return _failure(ref, "extract_lines", error)
+
+
+def _advance(batch: Batch, stage: str, step: Callable[[Stages, Any], object]) -> Batch:
+    stages, seconds = checked_stages(batch.plan), dict(batch.seconds)
+    pages = []
+    for ref, page in zip(batch.refs, batch.pages, strict=True):
+        try:
+            with _timed(batch.plan, seconds, stage):
+                pages.append(page if isinstance(page, PageResult) else step(stages, page))
+        except Exception as error:
+            pages.append(_failure(ref, stage, error))
+    return replace(batch, pages=pages, seconds=seconds)
+
+
+@contextmanager
+def _timed(plan: Plan, seconds: dict[str, float], stage: str) -> Iterator[None]:
+    started = time.thread_time()
+    try:
+        with time_limit(plan.time_limit()):
+            yield
+    finally:
+        seconds[stage] = seconds.get(stage, 0) + time.thread_time() - started
+
+
+def _failure(ref: PageRef, stage: str, error: Exception) -> PageResult:
+    log.debug("%s page %d failed in %s", ref.document.source, ref.page, stage, exc_info=error)
+    return PageResult.failure(ref, stage, cause_of(error))

@@ -1,0 +1,23 @@
+"""Cut a run's pages into batches."""
+
+from collections import deque
+
+from mojiflow.storage.inputs.inventory import PageRef
+
+_USUAL_PAGES = 8
+"""Some seconds of work: little to hold or to lose in a crash, and enough to hide a task's cost."""
+_PARTS_A_RUN = 1000
+"""Batches grow in a run that would otherwise have more, so that tables are not tiny files."""
+_BATCHES_LEFT_A_THREAD = 4
+"""Batches shrink as the pages run out, so that all workers finish at about the same time."""
+
+
+def batch_size(pages: int, largest: int) -> int:
+    """The size of a full batch in a run of so many pages."""
+    return min(largest, max(_USUAL_PAGES, pages // _PARTS_A_RUN))
+
+
+def take_batch(pages: deque[PageRef], size: int, threads: int) -> list[PageRef]:
+    """Remove and return the next pages."""
+    share = -(-len(pages) // (_BATCHES_LEFT_A_THREAD * threads))
+    return [pages.popleft() for _ in range(min(size, share))]

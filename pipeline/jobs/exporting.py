@@ -1,0 +1,36 @@
+"""Export a job, on a cluster if it is large or the user names one."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.storage.export.exporter import Receipt, Task, export, format_called
+from mojiflow.storage.fs.locations import Location
+from mojiflow.storage.job.folder import JobFolder
+
+if TYPE_CHECKING:
+    from mojiflow.pipeline.cluster.connection import Where
+
+
+def export_job(
+    root: Location,
+    output: Location,
+    format_name: str,
+    where: "Where",
+    *,
+    body_only: bool = False,
+    modernize: bool = False,
+) -> int:
+    """Return the number of files written."""
+    job = JobFolder(root)
+    small = job.status().done < format_called(format_name).cluster_pages
+
+    def spread(write: Callable[[Task], Receipt], tasks: Sequence[Task]) -> Iterable[Receipt]:
+        if where == 0 or (where is None and (small or len(tasks) == 1)):
+            return map(write, tasks)
+        from mojiflow.pipeline.cluster.fanout import fan_out
+
+        return fan_out(write, tasks, where)
+
+    forms = load_charset().old_forms if modernize else None
+    return export(job, output, format_name, body_only=body_only, forms=forms, spread=spread)

@@ -1,0 +1,137 @@
+"""The tasks that revise stored pages, and what an adapter must offer them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from mojiflow.pipeline.jobs.plan import Plan, checked_stages
+from mojiflow.storage.errors import MojiflowError, cause_of
+from mojiflow.storage.inputs.inventory import Document
+from mojiflow.storage.job.commits import Part
+from mojiflow.storage.job.parts import parquet
+from mojiflow.storage.job.stored import PartReader, StoredPage
+from mojiflow.storage.job.tables import Rows, read_page_rows
+from mojiflow.storage.job.versions import describe, store_aside
+from mojiflow.storage.records import Lattice
+
+_TEXT_TABLES = ("pages", "lines", "sentences", "glyphs")
+
+
+@dataclass(frozen=True)
+class Book:
+    """The pages that were read of one document, or of one folder of page images.
+
+    It may be iterated many times, and holds one part in memory. Lattices and glyphs are those of
+    the job without any adaptation.
+    """
+
+    name: str
+    plan: Plan
+    parts: Sequence[Part]
+    sources: frozenset[str]
+
+    def __len__(self) -> int:
+        return sum(p.source in self.sources and not p.failed for x in self.parts for p in x.pages)
+
+    def __iter__(self) -> Iterator[StoredPage]:
+        pages = [
+            (page, part)
+            for part in self.parts
+            for page in part.pages
+            if page.source in self.sources and not page.failed
+        ]
+        opened, reader = None, None
+        for page, part in pages:
+            if reader is None or part is not opened:
+                opened, reader = part, PartReader(self.plan.root, part, unadapted=True)
+            yield _unadapted(self.plan, part, reader.page((page.source, page.page)))
+
+
+class Adapter(Protocol):
+    """A picklable way to rescore lattices. Neither method may change its arguments."""
+
+    def identity(self) -> str:
+        """A short text that differs whenever the result would."""
+
+    def study(self, book: Book, /) -> Any:
+        """Learn a small picklable object from a book."""
+
+    def rescore(self, learnt: Any, page: StoredPage, /) -> Lattice:
+        """The page's lattice with other candidates, costs and labels, but the same spans."""
+
+
+def book_of(document: Document) -> str:
+    """A file of several pages is a book; single pages form one with the rest of their folder."""
+    return document.source if document.pages > 1 else document.source.rpartition("/")[0] + "/"
+
+
+def study(adapter: Adapter, book: Book) -> Any:
+    """The first pass over a book."""
+    checked_stages(book.plan)
+    return adapter.study(book)
+
+
+def correct(plan: Plan, part: Part) -> Part:
+    """Decode the part's lattices again, adapted or not."""
+    return _decoded(plan, part, PartReader(plan.root, part), {})
+
+
+def unadapt(plan: Plan, part: Part) -> Part:
+    """Decode the lattices that the part had before it was adapted."""
+    tables = {**part.tables, "lattices": part.unadapted_lattices or part.tables["lattices"]}
+    return correct(plan, replace(part, tables=tables, unadapted_lattices=None))
+
+
+def adapt(plan: Plan, part: Part, adapter: Adapter, books: Mapping[str, int], *learnt: Any) -> Part:
+    """Rescore and decode. `books` gives each source's place in `learnt`."""
+    reader = PartReader(plan.root, part, unadapted=True)
+    lattices = {}
+    for stored in reader:
+        lattice = adapter.rescore(learnt[books[stored.source]], _unadapted(plan, part, stored))
+        # Otherwise the rows of features would belong to other spans.
+        for name in ("line", "start", "end"):
+            if not np.array_equal(getattr(lattice, name), getattr(stored.lattice, name)):
+                raise ValueError(f"the adapter changed the spans of {stored.source}")
+        lattices[stored.source, stored.page] = lattice
+    original = part.unadapted_lattices or part.tables["lattices"]
+    return replace(_decoded(plan, part, reader, lattices), unadapted_lattices=original)
+
+
+def _unadapted(plan: Plan, part: Part, page: StoredPage) -> StoredPage:
+    """The stored glyphs of an adapted part would make each adaptation build on the last."""
+    if part.unadapted_lattices is None:
+        return page
+    transcript = checked_stages(plan).correct(list(page.lines), page.lattice, plan.settings())
+    return replace(page, glyphs=transcript.glyphs)
+
+
+def _decoded(
+    plan: Plan, part: Part, reader: PartReader, rescored: Mapping[tuple[str, int], Lattice]
+) -> Part:
+    stages, settings = checked_stages(plan), plan.settings()
+    pages: list[Rows] = []
+    for entry in part.pages:
+        key = (entry.source, entry.page)
+        old = reader.rows("pages", key)
+        if entry.failed:
+            pages.append({"pages": old})
+            continue
+        (row,), lines = old.to_pylist(), reader.lines(key)
+        lattice = rescored[key] if rescored else reader.lattice(key)
+        try:
+            transcript = stages.correct(list(lines), lattice, settings)
+        except Exception as error:
+            raise MojiflowError(
+                f"cannot correct {entry.source}, page {entry.page}: {cause_of(error)}; "
+                "the job keeps its earlier result"
+            ) from error
+        size = (row["width"], row["height"])
+        pages.append(read_page_rows(key, size, row["rotation"], lines, lattice, transcript))
+    tables = dict(part.tables)
+    for table in [*_TEXT_TABLES, *(["lattices"] if rescored else [])]:
+        data = parquet(table, pages)
+        if describe(tables[table].path, data) != tables[table]:
+            tables[table] = store_aside(plan.root, tables[table].path, data)
+    return replace(part, tables=tables)

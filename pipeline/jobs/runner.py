@@ -1,0 +1,87 @@
+"""A run from end to end: list the inputs, read what the job lacks, commit each part."""
+
+import logging
+from collections import deque
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+from mojiflow.pipeline.cluster.config import defaults_applied, positive_setting
+from mojiflow.pipeline.cluster.connection import Where, connect
+from mojiflow.pipeline.cluster.dispatch import Dispatcher, Work
+from mojiflow.pipeline.cluster.pool import Pool
+from mojiflow.pipeline.jobs.batch import TASKS, Batch
+from mojiflow.pipeline.jobs.batching import batch_size, take_batch
+from mojiflow.pipeline.jobs.plan import Plan
+from mojiflow.pipeline.jobs.progress import progress_bar
+from mojiflow.storage.fs.locations import Location
+from mojiflow.storage.inputs.catalogue import enlist
+from mojiflow.storage.inputs.inventory import PageRef
+from mojiflow.storage.inputs.sources import Given, find_images
+from mojiflow.storage.job.commits import Part
+from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.parts import PageResult, write_part
+from mojiflow.storage.job.sweep import sweep
+from mojiflow.storage.job.writer import forget_other_revisions, open_for_writing
+from mojiflow.storage.records import Settings
+from mojiflow.storage.user_files.words import store_words
+
+log = logging.getLogger(__name__)
+
+
+def run_job(
+    inputs: Sequence[Given],
+    root: Location,
+    settings: Settings,
+    where: Where,
+    *,
+    features: bool,
+    retry_failed: bool,
+    progress: bool,
+) -> None:
+    """Bring the job at `root` up to date with its inputs."""
+    listing = find_images(inputs, root)
+    plan = Plan.make(root, settings, features=features)
+    with defaults_applied(), open_for_writing(root, plan.recipe()) as job:
+        store_words(root, settings.words)
+        pages = enlist(job, listing, retry_failed=retry_failed)
+        del listing
+        if pages:
+            forget_other_revisions(job)
+            plan = replace(plan, page_seconds=positive_setting("mojiflow.page-seconds"))
+            _read(job, plan, pages, where, progress)
+            sweep(job)
+        parts = job.log.parts.values()
+        if job.manifest.adaptation is not None and not all(p.unadapted_lattices for p in parts):
+            log.warning("the pages read since `adapt` are not adapted; run `adapt` again")
+
+
+def _read(job: JobFolder, plan: Plan, pages: list[PageRef], where: Where, progress: bool) -> None:
+    work = _work(plan, batch_size(len(pages), positive_setting("mojiflow.batch-pages")))
+    held = sum(len(part.pages) for part in job.log.parts.values())
+    with connect(where, len(pages)) as client, progress_bar(len(pages), held, progress) as tick:
+        if client is None:
+            parts = _in_this_process(work, deque(pages))
+        else:
+            parts = Dispatcher(Pool(client), work, pages).parts()
+        with closing(parts):
+            for part in parts:
+                job.log.commit([part])
+                tick(part)
+
+
+def _work(plan: Plan, size: int) -> Work:
+    def take(pages: deque[PageRef], threads: int) -> list[PageRef]:
+        return take_batch(pages, size, threads)
+
+    def give_up(ref: PageRef, stage: str, cause: str) -> Part:
+        return write_part(plan.root, [PageResult.failure(ref, stage, cause)], {}, {})
+
+    return Work(take, partial(Batch, plan), TASKS, give_up, plan.page_seconds)
+
+
+def _in_this_process(work: Work, pages: deque[PageRef]) -> Generator[Part, None, None]:
+    pool = Pool(None)
+    while pages:
+        yield pool.chain(work.tasks, work.begin(work.take(pages, 1)))

@@ -1,0 +1,118 @@
+"""Candidate characters for each span, with the classifier's priors moved to suit the page."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import SPECK, STRANGER, WRONG_CUT, read_charset
+from mojiflow.dictionaries.shipped import model_path
+from mojiflow.dictionaries.vision.cells import CELL_PX, cut_cells
+from mojiflow.dictionaries.vision.cnn import classify_cells
+from mojiflow.pipeline.recognition.segment import Spans
+from mojiflow.storage.records import MAX_CANDIDATES, Floats, Grey, Ints
+
+_KINDS = 7
+_PLAIN, _HIRAGANA, _HENTAIGANA, _SMALL_KANA, _NEW_FORM, _OLD_FORM, _STRANGER = range(_KINDS)
+# Where nearly all glyphs are sure, one that fits no class is a stranger; where many are not, it is
+# damaged. These are shares of doubtful glyphs, and what a stranger costs at each.
+_STRANGER_COSTS = (0.02, 0.12), (-3.5, 3.0)
+_SURE_COST = 0.2
+# A span with no likely class can still be passed over, as a speck of this cost.
+_LAST_RESORT = 15.0
+_CELLS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True)
+class _Classes:
+    labels: tuple[str, ...]
+    label_of: Ints
+    kind_of: Ints
+    kind_shares: np.ndarray
+
+
+@cache
+def _classes(path: Path) -> _Classes:
+    charset = read_charset(path)
+    numbers = {label: i for i, label in enumerate(dict.fromkeys(charset.labels))}
+    label_of = np.array([numbers[label] for label in charset.labels], np.int32)
+    label_of[WRONG_CUT] = -1
+    modern = set(charset.old_forms.values())
+
+    def kind(shape: str) -> int:
+        if shape and shape in scripts.SMALL_KANA:
+            return _SMALL_KANA
+        if scripts.is_hentaigana(shape) or scripts.is_hiragana(shape):
+            return _HENTAIGANA if scripts.is_hentaigana(shape) else _HIRAGANA
+        return _OLD_FORM if shape in charset.old_forms else _NEW_FORM if shape in modern else _PLAIN
+
+    kind_of = np.array([kind(shape) for shape in charset.shapes], np.int32)
+    kind_of[STRANGER] = _STRANGER
+    return _Classes(tuple(numbers), label_of, kind_of, np.bincount(kind_of, charset.shares, _KINDS))
+
+
+def _kind_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
+    """A book has hentaigana or none, and old kanji or new. The sure glyphs say which."""
+    seen = np.bincount(known.kind_of[classes[costs[:, 0] < _SURE_COST, 0]], minlength=_KINDS)
+    extra = np.zeros(_KINDS, np.float32)
+    surprise = np.log(known.kind_shares + 1e-9) - np.log(seen + np.array([1, 20, 0.3, 1, 2, 1, 1]))
+    extra[_HENTAIGANA] = np.clip(surprise[_HENTAIGANA] - surprise[_HIRAGANA], 0, 4)
+    oldness = np.clip(surprise[_NEW_FORM] - surprise[_OLD_FORM], -3, 1.5)
+    extra[_OLD_FORM], extra[_NEW_FORM] = max(-oldness, 0), max(oldness, 0)
+    # Small kana came into general use with the new kanji.
+    extra[_SMALL_KANA] = np.clip(
+        np.log((seen[_OLD_FORM] + 1) / (seen[_NEW_FORM] + 3 * seen[_SMALL_KANA] + 1)) * 1.5, 0, 3
+    )
+    characters = max(1, (classes[:, 0] > STRANGER).sum())
+    sure = ((classes[:, 0] > STRANGER) & (costs[:, 0] < _SURE_COST)).sum()
+    extra[_STRANGER] = np.interp(1 - sure / characters, *_STRANGER_COSTS)
+    return extra
+
+
+@njit(cache=True)
+def merge_candidates(labels: Ints, costs: Floats, speck: int) -> tuple[Ints, Floats]:
+    """Add up the probabilities of equal labels, drop negative ones, and sort. No row is empty."""
+    merged = np.full((len(labels), MAX_CANDIDATES), -1, np.int32)
+    merged_costs = np.full(merged.shape, np.inf, np.float32)
+    for row in range(len(labels)):
+        own = np.where(labels[row] < 0, 0, np.exp(-costs[row].astype(np.float64)))
+        for i in range(len(own)):
+            for j in range(i):
+                if labels[row, i] == labels[row, j]:
+                    own[j], own[i] = own[j] + own[i], 0
+        merged[row, 0], merged_costs[row, 0] = speck, _LAST_RESORT
+        for rank in range(MAX_CANDIDATES):
+            best = np.argmax(own)
+            if own[best] > 0:
+                merged[row, rank], merged_costs[row, rank] = (
+                    labels[row, best],
+                    max(0, -np.log(own[best])),
+                )
+                own[best] = 0
+    return merged, merged_costs
+
+
+def classify_spans(
+    strips: Sequence[Grey], verticals: Sequence[bool], spans: Spans
+) -> tuple[Ints, Floats, tuple[str, ...], NDArray[np.int8]]:
+    """Candidates, their costs, the labels that they index, and features."""
+    results = []
+    for first in range(0, max(len(spans.line), 1), _CELLS_AT_ONCE):
+        line, extent = (c[first : first + _CELLS_AT_ONCE] for c in (spans.line, spans.extent_px))
+        cells = [cut_cells(strips[i], extent[line == i], verticals[i]) for i in np.unique(line)]
+        results.append(
+            classify_cells(np.concatenate([np.empty((0, 2, CELL_PX, CELL_PX), np.uint8), *cells]))
+        )
+    classes, costs, features = (np.concatenate(column) for column in zip(*results, strict=True))
+    known = _classes(model_path("charset"))
+    # The shifts are shared out again, so that a glyph that is plainly of a rare kind stays cheap.
+    shifted = costs + _kind_costs(known, classes, costs)[known.kind_of[classes]]
+    shifted += np.log(np.exp(-shifted).sum(axis=1) / np.exp(-costs).sum(axis=1))[:, None]
+    labels = np.where(classes < 0, -1, known.label_of[classes])
+    candidates, merged_costs = merge_candidates(labels, shifted, known.label_of[SPECK])
+    return candidates, merged_costs, known.labels, features

@@ -1,0 +1,1 @@
+"""Write a job's results as files: a module a format."""

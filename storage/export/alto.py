@@ -1,0 +1,102 @@
+"""A page as ALTO 4.4."""
+
+from collections.abc import Iterator
+from typing import get_args
+from xml.etree.ElementTree import Element
+
+from mojiflow.storage.export.markup import (
+    SCHEMA_INSTANCE,
+    add,
+    document,
+    line_id,
+    ruby_base,
+    version,
+)
+from mojiflow.storage.job.readings import Candidate, Glyph, ReadLine, ReadPage
+from mojiflow.storage.records import Box, Role
+
+NAMESPACE = "http://www.loc.gov/standards/alto/ns-v4#"
+_SCHEMA = "http://www.loc.gov/standards/alto/v4/alto-4-4.xsd"
+_DIRECTIONS = {"horizontal": "ltr", "vertical": "ttb", "right-to-left": "rtl"}
+
+
+def alto(page: ReadPage) -> bytes:
+    root = Element("alto", xmlns=NAMESPACE, SCHEMAVERSION="4.4")
+    root.attrib |= {"xmlns:xsi": SCHEMA_INSTANCE, "xsi:schemaLocation": f"{NAMESPACE} {_SCHEMA}"}
+    _describe(add(root, "Description"), page)
+    tags = add(root, "Tags")
+    for role in get_args(Role):
+        add(tags, "LayoutTag", ID=role, LABEL=role)
+    blocks = {f"p{page.page}_b{n}": block for n, block in enumerate(page.blocks())}
+    if ordered := [name for name, block in blocks.items() if block.role != "ruby"]:
+        group = add(add(root, "ReadingOrder"), "OrderedGroup", ID="order")
+        for name in ordered:
+            add(group, "ElementRef", ID=f"order_{name}", REF=name)
+    sheet = add(
+        add(root, "Layout"),
+        "Page",
+        ID=f"p{page.page}",
+        PHYSICAL_IMG_NR=page.page,
+        WIDTH=page.width,
+        HEIGHT=page.height,
+        PC=page.confidence,
+        # The text lies as far anticlockwise as the page must be turned clockwise.
+        ROTATION=page.rotation,
+        LANG="ja",
+    )
+    space = add(sheet, "PrintSpace", **_place((0, 0, page.width, page.height)))
+    for name, block in blocks.items():
+        style = {"TAGREFS": block.role, "BASEDIRECTION": _DIRECTIONS[block.direction]}
+        element = add(space, "TextBlock", ID=name, **_place(block.box), **style)
+        for line in block.lines:
+            own = add(element, "TextLine", ID=line_id(page, line.line), **_place(line.box), **style)
+            if base := ruby_base(page, line):
+                tag = f"{own.get('ID')}_base"
+                add(tags, "OtherTag", ID=tag, TYPE="ruby_base", LABEL="{} {} {}".format(*base))
+                own.set("TAGREFS", f"{block.role} {tag}")
+            _fill(own, page, line)
+    return document(root)
+
+
+def _describe(description: Element, page: ReadPage) -> None:
+    add(description, "MeasurementUnit", "pixel")
+    add(add(description, "sourceImageInformation"), "fileName", page.source)
+    software = add(add(description, "Processing", ID="ocr"), "processingSoftware")
+    add(software, "softwareName", "mojiflow")
+    add(software, "softwareVersion", version())
+
+
+def _fill(element: Element, page: ReadPage, line: ReadLine) -> None:
+    for number, word in enumerate(line.words()):
+        if number:
+            add(element, "SP")
+        string = add(element, "String", CONTENT=word.text, **_place(word.box), WC=word.confidence)
+        for glyph in word.glyphs:
+            for text, box, variants in _characters(glyph, page.rotation):
+                own = add(string, "Glyph", CONTENT=text, **_place(box), GC=glyph.confidence)
+                for variant in variants:
+                    add(own, "Variant", CONTENT=variant.text, VC=variant.probability)
+
+
+def _characters(glyph: Glyph, rotation: int) -> Iterator[tuple[str, Box, list[Candidate]]]:
+    """ALTO's glyph is one character, so two digits in a cell share its box, side by side."""
+    count = len(glyph.text)
+    if count == 1:
+        yield glyph.text, glyph.box, glyph.alternatives
+        return
+    axis = rotation // 90 % 2
+    low, length = glyph.box[axis], glyph.box[axis + 2] - glyph.box[axis]
+    for number, text in enumerate(glyph.text):
+        at = count - 1 - number if rotation in (90, 180) else number
+        box = list(glyph.box)
+        box[axis], box[axis + 2] = low + length * at // count, low + length * (at + 1) // count
+        variants: dict[str, float] = {}
+        for other, probability in glyph.alternatives:
+            if len(other) == count and other[number] != text:
+                variants.setdefault(other[number], probability)
+        x0, y0, x1, y1 = box
+        yield text, (x0, y0, x1, y1), list(map(Candidate, variants, variants.values()))
+
+
+def _place(box: Box) -> dict[str, int]:
+    return {"HPOS": box[0], "VPOS": box[1], "WIDTH": box[2] - box[0], "HEIGHT": box[3] - box[1]}

@@ -1,0 +1,217 @@
+"""Export a job in tasks of a few documents, each of which holds one page in memory at a time."""
+
+import logging
+import tempfile
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from mojiflow.storage.errors import MojiflowError, UsageError
+from mojiflow.storage.export import flat
+from mojiflow.storage.export.alto import alto
+from mojiflow.storage.export.hocr import hocr
+from mojiflow.storage.export.page_xml import page_xml
+from mojiflow.storage.export.pdf.document import searchable_pdf
+from mojiflow.storage.fs.files import TEMPORARY_PREFIX
+from mojiflow.storage.fs.locations import Location, patiently
+from mojiflow.storage.images.document import ImageDocument
+from mojiflow.storage.inputs.inventory import Document
+from mojiflow.storage.job.commits import Part
+from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.readings import ReadPage, Wanted, page_loader
+from mojiflow.storage.job.versions import DamagedFileError
+
+log = logging.getLogger(__name__)
+
+TASK_PAGES = 64
+"""A few seconds of work. Neighbouring tasks both read the part that lies between them."""
+
+Files = Iterator[tuple[str, Iterable[bytes]]]
+"""A document's files: what follows its name, and the contents."""
+
+
+@dataclass(frozen=True)
+class Format:
+    files: Callable[[Document, Iterable[ReadPage]], Files]
+    wanted: Wanted
+    cluster_pages: int
+    """From here on, the work takes longer than starting a local cluster."""
+
+
+def _one_file(
+    suffix: str, write: Callable[[Iterable[ReadPage]], Iterable[bytes]]
+) -> Callable[[Document, Iterable[ReadPage]], Files]:
+    return lambda _, pages: iter([(suffix, write(pages))])
+
+
+def _file_a_page(
+    suffix: str, write: Callable[[ReadPage], bytes]
+) -> Callable[[Document, Iterable[ReadPage]], Files]:
+    return lambda document, pages: (
+        (suffix if document.pages == 1 else f"/{page.page:04}{suffix}", [write(page)])
+        for page in pages
+        if page.error is None
+    )
+
+
+def _pdf(document: Document, pages: Iterable[ReadPage]) -> Files:
+    with ImageDocument.of(document) as images:
+        yield ".pdf", searchable_pdf(pages, images)
+
+
+_EVERYTHING = Wanted(glyphs=True, candidates=True)
+FORMATS = {
+    "txt": Format(_one_file(".txt", flat.txt), Wanted(), 10_000),
+    "jsonl": Format(_one_file(".jsonl", flat.jsonl), Wanted(), 10_000),
+    "csv": Format(_one_file(".csv", flat.spreadsheet), Wanted(), 10_000),
+    "alto": Format(_file_a_page(".alto.xml", alto), _EVERYTHING, 300),
+    "page": Format(_file_a_page(".page.xml", page_xml), _EVERYTHING, 300),
+    "hocr": Format(_one_file(".hocr", hocr), _EVERYTHING, 300),
+    "pdf": Format(_pdf, Wanted(glyphs=True), 300),
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs, so that none reads the job's whole log."""
+
+    root: Location
+    output: Location
+    format: str
+    wanted: Wanted
+    documents: list[tuple[Document, list[str]]] = field(default_factory=list)
+    """Each with the part of each of its pages."""
+    parts: dict[str, Part] = field(default_factory=dict)
+
+
+@dataclass
+class Receipt:
+    files: int = 0
+    last_file: Location | None = None
+    problems: list[str] = field(default_factory=list)
+
+
+Spread = Callable[[Callable[[Task], Receipt], Sequence[Task]], Iterable[Receipt]]
+
+
+def export(
+    job: JobFolder,
+    output: Location,
+    format_name: str,
+    *,
+    body_only: bool = False,
+    forms: Mapping[str, str] | None = None,
+    spread: Spread = map,
+) -> int:
+    """Write every document that has no pending page, and return the number of files."""
+    wanted = replace(
+        format_called(format_name).wanted,
+        body_only=body_only,
+        forms={ord(old): new for old, new in (forms or {}).items()},
+    )
+    _check_output(job, output, format_name)
+    written = missing = 0
+    for receipt in spread(
+        write_documents, _tasks(job, Task(job.root, output, format_name, wanted))
+    ):
+        if receipt.files and not written:
+            _check_shared(receipt.last_file)
+        written += receipt.files
+        missing += len(receipt.problems)
+        for problem in receipt.problems:
+            log.error("%s", problem)
+    status = job.status()
+    if status.failed:
+        log.warning("%d of the pages failed, and have no text", status.failed)
+    if status.pending:
+        log.warning("the job is unfinished: documents with pending pages are left out")
+    if missing:
+        raise MojiflowError(f"{missing} of the documents could not be exported; the others were")
+    return written
+
+
+def format_called(name: str) -> Format:
+    if name not in FORMATS:
+        raise UsageError(f"there is no format {name!r}; choose from {', '.join(FORMATS)}")
+    return FORMATS[name]
+
+
+def _check_output(job: JobFolder, output: Location, format_name: str) -> None:
+    if isinstance(output, Path) and output.exists() and not output.is_dir():
+        raise UsageError(f"{output} is not a folder")
+    if output.resolve() == job.root.resolve():
+        raise UsageError(f"{output} is the job itself; export to another folder")
+    if format_name == "pdf":
+        inputs = {d.path for d in job.documents if d.path.endswith(".pdf")}
+        folders = {str(output), str(output.resolve())}
+        for target in (f"{folder}/{d.source}.pdf" for d in job.documents for folder in folders):
+            if target in inputs:
+                raise UsageError(f"{target} is one of the job's inputs; export to another folder")
+
+
+def _check_shared(file: Location | None) -> None:
+    if file is not None and not file.exists():
+        raise MojiflowError(
+            f"a worker wrote {file}, but it is not here; export to a folder or a URL that the "
+            "workers share with this machine"
+        )
+
+
+def _tasks(job: JobFolder, blank: Task) -> list[Task]:
+    part_of = job.log.part_of_page()
+    failed = {(p.source, p.page) for part in job.parts() for p in part.pages if p.failed}
+    tasks, held = [], TASK_PAGES
+    for document in job.documents:
+        keys = [(document.source, page) for page in range(1, document.pages + 1)]
+        # A file without text would pass for a blank page; only jsonl says that it failed.
+        if failed.issuperset(keys) and blank.format != "jsonl":
+            continue
+        if all(key in part_of for key in keys):
+            if held >= TASK_PAGES:
+                tasks.append(replace(blank, documents=[], parts={}))
+                held = 0
+            held += len(keys)
+            tasks[-1].documents.append((document, [part_of[key].name for key in keys]))
+            tasks[-1].parts.update((part_of[key].name, part_of[key]) for key in keys)
+    return tasks
+
+
+def write_documents(task: Task) -> Receipt:
+    """One document's trouble, such as a scan that has been moved, does not stop the others."""
+    load, receipt = page_loader(task.root, task.parts, task.wanted), Receipt()
+    for document, parts in task.documents:
+        pages = (load(part, (document.source, n)) for n, part in enumerate(parts, 1))
+        try:
+            for suffix, chunks in FORMATS[task.format].files(document, pages):
+                file = task.output / (document.source + suffix)
+                _stream(file, chunks)
+                receipt.files, receipt.last_file = receipt.files + 1, file
+        except DamagedFileError:
+            raise
+        except MojiflowError as error:
+            receipt.problems.append(f"{document.source}: {error}")
+        except OSError as error:
+            receipt.problems.append(f"{document.source}: {error.strerror} in {task.output}")
+    return receipt
+
+
+def _stream(file: Location, chunks: Iterable[bytes]) -> None:
+    """Write a file so that it appears whole or not at all."""
+    if isinstance(file, Path):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        temporary = file.with_name(TEMPORARY_PREFIX + uuid.uuid4().hex)
+        try:
+            with temporary.open("wb") as stream:
+                stream.writelines(chunks)
+            temporary.replace(file)
+        finally:
+            temporary.unlink(missing_ok=True)
+        return
+    store, path = file.on_store()
+    with tempfile.TemporaryDirectory() as folder:
+        whole = Path(folder, "export")
+        _stream(whole, chunks)
+        if not store.async_impl:  # An object store has no folders.
+            patiently("write", file, lambda: store.makedirs(path.rpartition("/")[0], exist_ok=True))
+        patiently("write", file, lambda: store.put_file(str(whole), path))

@@ -1,0 +1,1 @@
+"""The searchable PDF: scans under invisible text."""

@@ -1,0 +1,1 @@
+"""Decode documents into pages of pixels."""

@@ -1,0 +1,173 @@
+"""An input document of any format, on any store, as pages of grey."""
+
+import hashlib
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Self
+
+from PIL import Image
+
+from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
+from mojiflow.storage.fs.locations import Location, locate
+from mojiflow.storage.images.pixels import Encoded, Pages
+from mojiflow.storage.images.rasters import RasterPages, is_raster, is_tiff_of_one_page
+from mojiflow.storage.inputs.inventory import Document
+from mojiflow.storage.inputs.opening import open_lazily, open_whole
+from mojiflow.storage.records import Grey
+
+FORMATS = "PNG, JPEG, TIFF, PDF, JPEG 2000, WebP or BMP"
+_JPEG_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".jp2", ".j2k", ".jpx", ".jpf")
+ONE_PAGE_SUFFIXES = (*_JPEG_SUFFIXES, ".png", ".webp", ".bmp")
+SUFFIXES = (*ONE_PAGE_SUFFIXES, ".tif", ".tiff", ".pdf")
+_HEAD_BYTES = 1024
+"""Readers of PDF allow this much before its signature."""
+
+
+class ImageDocument:
+    """Opened at first use and kept open, so that a long file is walked once. Pages count from 1."""
+
+    def __init__(self, path: str | Location, member: str | None = None) -> None:
+        self._file, self._member = locate(path), member
+        self._size: int | None = None
+        self._stream: IO[bytes] | None = None
+        self._pages: Pages | None = None
+
+    @classmethod
+    def of(cls, document: Document) -> Self:
+        """A job's document. Using it raises MojiflowError if its size is no longer the same."""
+        opened = cls(document.path, document.member)
+        opened._size = document.size
+        return opened
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._close()
+
+    def page_count(self) -> int:
+        """At least 1: a file that cannot be opened has one page, which fails with the cause."""
+        try:
+            with self._decoding():
+                if self._stream is None:  # Most files tell from a few bytes.
+                    with open_lazily(self._file, self._member) as stream:
+                        if is_tiff_of_one_page(stream):
+                            return 1
+                        if self._member is None:
+                            return _count(stream)
+                return len(self._open())
+        except ImageError:
+            return 1
+
+    def page(self, number: int) -> Grey:
+        """Decode a page as a viewer shows it on white, or raise ImageError."""
+        with self._decoding():
+            return self._holding(number).grey(number - 1)
+
+    def picture(self, number: int) -> Image.Image:
+        """A page to show to people, mode "1", "L" or "RGB", in the pixels that boxes refer to."""
+        with self._decoding():
+            return self._holding(number).picture(number - 1)
+
+    def encoded(self, number: int) -> Encoded | None:
+        """The page's own image file, if it has one whose pixels are those that boxes refer to."""
+        with self._decoding():
+            return self._holding(number).encoded(number - 1)
+
+    def dpi(self, number: int) -> float | None:
+        """The resolution of `page` and `picture`, if the file states it."""
+        with self._decoding():
+            return self._holding(number).dpi(number - 1)
+
+    def fetch(self) -> IO[bytes]:
+        """The file's bytes, at hand from now on."""
+        if self._stream is None:
+            stream = open_whole(self._file, self._member)
+            if self._size not in (None, stream.seek(0, io.SEEK_END)):
+                stream.close()
+                name = "/".join(filter(None, [str(self._file), self._member]))
+                raise MojiflowError(
+                    f"{name} has changed since the job listed it; run the job again"
+                )
+            self._stream = stream
+        self._stream.seek(0)
+        return self._stream
+
+    def sha256(self) -> str | None:
+        """None if the file cannot be unpacked."""
+        try:
+            with self._decoding():
+                return hashlib.file_digest(self.fetch(), "sha256").hexdigest()  # type: ignore[call-overload]
+        except ImageError:
+            return None
+
+    @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings():
+                # Pillow warns of large pages and odd metadata, neither of which stops us.
+                warnings.simplefilter("ignore")
+                yield
+        except MojiflowError:
+            raise
+        except MemoryError as error:
+            raise ImageError("there is not enough memory to decode the page") from error
+        except Exception as error:  # Decoders raise many unrelated types for a damaged file.
+            if isinstance(error, OSError) and error.strerror:
+                raise ImageError(f"cannot read the file: {error.strerror}") from error
+            raise ImageError(f"the image is damaged or unsupported ({cause_of(error)})") from error
+
+    def _open(self) -> Pages:
+        if self._pages is None:
+            self._pages = _decoder(self.fetch())
+        return self._pages
+
+    def _holding(self, number: int) -> Pages:
+        pages = self._open()
+        if not 1 <= number <= len(pages):
+            raise ImageError(f"there is no page {number}: the file has {len(pages)}")
+        return pages
+
+    def _close(self) -> None:
+        for opened in (self._pages, self._stream):
+            if opened is not None:
+                opened.close()
+        self._pages = self._stream = None
+
+
+def is_image(file: Location) -> bool:
+    """Whether a file begins like one that we read, whatever its name."""
+    try:
+        with open_lazily(file) as stream:
+            head = stream.read(_HEAD_BYTES)
+    except ImageError:
+        return False
+    return is_raster(head) or head.startswith(b"%PDF-")
+
+
+def _count(stream: IO[bytes]) -> int:
+    try:
+        pages = _decoder(stream)
+        count = len(pages)
+        pages.close()
+    finally:
+        # A store that failed half way must not pass for a short or damaged book.
+        if failure := getattr(getattr(stream, "raw", None), "failure", None):
+            raise failure
+    return count
+
+
+def _decoder(stream: IO[bytes]) -> Pages:
+    stream.seek(0)
+    head = stream.read(_HEAD_BYTES)
+    if is_raster(head):
+        return RasterPages(stream, head)
+    if b"%PDF-" in head:
+        from mojiflow.storage.images.pdf_pages import PdfPages
+
+        return PdfPages(stream)
+    if head.startswith(b"PK"):
+        raise ImageError("the archive is truncated or damaged")
+    raise ImageError(f"not a {FORMATS} file" if head else "the file is empty")

@@ -1,0 +1,1 @@
+"""Find, name and open the documents that a run is given."""

@@ -1,0 +1,92 @@
+"""The documents that a job was given, and the files that it passed over."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mojiflow.storage.fs.files import field
+
+SOURCES = "sources.jsonl"
+SKIPPED = "skipped.jsonl"
+
+_NUMBER = re.compile(r"(\d+)")
+
+
+FileKey = tuple[str, str | None]
+"""A file's path or URL, and the member if the file is an archive."""
+
+
+class Stamp(NamedTuple):
+    """What a listing tells of a file. While it stays the same, the file is taken to."""
+
+    size: int
+    modified_ns: int
+    tag: str = ""
+    """A store's entity tag, or a member's CRC."""
+
+
+@dataclass(frozen=True)
+class Document:
+    """An input file. `source` is its name in the job, and never changes."""
+
+    source: str
+    path: str
+    pages: int
+    size: int
+    modified_ns: int
+    tag: str = ""
+    member: str | None = None
+
+    @property
+    def key(self) -> FileKey:
+        return self.path, self.member
+
+    @property
+    def stamp(self) -> Stamp:
+        return Stamp(self.size, self.modified_ns, self.tag)
+
+    @classmethod
+    def parse(cls, record: Any) -> "Document":
+        source = field(record, "source", str)
+        # Exports make a path of it.
+        if {"", ".", ".."} & set(source.split("/")):
+            raise ValueError(f"{source!r} is not a relative name")
+        return cls(
+            source,
+            field(record, "path", str),
+            field(record, "pages", int),
+            field(record, "size", int),
+            field(record, "modified_ns", int),
+            str(record.get("tag", "")),
+            None if record.get("member") is None else field(record, "member", str),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class PageRef:
+    """All that a worker needs to find a page."""
+
+    document: Document
+    page: int
+    ordinal: int
+    """The page's place among all of the job's pages. It only makes file names sort well."""
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A file or folder among the inputs that is not read."""
+
+    path: str
+    reason: str
+
+    @classmethod
+    def parse(cls, record: Any) -> "Skipped":
+        return cls(field(record, "path", str), field(record, "reason", str))
+
+
+def natural_key(name: str) -> list[tuple[list[str | int], str]]:
+    """Order names folder by folder, with 2 before 10, in digits of any width."""
+    return [
+        ([int(run) if i % 2 else run.casefold() for i, run in enumerate(_NUMBER.split(part))], part)
+        for part in name.split("/")
+    ]

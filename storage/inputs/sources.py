@@ -1,0 +1,238 @@
+"""Find the documents among a run's inputs: files, folders, archives, patterns and URLs."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from mojiflow.storage.errors import ImageError, UsageError
+from mojiflow.storage.fs.locations import Location, MissingFileError, Url, locate, patiently
+from mojiflow.storage.images.document import FORMATS, SUFFIXES, is_image
+from mojiflow.storage.inputs.inventory import FileKey, Skipped, Stamp
+from mojiflow.storage.inputs.naming import parents
+from mojiflow.storage.inputs.opening import open_archive
+
+REMOTE_THREADS = 16
+_NOT_AN_IMAGE = f"not a {FORMATS} file"
+_LITTER = re.compile(
+    r"(?:^|/)(?:__MACOSX|Thumbs\.db|desktop\.ini|\.DS_Store|\._[^/]*)(?:/|$)", re.I
+)
+"""What file managers leave behind. It is not even counted."""
+_HIDDEN = re.compile(r"(?:^|/)\.")
+_WILDCARD = re.compile(r"[*?\[]")
+
+Given = str | os.PathLike[str] | list[str]
+"""One input. A list holds the paths of a list file, which are named from their common folder."""
+
+
+@dataclass
+class Listing:
+    """What was found. Every path is absolute, and no file is listed twice."""
+
+    roots: dict[str, bool] = field(default_factory=dict)
+    """The paths that documents are named from, and whether each is a folder."""
+    files: dict[FileKey, Stamp] = field(default_factory=dict)
+    skipped: dict[str, Skipped] = field(default_factory=dict)
+
+
+def find_images(inputs: Sequence[Given], job: Location) -> Listing:
+    """Walk the inputs. The job's own folder is passed over where it lies inside one."""
+    finder = _Finder(str(job.resolve()))
+    for given in inputs:
+        finder.add(given)
+    listing = finder.listing
+    if not listing.files:
+        where = ", ".join(list(listing.roots)[:3]) + (", ..." if len(listing.roots) > 3 else "")
+        raise UsageError(f"no {FORMATS} file in {where}" if inputs else "no input was given")
+    listing.skipped = {p: s for p, s in listing.skipped.items() if (p, None) not in listing.files}
+    return listing
+
+
+class _Finder:
+    def __init__(self, job: str) -> None:
+        self.listing = Listing()
+        self._job = job
+        self._seen = {job}
+
+    def add(self, given: Given) -> None:
+        if isinstance(given, list):
+            self._add_list(given)
+            return
+        location = locate(given)
+        if _WILDCARD.search(str(location)) and not location.exists():
+            self._add_pattern(os.fspath(given), location)
+        else:
+            self.listing.roots.update([self._add_named(*_look_up(given))])
+
+    def _add_list(self, entries: list[str]) -> None:
+        with ThreadPoolExecutor(REMOTE_THREADS) as pool:
+            each = pool.map if "://" in entries[0] else map
+            found = dict(self._add_named(*entry) for entry in each(_look_up, entries))
+        first = next(iter(found))
+        for folder in parents(first):
+            if not folder.endswith(":/") and all(p.startswith(f"{folder}/") for p in found):
+                self.listing.roots[folder] = True
+                return
+        self.listing.roots.update(found)
+
+    def _add_pattern(self, given: str, pattern: Location) -> None:
+        # From the text as it was given, since the working folder's name may hold brackets.
+        fixed = _WILDCARD.split(given)[0].rpartition("/")[0] if _WILDCARD.search(given) else given
+        rest = given[len(fixed) :].lstrip("/")
+        base = locate(fixed or ("/" if given.startswith("/") else ".")).resolve()
+        if isinstance(base, Path):
+            names = glob.glob(rest, root_dir=base, recursive=True) if rest else []  # noqa: PTH207
+            matches = [(name.rstrip("/"), None) for name in sorted(names)]
+        else:
+            store, path = base.on_store()
+            infos = patiently("list", pattern, lambda: store.glob(f"{path}/{rest}", detail=True))
+            matches = [(name[len(path) + 1 :], info) for name, info in infos.items()]
+        if not matches:
+            raise UsageError(f"{given}: no such file or folder")
+        self.listing.roots[str(base)] = True
+        for name, info in matches:
+            location = base / name
+            if self._job in (str(location), *parents(str(location))) or _LITTER.search(name):
+                continue
+            if _is_folder(location, info):
+                self._add_folder(location)
+            elif info is None and not Path(str(location)).is_file():
+                self._skip(str(location), "a broken link, or not a regular file")
+            else:
+                self._add_file(str(location), name, _stamp(location, info))
+
+    def _add_named(self, location: Location, info: Any) -> tuple[str, bool]:
+        path = str(location)
+        if path == self._job:
+            raise UsageError(f"{path} is an input; the job needs a folder of its own")
+        if _is_folder(location, info):
+            self._add_folder(location)
+            return path, True
+        if isinstance(location, Path) and not location.is_file():
+            self._skip(path, "not a regular file")
+        elif path.lower().endswith(".zip"):
+            self._add_archive(path, _stamp(location, info))
+        elif path.lower().endswith(SUFFIXES) or is_image(location):
+            self.listing.files[path, None] = _stamp(location, info)
+        elif not _LITTER.search(location.name):
+            self._skip(path, _NOT_AN_IMAGE)
+        return path, False
+
+    def _add_folder(self, folder: Location) -> None:
+        if isinstance(folder, Path):
+            self._walk(folder)
+            return
+        store, root = folder.on_store()
+        found = patiently("list", folder, lambda: store.find(root, detail=True))
+        for path, info in found.items():
+            name = path[len(root) :].lstrip("/")
+            file = folder / name
+            is_marker = not name or name.endswith("/")  # An object that stands for a folder.
+            if not (is_marker or _LITTER.search(name) or str(file).startswith(f"{self._job}/")):
+                self._add_file(str(file), name, _stamp(file, info))
+
+    def _walk(self, folder: Path) -> None:
+        real = str(folder.resolve())
+        if real in self._seen:
+            if folder.is_symlink():
+                self._skip(str(folder), "a link to a folder that is already listed")
+            return
+        self._seen.add(real)
+        try:
+            with os.scandir(folder) as scan:
+                # Links come last, so that a folder goes by its own name and not by a link's.
+                entries = sorted(scan, key=lambda entry: (entry.is_symlink(), entry.name))
+        except OSError as error:
+            self._skip(str(folder), f"cannot list the folder: {error.strerror}")
+            return
+        for entry in entries:
+            if _LITTER.match(entry.name):
+                continue
+            try:
+                if entry.name.startswith("."):
+                    self._skip(entry.path, "hidden")
+                elif entry.is_dir():
+                    self._walk(Path(entry.path))
+                elif entry.is_file():
+                    status = entry.stat()
+                    self._add_file(
+                        entry.path, entry.name, Stamp(status.st_size, status.st_mtime_ns)
+                    )
+                else:
+                    self._skip(entry.path, "a broken link, or not a regular file")
+            except OSError as error:
+                self._skip(entry.path, str(error.strerror))
+
+    def _add_file(self, path: str, name: str, stamp: Stamp) -> None:
+        if _HIDDEN.search(name):
+            self._skip(path, "hidden")
+        elif name.lower().endswith(SUFFIXES):
+            self.listing.files[path, None] = stamp
+        elif name.lower().endswith(".zip"):
+            self._add_archive(path, stamp)
+        else:
+            self._skip(path, _NOT_AN_IMAGE)
+
+    def _add_archive(self, path: str, stamp: Stamp) -> None:
+        try:
+            _, members = open_archive(locate(path))
+        except ImageError:
+            self.listing.files[path, None] = stamp  # It becomes a failed page, with the cause.
+            return
+        for name, info in members.items():
+            if _LITTER.search(name):
+                continue
+            if _HIDDEN.search(name):
+                self._skip(f"{path}/{name}", "hidden")
+            elif name.lower().endswith(SUFFIXES):
+                self.listing.files[path, name] = Stamp(info.file_size, 0, f"{info.CRC:08x}")
+            else:
+                nested = name.lower().endswith(".zip")
+                self._skip(
+                    f"{path}/{name}", "an archive in an archive" if nested else _NOT_AN_IMAGE
+                )
+
+    def _skip(self, path: str, reason: str) -> None:
+        self.listing.skipped[path] = Skipped(path, reason)
+
+
+def _look_up(given: str | os.PathLike[str]) -> tuple[Location, Any]:
+    """Where an input is and, for a URL, what its store says of it."""
+    location = locate(given)
+    missing = UsageError(f"{os.fspath(given)}: no such file or folder")
+    if isinstance(location, Url):
+        store, path = location.on_store()
+        try:
+            return location, patiently("read", location, lambda: store.info(path))
+        except MissingFileError:
+            raise missing from None
+    if not location.exists():
+        raise missing
+    # A link to a file keeps its own name, which is the one the user knows.
+    if location.is_dir():
+        return location.resolve(), None
+    return location.parent.resolve() / location.name, None
+
+
+def _is_folder(location: Location, info: Any) -> bool:
+    return location.is_dir() if isinstance(location, Path) else info["type"] == "directory"
+
+
+def _stamp(location: Location, info: Any) -> Stamp:
+    if isinstance(location, Path):
+        status = location.stat()
+        return Stamp(status.st_size, status.st_mtime_ns)
+    if info.get("size") is None:
+        raise UsageError(f"{location}: the store does not tell the file's size")
+    # Each kind of store has its own names for these.
+    tag = next((info[key] for key in ("ETag", "etag", "md5Hash") if info.get(key)), "")
+    times = (info.get(key) for key in ("LastModified", "last_modified", "mtime", "created"))
+    time = next(filter(None, times), 0)
+    seconds = time.timestamp() if isinstance(time, datetime) else time
+    known = isinstance(seconds, int | float) and not tag
+    return Stamp(int(info["size"]), int(seconds * 1e9) if known else 0, str(tag).strip('"'))

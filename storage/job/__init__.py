@@ -1,0 +1,1 @@
+"""The job folder: its records, its tables, and how it changes safely."""

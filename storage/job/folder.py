@@ -1,0 +1,169 @@
+"""Read a job folder as its commit records describe it, whether or not a run is adding to it."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from mojiflow.storage.errors import UsageError
+from mojiflow.storage.fs.files import put, read_json_lines, to_json
+from mojiflow.storage.fs.locations import Location, MissingFileError, read_bytes
+from mojiflow.storage.inputs.inventory import SKIPPED, SOURCES, Document, Skipped, natural_key
+from mojiflow.storage.job.commits import CommitLog, Part
+from mojiflow.storage.job.manifest import Manifest
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pyarrow as pa
+    from numpy.typing import NDArray
+
+    from mojiflow.storage.images.document import ImageDocument
+    from mojiflow.storage.job.stored import PartReader, StoredPage
+
+FEATURES = "features"
+DERIVED = "derived"
+
+
+@dataclass(frozen=True)
+class Status:
+    """How far a job is. `pages` is `done` + `failed` + `pending`."""
+
+    pages: int
+    done: int
+    failed: int
+    pending: int
+    documents: int
+    skipped: int
+    settings: dict[str, Any]
+    adapted: int
+
+
+class JobFolder:
+    """A job as it was when opened. Arrow is imported only once a table is read."""
+
+    def __init__(self, root: Location, *, lenient: bool = False) -> None:
+        self.root = root
+        self.manifest = Manifest.read(root)
+        # The log first: a run lists a document before it commits any of its pages.
+        self.log = CommitLog(root, self.manifest.revision)
+        if not lenient:
+            self.log.require_whole()
+        self.documents = read_json_lines(root / SOURCES, Document.parse)
+
+    def switch(self, manifest: Manifest) -> None:
+        """Replace the manifest. Only the holder of the job's lock may."""
+        self.log.guard()
+        manifest.write(self.root)
+        if manifest.revision != self.manifest.revision:
+            self.log = CommitLog(self.root, manifest.revision, self.log.guard)
+        self.manifest = manifest
+
+    def parts(self) -> list[Part]:
+        """The committed parts. A revised part keeps its name, but not its files' digests."""
+        return [part for _, part in sorted(self.log.parts.items())]
+
+    def fingerprint(self) -> str:
+        """A digest that changes whenever any row does, to tell whether a derived file is stale."""
+        digests = [file.sha256 for part in self.parts() for file in part.tables.values()]
+        return hashlib.sha256(to_json(digests)).hexdigest()
+
+    def put_derived(self, name: str, data: bytes) -> None:
+        """Keep a file that can be made again, such as an index. This needs no lock."""
+        put(self.root / DERIVED / name, data)
+
+    def fetch_derived(self, name: str) -> bytes | None:
+        """What `put_derived` kept, if anything."""
+        try:
+            return read_bytes(self.root / DERIVED / name)
+        except MissingFileError:
+            return None
+
+    def open_source(self, source: str) -> "ImageDocument":
+        """A document's input file. Raises MojiflowError if it is gone or has changed."""
+        from mojiflow.storage.images.document import ImageDocument
+
+        if source not in self._by_source:
+            raise UsageError(f"{self.root} has no document {source!r}")
+        return ImageDocument.of(self._by_source[source])
+
+    @cached_property
+    def _by_source(self) -> dict[str, Document]:
+        return {document.source: document for document in self.documents}
+
+    def part_features(self, part: Part) -> "NDArray[np.int8]":
+        """Row i belongs to row i of the part's `lattices`."""
+        from mojiflow.storage.job.stored import read_features
+
+        return read_features(self.root, part)
+
+    def part_reader(self, part: Part, *, unadapted: bool = False) -> "PartReader":
+        """One part's rows, lines, lattices and features, by page."""
+        from mojiflow.storage.job.stored import PartReader
+
+        return PartReader(self.root, part, unadapted=unadapted)
+
+    def stored_pages(self) -> Iterator["StoredPage"]:
+        """Every page that was read, part by part."""
+        return (page for part in self.parts() for page in self.part_reader(part))
+
+    def skipped(self) -> list[Skipped]:
+        """The files among the inputs that are not read."""
+        return read_json_lines(self.root / SKIPPED, Skipped.parse)
+
+    def status(self) -> Status:
+        """Count pages without opening a table."""
+        outcomes = [page.failed for part in self.log.parts.values() for page in part.pages]
+        pages = sum(document.pages for document in self.documents)
+        return Status(
+            pages=pages,
+            done=outcomes.count(False),
+            failed=outcomes.count(True),
+            pending=pages - len(outcomes),
+            documents=len(self.documents),
+            skipped=len(self.skipped()),
+            settings=self.manifest.recipe.settings,
+            adapted=sum(
+                not page.failed
+                for part in self.log.parts.values()
+                if part.unadapted_lattices
+                for page in part.pages
+            ),
+        )
+
+    def failures(self, limit: int) -> list[dict[str, Any]]:
+        """The first rows of `errors`, from only those parts that have any."""
+        rows: list[dict[str, Any]] = []
+        for part in self.parts():
+            if len(rows) < limit and any(page.failed for page in part.pages):
+                rows += self.part_table(part, "errors").to_pylist()
+        return rows[:limit]
+
+    def part_table(self, part: Part, name: str, columns: Sequence[str] | None = None) -> "pa.Table":
+        """One part's rows of a table, checked against the commit record."""
+        from mojiflow.storage.job.stored import read_table
+
+        return read_table(self.root, part.tables[name], columns)
+
+    def table(self, name: str, columns: Sequence[str] | None = None) -> "pa.Table":
+        """A whole table in reading order, which does not depend on how pages were batched."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        from mojiflow.storage.job.schemas import SCHEMAS
+
+        if name not in SCHEMAS:
+            raise UsageError(f"there is no table {name!r}; a job has {', '.join(SCHEMAS)}")
+        schema = SCHEMAS[name]
+        wanted = schema.names if columns is None else list(columns)
+        for column in wanted:
+            if column not in schema.names:
+                raise UsageError(f"{name} has no column {column!r}: {', '.join(schema.names)}")
+        needed = list(dict.fromkeys(["source", "page", *wanted]))
+        pieces = [self.part_table(part, name, needed) for part in self.log.parts.values()]
+        rows = pa.concat_tables([schema.empty_table().select(needed), *pieces])
+        sources = pa.array(sorted((d.source for d in self.documents), key=natural_key), pa.string())
+        keys = pa.table({"source": pc.index_in(rows["source"], sources), "page": rows["page"]})
+        # The sort is stable, and a page's rows are stored together and in order.
+        order = pc.sort_indices(keys, [("source", "ascending"), ("page", "ascending")])
+        return rows.select(wanted).take(order)

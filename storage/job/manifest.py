@@ -1,0 +1,118 @@
+"""The manifest: what a job is, and what its results were made with."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from mojiflow.storage.errors import MojiflowError, UsageError
+from mojiflow.storage.fs.files import field, put, read_json, to_json
+from mojiflow.storage.fs.locations import Location
+
+MANIFEST = "manifest.json"
+FORMAT = "mojiflow-job"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file or folder given to a run. `name` stands for its path in the names of documents."""
+
+    path: str
+    name: str
+    folder: bool
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything but the page that decides a page's result."""
+
+    settings: dict[str, Any]
+    models: dict[str, str]
+
+    def differences(self, other: "Recipe") -> list[str]:
+        """Name each setting or, where those agree, each model that `other` changes."""
+        return _differences("", self.settings, other.settings) or _differences(
+            "model ", self.models, other.models
+        )
+
+
+@dataclass(frozen=True)
+class Previous:
+    """The result that `command` replaced, for as long as it can be restored."""
+
+    command: str
+    revision: int
+    recipe: Recipe
+    adaptation: str | None
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """Replacing this one file switches the recipe and the results together."""
+
+    recipe: Recipe
+    inputs: list[Input]
+    revision: int = 0
+    """Which folder of commit records holds the job's results."""
+    adaptation: str | None = None
+    """What tells this adaptation from another; None if the job is not adapted."""
+    previous: Previous | None = None
+
+    def write(self, root: Location) -> None:
+        record = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "revision": self.revision,
+            **asdict(self.recipe),
+            "adaptation": self.adaptation,
+            "previous": self.previous and asdict(self.previous),
+            "inputs": [asdict(given) for given in self.inputs],
+        }
+        put(root / MANIFEST, to_json(record, indent=2))
+
+    @classmethod
+    def read(cls, root: Location) -> "Manifest":
+        if not (root / MANIFEST).exists():
+            cause = f"it has no {MANIFEST}" if root.exists() else "no such folder"
+            raise UsageError(f"{root} is not a job: {cause}")
+        return read_json(root / MANIFEST, lambda record: cls._parse(root, record))
+
+    @classmethod
+    def _parse(cls, root: Location, record: Any) -> "Manifest":
+        if not isinstance(record, dict) or record.get("format") != FORMAT:
+            raise UsageError(f"{root} is not a job: its {MANIFEST} is another program's")
+        version = field(record, "format_version", int)
+        if version != FORMAT_VERSION:
+            raise MojiflowError(
+                f"{root} has job format {version}, and this mojiflow reads format "
+                f"{FORMAT_VERSION}; upgrade mojiflow"
+            )
+        inputs = [
+            Input(
+                field(given, "path", str), field(given, "name", str), field(given, "folder", bool)
+            )
+            for given in field(record, "inputs", list)
+        ]
+        revision, adaptation = field(record, "revision", int), record.get("adaptation")
+        previous = _parse_previous(record["previous"]) if record.get("previous") else None
+        return cls(_parse_recipe(record), inputs, revision, adaptation, previous)
+
+
+def _parse_recipe(record: Any) -> Recipe:
+    return Recipe(field(record, "settings", dict), field(record, "models", dict))
+
+
+def _parse_previous(record: Any) -> Previous:
+    command, revision = field(record, "command", str), field(record, "revision", int)
+    return Previous(command, revision, _parse_recipe(record["recipe"]), record["adaptation"])
+
+
+def _differences(kind: str, old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    return [
+        f"{kind}{name} is {_shown(old.get(name))} in the job, {_shown(new.get(name))} here"
+        for name in sorted(old.keys() | new.keys())
+        if old.get(name) != new.get(name)
+    ]
+
+
+def _shown(value: object) -> object:
+    return "absent" if value is None else value

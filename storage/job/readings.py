@@ -1,0 +1,212 @@
+"""Stored pages as nested records, which every export and the viewer share."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from mojiflow.storage.fs.locations import Location
+from mojiflow.storage.job.commits import PageKey, Part
+from mojiflow.storage.job.stored import PartReader
+from mojiflow.storage.records import Box
+from mojiflow.storage.text import FURNITURE, TextLine, page_text
+
+_CORNERS = ("x0", "y0", "x1", "y1")
+
+
+class Candidate(NamedTuple):
+    text: str
+    probability: float
+    """By shape alone. A glyph's confidence also weighs the language."""
+
+
+class Glyph(NamedTuple):
+    text: str
+    box: Box
+    confidence: float
+    first_choice: str
+    offset: int
+    candidates: tuple[Candidate, ...]
+
+    @property
+    def alternatives(self) -> list[Candidate]:
+        """The other readings that are worth a place in a library's file."""
+        likely = (c for c in self.candidates if c.probability >= LEAST_ALTERNATIVE)
+        return [c for c in likely if c.text not in ("", self.text)]
+
+
+LEAST_ALTERNATIVE = 0.001
+"""Listing all ten candidates would triple a file with readings that are almost never right."""
+
+
+class Word(NamedTuple):
+    """Glyphs with no space between them: in Japanese, usually a whole line."""
+
+    glyphs: list[Glyph]
+
+    @property
+    def text(self) -> str:
+        return "".join(glyph.text for glyph in self.glyphs)
+
+    @property
+    def box(self) -> Box:
+        return around([glyph.box for glyph in self.glyphs])
+
+    @property
+    def confidence(self) -> float:
+        return sum(glyph.confidence for glyph in self.glyphs) / len(self.glyphs)
+
+
+@dataclass(frozen=True)
+class ReadLine:
+    """The columns of `lines`, and the line's glyphs if they were asked for."""
+
+    line: int
+    direction: str
+    role: str
+    em: float
+    block: int
+    side: int
+    base_line: int | None
+    base_start: int | None
+    base_end: int | None
+    text: str
+    first_choice: str
+    confidence: float
+    box: Box
+    glyphs: list[Glyph] = field(default_factory=list)
+
+    def words(self) -> list[Word]:
+        words, end = [], -1
+        for glyph in self.glyphs:
+            if glyph.offset != end:
+                words.append(Word([]))
+            words[-1].glyphs.append(glyph)
+            end = glyph.offset + len(glyph.text)
+        return words
+
+
+class Block(NamedTuple):
+    """Successive lines with one role and one direction."""
+
+    role: str
+    direction: str
+    lines: list[ReadLine]
+
+    @property
+    def box(self) -> Box:
+        return around([line.box for line in self.lines])
+
+
+@dataclass(frozen=True)
+class ReadPage:
+    """A failed page has an `error`, no lines and a size of 0."""
+
+    source: str
+    page: int
+    width: int
+    height: int
+    rotation: int
+    confidence: float | None
+    error: str | None
+    lines: list[ReadLine]
+
+    @property
+    def text(self) -> str:
+        return page_text(TextLine(line.text, line.role, line.block) for line in self.lines)
+
+    def blocks(self) -> list[Block]:
+        """The lines that hold text. Ruby comes last, so that it never breaks a sentence."""
+        lines = sorted((x for x in self.lines if x.text), key=lambda line: line.role == "ruby")
+        groups = groupby(lines, lambda line: (line.role, line.direction, line.block))
+        return [Block(role, direction, list(own)) for (role, direction, _), own in groups]
+
+    def upright(self, box: Box) -> Box:
+        """Where a box lies once the page is turned by its rotation."""
+        width, height = self.width, self.height
+        for _ in range(self.rotation // 90):
+            box = height - box[3], box[0], height - box[1], box[2]
+            width, height = height, width
+        return box
+
+
+def around(boxes: list[Box]) -> Box:
+    x0, y0, x1, y1 = zip(*boxes, strict=True)
+    return min(x0), min(y0), max(x1), max(y1)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """How much of a page to load, and how to spell it."""
+
+    glyphs: bool = False
+    candidates: bool = False
+    body_only: bool = False
+    forms: Mapping[int, str] = field(default_factory=dict)
+    """A `str.translate` table of one character for one, so that offsets hold."""
+
+
+def page_loader(
+    root: Location, parts: Mapping[str, Part], wanted: Wanted
+) -> Callable[[str, PageKey], ReadPage]:
+    """A function from a part's name and a page's key to the page."""
+
+    @lru_cache(maxsize=2)  # A retried page lies in another part than its neighbours.
+    def reader(name: str) -> PartReader:
+        return PartReader(root, parts[name])
+
+    return lambda name, key: load_page(reader(name), key, wanted)
+
+
+def load_page(reader: PartReader, key: PageKey, wanted: Wanted) -> ReadPage:
+    (row,) = reader.rows("pages", key).to_pylist()
+    if row["status"] == "failed":
+        return ReadPage(*key, 0, 0, 0, None, reader.rows("errors", key)["cause"][0].as_py(), [])
+    lines = {}
+    for own in reader.rows("lines", key).to_pylist():
+        if not (wanted.body_only and own["role"] in FURNITURE):
+            own["box"] = tuple(own[corner] for corner in _CORNERS)
+            for name in ("text", "first_choice"):
+                own[name] = own[name].translate(wanted.forms)
+            known = {name: x for name, x in own.items() if name in ReadLine.__dataclass_fields__}
+            lines[own["line"]] = ReadLine(**known)
+    if wanted.glyphs:
+        for number, glyph in _glyphs(reader, key, wanted):
+            if number in lines:
+                lines[number].glyphs.append(glyph)
+    size = row["width"], row["height"]
+    return ReadPage(*key, *size, row["rotation"], row["confidence"], None, list(lines.values()))
+
+
+def _glyphs(reader: PartReader, key: PageKey, wanted: Wanted) -> Iterator[tuple[int, Glyph]]:
+    rows = reader.rows("glyphs", key)
+    candidates: list[tuple[Candidate, ...]] = [()] * rows.num_rows
+    if wanted.candidates:
+        spans = reader.rows("lattices", key).select(["candidates", "costs"]).take(rows["span"])
+        columns = (column.to_pylist() for column in spans.columns)
+        candidates = list(map(partial(_candidates, wanted.forms), *columns))
+
+    def column(name: str) -> list[Any]:
+        return rows[name].to_pylist()
+
+    glyphs = map(
+        Glyph,
+        [text.translate(wanted.forms) for text in column("text")],
+        zip(*map(column, _CORNERS), strict=True),
+        column("confidence"),
+        [text.translate(wanted.forms) for text in column("first_choice")],
+        column("text_offset"),
+        candidates,
+    )
+    return zip(column("line"), glyphs, strict=True)
+
+
+def _candidates(
+    forms: Mapping[int, str], texts: list[str], costs: list[float]
+) -> tuple[Candidate, ...]:
+    best: dict[str, float] = {}
+    for text, cost in zip(texts, costs, strict=True):
+        best.setdefault(text.translate(forms), math.exp(-max(cost, 0)))
+    return tuple(map(Candidate, best, best.values()))

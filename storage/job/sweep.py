@@ -1,0 +1,47 @@
+"""Make a job's folders agree with its records, so that direct readers see each row once."""
+
+import re
+
+from mojiflow.storage.fs.files import TEMPORARY_PREFIX, StoredFile
+from mojiflow.storage.fs.locations import names_in, remove
+from mojiflow.storage.job.commits import COMMITS, CommitLog
+from mojiflow.storage.job.folder import FEATURES, JobFolder
+from mojiflow.storage.job.schemas import SCHEMAS
+from mojiflow.storage.job.versions import settle
+
+PURPOSE = "purpose"
+"""The file that marks a folder of commit records as a draft that may be resumed."""
+_PART_NAME = re.compile(r"[0-9]{9}-")
+
+
+def sweep(job: JobFolder) -> None:
+    """Finish a switch of revision, and delete what no record names. Safe to break off."""
+    job.log.guard()
+    _settle_versions(job)
+    parts = job.log.parts.values()
+    keep = {file.path for part in parts for file in part.tables.values()}
+    keep |= {f"{FEATURES}/{part.name}" for part in parts}
+    for folder in [*SCHEMAS, FEATURES]:
+        for name in names_in(job.root / folder):
+            stray = _PART_NAME.match(name) and f"{folder}/{name}" not in keep
+            if stray or name.startswith(TEMPORARY_PREFIX):
+                remove(job.root / folder / name)
+    for place in (job.root, job.root / COMMITS / str(job.manifest.revision)):
+        for name in names_in(place):
+            if name.startswith(TEMPORARY_PREFIX):
+                remove(place / name)
+
+
+def _settle_versions(job: JobFolder) -> None:
+    manifest, commits = job.manifest, job.root / COMMITS
+    others = [manifest.previous.revision] if manifest.previous else []
+    if (commits / str(manifest.revision + 1) / PURPOSE).exists():
+        others.append(manifest.revision + 1)
+    for name in names_in(commits):
+        if name.isdecimal() and int(name) not in [manifest.revision, *others]:
+            remove(commits / name)
+    kept: list[StoredFile] = []
+    for log in [job.log, *(CommitLog(job.root, revision) for revision in others)]:
+        kept += (file for part in log.parts.values() for file in part.table_files())
+    shown = (file for part in job.log.parts.values() for file in part.tables.values())
+    settle(job.root, shown, kept)

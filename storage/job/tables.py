@@ -1,0 +1,199 @@
+"""Turn a page's records into rows of the job's tables, and stored rows back into records."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mojiflow.storage.job.commits import PageKey
+from mojiflow.storage.job.schemas import SCHEMAS
+from mojiflow.storage.records import (
+    MAX_CANDIDATES,
+    Glyphs,
+    Ints,
+    Lattice,
+    Line,
+    LineText,
+    Transcript,
+)
+from mojiflow.storage.text import transcript_text
+
+Rows = dict[str, pa.Table]
+"""One page's rows, by table. A table in which it has none may be absent."""
+
+_CORNERS = ("x0", "y0", "x1", "y1")
+
+
+def read_page_rows(
+    key: PageKey,
+    size: tuple[int, int],
+    rotation: int,
+    layout: Sequence[Line],
+    lattice: Lattice,
+    transcript: Transcript,
+) -> Rows:
+    """The rows of a page that was read. `size` is its width and height."""
+    glyphs = transcript.glyphs
+    page = {
+        "status": "done",
+        "width": size[0],
+        "height": size[1],
+        "rotation": rotation,
+        "line_count": len(transcript.lines),
+        "glyph_count": len(glyphs.text),
+        "confidence": float(glyphs.confidence.mean()) if glyphs.text else None,
+        "text": transcript_text(transcript),
+    }
+    sentences = [{"sentence": n, **vars(s)} for n, s in enumerate(transcript.sentences)]
+    glyph_columns = {
+        "glyph": np.arange(len(glyphs.text)),
+        "line": glyphs.line,
+        "text_offset": glyphs.offset,
+        "sentence": glyphs.sentence,
+        "span": glyphs.span,
+        **_box_columns(lattice.box[glyphs.span]),
+        "text": glyphs.text,
+        "first_choice": glyphs.first_choice,
+        "confidence": glyphs.confidence,
+    }
+    return {
+        "pages": _from_rows("pages", key, [page]),
+        "lines": _from_rows("lines", key, [_text_row(*x) for x in enumerate(transcript.lines)]),
+        "sentences": _from_rows("sentences", key, sentences),
+        "glyphs": _from_columns("glyphs", key, glyph_columns),
+        "layout": _from_rows("layout", key, [_line_row(*x) for x in enumerate(layout)]),
+        "lattices": _from_columns("lattices", key, _lattice_columns(lattice)),
+    }
+
+
+def failed_page_rows(key: PageKey, stage: str, cause: str) -> Rows:
+    """The rows of a page that could not be read."""
+    return {
+        "pages": _from_rows("pages", key, [{"status": "failed"}]),
+        "errors": _from_rows("errors", key, [{"stage": stage, "cause": cause}]),
+    }
+
+
+def lines_from(rows: pa.Table) -> list[Line]:
+    """Rebuild one page's lines from its rows of `layout`."""
+    return [
+        Line(
+            box=(row["x0"], row["y0"], row["x1"], row["y1"]),
+            direction=row["direction"],
+            role=row["role"],
+            em=row["em"],
+            block=row["block"],
+            side=row["side"],
+            base=row["base_line"],
+        )
+        for row in rows.to_pylist()
+    ]
+
+
+def glyphs_from(rows: pa.Table) -> Glyphs:
+    """Rebuild one page's glyphs from its rows."""
+    return Glyphs(
+        line=_array(rows, "line"),
+        offset=_array(rows, "text_offset"),
+        sentence=_array(rows, "sentence"),
+        span=_array(rows, "span"),
+        text=rows["text"].to_pylist(),
+        first_choice=rows["first_choice"].to_pylist(),
+        confidence=_array(rows, "confidence"),
+    )
+
+
+def lattice_from(rows: pa.Table, labels: tuple[str, ...] = ()) -> Lattice:
+    """Rebuild one page's lattice from its rows. Candidates that `labels` lacks are added to it."""
+    texts = pc.list_flatten(rows["candidates"])
+    new = pc.unique(texts.filter(pc.invert(pc.is_in(texts, _label_array(labels)))))
+    if len(new):
+        labels += tuple(new.to_pylist())
+    lengths = pc.list_value_length(rows["candidates"]).to_numpy()
+    present = np.arange(MAX_CANDIDATES) < lengths[:, None]
+    candidates = np.full(present.shape, -1, np.int32)
+    candidates[present] = pc.index_in(texts, _label_array(labels)).to_numpy()
+    costs = np.full(present.shape, np.inf, np.float32)
+    costs[present] = pc.list_flatten(rows["costs"]).to_numpy()
+    column = partial(_array, rows)
+    return Lattice(
+        line=column("line"),
+        start=column("start_cut"),
+        end=column("end_cut"),
+        box=np.column_stack([column(corner) for corner in _CORNERS]),
+        extent=np.column_stack([column("ink_start"), column("ink_end")]),
+        cut_cost=column("cut_cost"),
+        candidates=candidates,
+        costs=costs,
+        labels=labels,
+    )
+
+
+def _array(rows: pa.Table, name: str) -> Any:
+    return np.array(rows[name].to_numpy())  # A copy, since Arrow's memory is read-only.
+
+
+def _line_row(number: int, line: Line) -> dict[str, Any]:
+    return {
+        "line": number,
+        **dict(zip(_CORNERS, line.box, strict=True)),
+        "direction": line.direction,
+        "role": line.role,
+        "em": float(line.em),
+        "block": line.block,
+        "side": line.side,
+        "base_line": line.base,
+    }
+
+
+def _text_row(number: int, read: LineText) -> dict[str, Any]:
+    base_start, base_end = read.base_range or (None, None)
+    return {
+        **_line_row(number, read.line),
+        "base_start": base_start,
+        "base_end": base_end,
+        "text": read.text,
+        "first_choice": read.first_choice,
+        "confidence": read.confidence,
+    }
+
+
+def _lattice_columns(lattice: Lattice) -> dict[str, Any]:
+    present = lattice.candidates >= 0
+    offsets = np.concatenate([[0], present.sum(axis=1).cumsum()]).astype(np.int32)
+    texts = _label_array(lattice.labels).take(lattice.candidates[present])
+    return {
+        "span": np.arange(len(lattice.line)),
+        "line": lattice.line,
+        "start_cut": lattice.start,
+        "end_cut": lattice.end,
+        **_box_columns(lattice.box),
+        "ink_start": lattice.extent[:, 0],
+        "ink_end": lattice.extent[:, 1],
+        "cut_cost": lattice.cut_cost,
+        "candidates": pa.ListArray.from_arrays(offsets, texts),
+        "costs": pa.ListArray.from_arrays(offsets, lattice.costs[present]),
+    }
+
+
+@lru_cache(maxsize=4)
+def _label_array(labels: tuple[str, ...]) -> pa.Array:
+    return pa.array(labels, pa.string())
+
+
+def _box_columns(boxes: Ints) -> dict[str, Ints]:
+    return dict(zip(_CORNERS, boxes.T, strict=True))
+
+
+def _from_rows(table: str, key: PageKey, rows: Sequence[Mapping[str, Any]]) -> pa.Table:
+    keyed = [{"source": key[0], "page": key[1], **row} for row in rows]
+    return pa.Table.from_pylist(keyed, SCHEMAS[table])
+
+
+def _from_columns(table: str, key: PageKey, columns: Mapping[str, Any]) -> pa.Table:
+    length = len(columns["line"])
+    keyed = {"source": pa.repeat(key[0], length), "page": np.full(length, key[1]), **columns}
+    return pa.Table.from_pydict(keyed, SCHEMAS[table])

@@ -1,0 +1,1 @@
+"""The text files that users hand in: word lists and lessons."""

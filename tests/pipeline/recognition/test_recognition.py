@@ -1,0 +1,96 @@
+"""Characters that OCR engines are known to get wrong, and the shipped examples."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mojiflow
+from mojiflow.cli import main
+from mojiflow.dictionaries.builders.charset import jis_x_0208
+from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.dictionaries.characters.scripts import TO_NARROW
+from mojiflow.dictionaries.shipped import MODEL_FILES, model_path
+from typeset_pages import PROSE, Sheet, error_rate, read, texts
+
+EXAMPLES = sorted(
+    p for p in (Path(__file__).parents[3] / "examples/pages").iterdir() if p.suffix != ".txt"
+)
+
+
+def among_prose(text, vertical, **changes):
+    """Read a line that is set between two others."""
+    sheet = Sheet(*((10, 30) if vertical else (30, 10)))
+    for i, line in enumerate([PROSE[:24], text, PROSE[24:48]]):
+        place = (6.3 - 1.8 * i, 3) if vertical else (3, 2.7 + 1.8 * i)
+        sheet.write(line, *place, vertical, **(changes if i == 1 else {}))
+    return read(sheet.scan().image)
+
+
+@pytest.mark.parametrize("vertical", [True, False], ids=["vertical", "horizontal"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "川の水が化学的に変化して、北の小川に入った。",
+        "ニュースでは二人の力士がカメラの前に立った。",
+        "八月のハワイへヘリコプターで一人で行く。",
+        "入口のロビーで「ショック、だった」と言った。",
+        "1985年の12月に東京でJohn Smithと会った。",
+        "喉が渇き、頬を剥がす思いで叱られた。",
+        "我國ノ學者ハ之ヲ以テ第二ノ問題トセリ",
+        "こゝろの中でいろ〳〵の事を考へてゐた。",
+    ],
+)
+def test_lines_that_need_context_or_small_marks(text, vertical):
+    assert texts(among_prose(text, vertical), "body")[1] == text
+
+
+def test_touching_characters_are_parted():
+    text = "国際関係論の講義は毎週金曜日の午後に開かれる"
+    assert texts(among_prose(text, False, tracking=-0.13), "body")[1] == text
+
+
+def test_spaces_stand_between_latin_words_only():
+    text = "題名は The Art of Reading Old Books という"
+    assert texts(among_prose(text, False), "body")[1] == "題名はThe Art of Reading Old Booksという"
+
+
+def test_a_shape_that_is_no_character_is_not_a_confident_guess():
+    sheet = Sheet(28, 10)
+    sheet.prose(3, 22, 3, 2.7)
+    # The third character of the second line becomes a tangle of strokes.
+    cell = sheet.leaf.ink[136:164, 151:179]
+    cell[:] = np.kron(np.random.default_rng(3).random((7, 7)) < 0.5, np.ones((4, 4)))
+    glyphs = read(sheet.scan().image).glyphs
+    own = np.flatnonzero(glyphs.line == 1)
+    assert glyphs.text[own[2]] == "〓" or glyphs.confidence[own[2]] < 0.5
+    assert np.median(glyphs.confidence) > 0.95
+
+
+def test_the_classes_cover_what_is_promised():
+    labels = set(load_charset().labels) | {" ", "\u3000", "〓"}
+    assert {c.translate(TO_NARROW) for c in jis_x_0208()} <= labels
+    assert set(map(chr, range(32, 127))) | set("喉渇塡剝頰𠮟\ufa19〳〵ゝ髙") <= labels
+    assert load_charset().labels[load_charset().index["\U0001b019"]] == "か"
+
+
+def test_the_shipped_models_keep_to_their_budget():
+    sizes = [model_path(name).stat().st_size for name in MODEL_FILES]
+    assert max(sizes) < 40e6
+    assert sum(sizes) < 60e6
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_the_examples(path):
+    assert error_rate(path.with_suffix(".gt.txt").read_text("utf-8"), mojiflow.read(path)) < 0.02
+
+
+def test_the_debug_picture_shows_the_page_and_its_lines(tmp_path):
+    from PIL import Image
+
+    assert main(["debug", str(EXAMPLES[0]), "-o", str(tmp_path / "page.png")]) == 0
+    picture = np.array(Image.open(tmp_path / "page.png"))
+    body_colour = (picture == (0x1F, 0x5F, 0xBF)).all(axis=2)
+    assert body_colour[:, :1800].any()
+    assert body_colour[:, 1800:].any()
+    assert main(["debug", str(EXAMPLES[0]), "-o", str(tmp_path / "page.png"), "--page", "2"]) == 2

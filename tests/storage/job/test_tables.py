@@ -1,0 +1,73 @@
+import dataclasses
+import io
+
+import numpy as np
+import pyarrow.parquet as pq
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fake_stages
+from mojiflow.storage.job.tables import lattice_from, lines_from, read_page_rows
+from mojiflow.storage.records import Settings
+from mojiflow.storage.text import TextLine, page_text
+
+
+def through_parquet(table):
+    buffer = io.BytesIO()
+    pq.write_table(table, buffer)
+    return pq.read_table(buffer)
+
+
+def stored_page(seed, script):
+    layout = fake_stages.extract_lines(np.array(fake_stages.page_image(seed, script)), Settings())
+    lattice, _ = fake_stages.classify(layout, fake_stages.segment(layout), Settings())
+    transcript = fake_stages.correct(layout.lines, lattice, Settings())
+    rows = read_page_rows(("a.png", 1), (30, 20), 0, layout.lines, lattice, transcript)
+    return layout, lattice, transcript, {name: through_parquet(t) for name, t in rows.items()}
+
+
+@given(st.integers(0, 255), st.sampled_from([fake_stages.FINE, fake_stages.BLANK]))
+def test_what_correction_needs_comes_back_exactly(seed, script):
+    layout, lattice, _, rows = stored_page(seed, script)
+    assert lines_from(rows["layout"]) == layout.lines
+    rebuilt = lattice_from(rows["lattices"], lattice.labels)
+    for field in dataclasses.fields(lattice):
+        before, after = getattr(lattice, field.name), getattr(rebuilt, field.name)
+        np.testing.assert_array_equal(after, before, strict=True)
+
+
+def test_a_lattice_can_be_corrected_again_without_the_model_that_made_it():
+    _, _, transcript, rows = stored_page(1, fake_stages.FINE)
+    lattice = lattice_from(rows["lattices"])
+    again = fake_stages.correct(lines_from(rows["layout"]), lattice, Settings())
+    assert again.lines == transcript.lines
+
+
+def test_a_glyph_points_into_its_line_and_at_its_span():
+    *_, rows = stored_page(1, fake_stages.FINE)
+    lines, spans = rows["lines"].to_pylist(), rows["lattices"].to_pylist()
+    glyphs = rows["glyphs"].to_pylist()
+    assert "\ufa19" in {glyph["text"] for glyph in glyphs}
+    for glyph in glyphs:
+        span = spans[glyph["span"]]
+        assert lines[glyph["line"]]["text"].startswith(glyph["text"], glyph["text_offset"])
+        assert glyph["first_choice"] == span["candidates"][0]
+        assert all(glyph[corner] == span[corner] for corner in ("x0", "y0", "x1", "y1"))
+
+
+def test_plain_text():
+    lines = [
+        TextLine("柱", "running_head", 0),
+        TextLine("本文", "body", 1),
+        TextLine("ほんぶん", "ruby", 1),
+        TextLine("", "body", 1),
+        TextLine("甲", "table_cell", 2),
+        TextLine("こう", "ruby", 2),
+        TextLine("乙", "table_cell", 2),
+        TextLine("丙", "table_cell", 3),
+        TextLine("注", "caption", 3),
+        TextLine("丁", "table_cell", 3),
+        TextLine("12", "page_number", 4),
+    ]
+    assert page_text(lines) == "柱\n本文\n甲\t乙\n丙\n注\n丁\n12\n"
+    assert page_text(lines, body_only=True) == "本文\n甲\t乙\n丙\n注\n丁\n"
