@@ -12,12 +12,12 @@ from mojiflow.pipeline.correction.correct import language_digests, transcribe
 from mojiflow.pipeline.layout.bands import force_direction
 from mojiflow.pipeline.layout.detect import detect
 from mojiflow.pipeline.layout.legibility import drop_scraps, find_rotation
-from mojiflow.pipeline.layout.structure import arrange
+from mojiflow.pipeline.layout.structure import arrange as arrange_tracks
 from mojiflow.pipeline.layout.trace import mostly_vertical, trace
 from mojiflow.pipeline.layout.track import Track, cut_strip, source_boxes
 from mojiflow.pipeline.recognition.classify import classify_spans
 from mojiflow.pipeline.recognition.segment import Spans, segment_strips
-from mojiflow.storage.records import Grey, Lattice, Line, Settings, Transcript
+from mojiflow.storage.records import Arrangement, Grey, Lattice, Line, Settings, Transcript
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def extract_lines(page: Grey, settings: Settings) -> Layout:
     if tracks and forced not in (None, mostly_vertical(tracks)):
         detection = force_direction(detection, bool(forced))
         tracks = trace(detection)
-    arranged = arrange(drop_scraps(page, tracks, detection), detection, page.shape)
+    arranged = arrange_tracks(drop_scraps(page, tracks, detection), detection, page.shape)
     numbers = {line.track: number for number, line in enumerate(arranged)}
     lines = [
         Line(
@@ -89,6 +89,12 @@ def classify(layout: Layout, spans: Spans, settings: Settings) -> tuple[Lattice,
         spans.line, spans.start, spans.end, boxes, extent, spans.cut_cost, candidates, costs, labels
     )
     return lattice, features
+
+
+def arrange(
+    layout: Layout, lattice: Lattice, features: NDArray[np.int8], settings: Settings
+) -> Arrangement:
+    return Arrangement(layout.lines, [], lattice, features)
 
 
 def correct(lines: list[Line], lattice: Lattice, settings: Settings) -> Transcript:

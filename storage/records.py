@@ -50,6 +50,24 @@ class Line:
     """1 on the page of a spread that is read second."""
     base: int | None = None
     """For ruby, the number of the line that it annotates."""
+    paragraph: int | None = None
+    """Successive lines with one number are one text: a paragraph, which may run on through several
+    blocks, a heading, a list's item or a cell. Ruby has its base's. None where it is not known."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A cell of a table. A table's cells fill its grid, and come in order of row and column."""
+
+    table: int
+    row: int
+    """In reading order: from the right in a vertical table."""
+    column: int
+    row_span: int
+    column_span: int
+    box: Box
+    lines: tuple[int, ...]
+    """The numbers of its lines, without ruby. An empty cell has none."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +93,16 @@ class Lattice:
     """The shape of `candidates`, padded with infinity."""
     labels: tuple[str, ...]
     """A label is one character, two digits set in one cell, or "" for a speck."""
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """A page's lines in reading order, with the lattice and features numbered to match."""
+
+    lines: list[Line]
+    cells: list[Cell]
+    lattice: Lattice
+    features: NDArray[np.int8]
 
 
 @dataclass(frozen=True)
