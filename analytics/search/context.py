@@ -10,7 +10,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 
 from mojiflow.analytics.search.costs import Query
 from mojiflow.dictionaries.characters.charset import read_charset
@@ -25,6 +24,7 @@ from mojiflow.dictionaries.language.ngram import (
 )
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.storage.fs.arrayfile import Arrays
+from mojiflow.storage.kernels import kernel
 
 # In the order of `Judge.evidence`.
 _WEIGHTS = np.array([-13.91, -4.84, -1.52, 0.38, 4.18, 0.23, -0.81, 0.58])
@@ -48,7 +48,7 @@ def _model(ngram_path: Path, charset_path: Path) -> tuple[Slots, np.ndarray]:
     return ngram.slots, table
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _mended(
     slots: Slots,
     text: np.ndarray,
@@ -72,7 +72,7 @@ def _mended(
                 nats[row] -= cost
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _agreeing(
     text: np.ndarray, letters: np.ndarray, query: np.ndarray, found: np.ndarray, counts: np.ndarray
 ) -> None:

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mojiflow.analytics.search.costs import Query
 from mojiflow.dictionaries.characters.lookalikes import CHEAPEST_EDIT, EDIT
 from mojiflow.dictionaries.fuzzy_keys.probes import first_from
 from mojiflow.storage.fs.arrayfile import Arrays
+from mojiflow.storage.kernels import kernel
 
 _ONE, _LAST_BIT = np.uint64(1), np.uint64(63)
 _USUAL_MATCHES = 4096
@@ -24,7 +24,7 @@ class _Text(NamedTuple):
     costs: np.ndarray
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _advance(
     before: np.ndarray,
     mask: np.ndarray,
@@ -47,7 +47,7 @@ def _advance(
     return left
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _sieve(
     positions: np.ndarray, postings: np.ndarray, old: np.ndarray, new: np.ndarray, mask: np.ndarray
 ) -> np.ndarray:
@@ -70,7 +70,7 @@ def _sieve(
     return old[-1, 1:]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _disjoint(found: np.ndarray, taken: np.ndarray, kept: np.ndarray) -> None:
     """Keep each match that overlaps none that was kept before it."""
     for row in range(len(found)):
@@ -80,7 +80,7 @@ def _disjoint(found: np.ndarray, taken: np.ndarray, kept: np.ndarray) -> None:
             taken[at] = True
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _align(
     text: _Text,
     ends: np.ndarray,

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mojiflow.dictionaries.characters.lookalikes import EDIT
+from mojiflow.storage.kernels import kernel
 
 SAME, SUBSTITUTED, INSERTED, DELETED = range(4)
 """What is supposed to have happened to the key, besides substitutions within classes."""
@@ -30,14 +30,14 @@ class KeyFile(NamedTuple):
     costs: np.ndarray
 
 
-@njit(cache=True)
+@kernel
 def _scrambled(value: int) -> np.uint64:
     mixed = (np.uint64(value) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
     return mixed ^ (mixed >> np.uint64(29))
 
 
-@njit(cache=True)
+@kernel
 def _heading(classes: np.ndarray, counted: bool, edit: int, at: int, put: int) -> np.uint64:
     """The hash of an expression after one edit is undone. A sum forgets the order."""
     total = np.uint64(0)
@@ -49,7 +49,7 @@ def _heading(classes: np.ndarray, counted: bool, edit: int, at: int, put: int) -
     return total
 
 
-@njit(cache=True)
+@kernel
 def headings(classes: np.ndarray, starts: np.ndarray, counted: bool) -> np.ndarray:
     """The hash of each of many expressions that lie end to end."""
     hashes = np.empty(len(starts) - 1, np.uint64)
@@ -58,7 +58,7 @@ def headings(classes: np.ndarray, starts: np.ndarray, counted: bool) -> np.ndarr
     return hashes
 
 
-@njit(cache=True)
+@kernel
 def first_from(ordered: np.ndarray, value: int) -> int:
     """`np.searchsorted`, which takes seconds to compile."""
     low, high = 0, len(ordered)
@@ -68,7 +68,7 @@ def first_from(ordered: np.ndarray, value: int) -> int:
     return low
 
 
-@njit(cache=True)
+@kernel
 def _substitution(pairs: np.ndarray, costs: np.ndarray, printed: int, read: int) -> int:
     if printed == read:
         return 0
@@ -77,7 +77,7 @@ def _substitution(pairs: np.ndarray, costs: np.ndarray, printed: int, read: int)
     return costs[at] if at < len(pairs) and pairs[at] == pair else EDIT
 
 
-@njit(cache=True)
+@kernel
 def _levenshtein(pairs: np.ndarray, costs: np.ndarray, key: np.ndarray, query: np.ndarray) -> int:
     row = np.empty(len(query) + 1, np.int64)
     for j in range(len(row)):
@@ -92,7 +92,7 @@ def _levenshtein(pairs: np.ndarray, costs: np.ndarray, key: np.ndarray, query: n
     return row[-1]
 
 
-@njit(cache=True)
+@kernel
 def _hamming(
     pairs: np.ndarray, costs: np.ndarray, key: np.ndarray, query: np.ndarray, at: int
 ) -> int:
@@ -106,7 +106,7 @@ def _hamming(
     return total
 
 
-@njit(cache=True)
+@kernel
 def _agrees(stored: np.ndarray, own: np.ndarray, edit: int, at: int, anywhere: bool) -> bool:
     """Whether two expressions differ by no more than the edit: at `at`, or anywhere."""
     if len(stored) - len(own) != (edit == DELETED) - (edit == INSERTED):
@@ -120,7 +120,7 @@ def _agrees(stored: np.ndarray, own: np.ndarray, edit: int, at: int, anywhere: b
     return head + tail + (edit == SUBSTITUTED) >= shorter and (anywhere or head == at)
 
 
-@njit(cache=True)
+@kernel
 def probe(
     file: KeyFile,
     query: np.ndarray,

@@ -11,11 +11,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.characters.charset import Charset
 from mojiflow.dictionaries.shipped import MODEL_VERSION, check_version
+from mojiflow.storage.kernels import kernel
 
 Slots = NDArray[np.uint32]
 
@@ -41,7 +41,7 @@ class Ngram:
     slots: Slots
 
 
-@njit(cache=True)
+@kernel
 def _locate(key: int, size: int) -> tuple[int, int]:
     """A key's first slot and its fingerprint, which is never 0."""
     mixed = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)
@@ -50,7 +50,7 @@ def _locate(key: int, size: int) -> tuple[int, int]:
     return np.int64(slot), max(np.int64((mixed >> np.uint64(12)) & np.uint64(0xFFFF)), 1)  # type: ignore[return-value]
 
 
-@njit(cache=True)
+@kernel
 def _find(slots: Slots, key: int) -> int:
     slot, fingerprint = _locate(key, len(slots))
     while slots[slot] and slots[slot] >> 16 != fingerprint:
@@ -58,7 +58,7 @@ def _find(slots: Slots, key: int) -> int:
     return np.int64(slots[slot])  # type: ignore[return-value]
 
 
-@njit(cache=True)
+@kernel
 def step(slots: Slots, context: int, symbol: int) -> tuple[float, int]:
     """The cost of a symbol after a context, and the shortest context that predicts as well."""
     cost = 0
@@ -75,7 +75,7 @@ def step(slots: Slots, context: int, symbol: int) -> tuple[float, int]:
     return (cost + 0xFF) * COST_STEP, 0
 
 
-@njit(cache=True)
+@kernel
 def _fill(slots: Slots, keys: NDArray[np.int64], values: NDArray[np.int64]) -> None:
     for i in range(len(keys)):
         slot, fingerprint = _locate(keys[i], len(slots))

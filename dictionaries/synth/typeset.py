@@ -6,10 +6,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.synth.face import Face, Glyph
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Box, Floats, Grey
 
 _HALF_BODIED = "、。，．・：；（）「」『』〔〕【】〈〉《》［］"
@@ -50,7 +50,7 @@ class Placed(NamedTuple):
     """Its place among the shapes that were asked for."""
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _stamp(
     canvas: Floats, ink: Grey, origin: Floats, to_glyph: Floats, wobble: Floats, gain: float
 ) -> Box:

@@ -8,9 +8,9 @@ glyph's box: size and position tell っ from つ and 、 from ヽ.
 
 import cv2
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Grey
 
 EM_PX = 32
@@ -38,7 +38,7 @@ def to_ink(grey: Grey) -> Grey:
     return _stretch(np.ascontiguousarray(grey), paper, np.float32(255 / darkest))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _stretch(grey: Grey, paper: Floats, gain: np.float32) -> Grey:
     ink = np.empty_like(grey)
     for y in range(len(grey)):
@@ -48,7 +48,7 @@ def _stretch(grey: Grey, paper: Floats, gain: np.float32) -> Grey:
     return ink
 
 
-@njit(cache=True)
+@kernel
 def cut_cells(strip: Grey, spans_px: Floats, vertical: bool) -> NDArray[np.uint8]:
     """Cells of shape (spans, 2, CELL_PX, CELL_PX). The second plane is 255 in a vertical line."""
     cells = np.zeros((len(spans_px), 2, CELL_PX, CELL_PX), np.uint8)

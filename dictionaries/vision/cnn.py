@@ -1,11 +1,11 @@
 """The network classifier: cells to their best classes and their features."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.shipped import model_path, open_network
 from mojiflow.dictionaries.vision.cells import FEATURE_WIDTH
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Ints
 
 KEPT_CLASSES = 14
@@ -18,7 +18,7 @@ _HOPELESS = 14.0
 _FEATURE_SCALE = 16
 
 
-@njit(cache=True)
+@kernel
 def best_classes(scores: Floats, tops: Floats, classes: Ints, costs: Floats) -> None:
     """Fill in each row's likeliest classes and their costs, given its highest score."""
     hopeful, last = np.empty(scores.shape[1], np.uint32), costs.shape[1] - 1

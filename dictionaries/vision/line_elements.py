@@ -5,10 +5,10 @@ This follows chapter 2 of Akiyama's thesis. The builder of templates and the rea
 
 import cv2
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.vision.cells import EM_PX
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Grey
 
 SIDE = 64
@@ -71,7 +71,7 @@ def clean(ink: Grey) -> Grey:
     return _smooth(np.pad(kept.take(parts), 1))
 
 
-@njit(cache=True)
+@kernel
 def _smooth(padded: Grey) -> Grey:
     smooth = padded[1:-1, 1:-1].copy()
     for y in range(smooth.shape[0]):
@@ -96,7 +96,7 @@ def binarise(strip: Grey) -> Grey:
     return clean((fine > level).view(np.uint8))
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _neighbours(pixels: Grey, at: int) -> int:
     mask = 0
     for k in range(8):
@@ -104,7 +104,7 @@ def _neighbours(pixels: Grey, at: int) -> int:
     return mask
 
 
-@njit(cache=True)
+@kernel
 def thin(image: Grey, passes: int) -> None:
     """Hilditch's thinning, in place, of a square of SIDE with a bare rim of one pixel."""
     now = image.reshape(-1)
@@ -132,7 +132,7 @@ def thin(image: Grey, passes: int) -> None:
         count = kept
 
 
-@njit(cache=True)
+@kernel
 def line_elements(image: Grey) -> Grey:
     """The direction at each pixel of the contour of an image that has a bare rim, less the rim."""
     pixels = image.reshape(-1)
@@ -147,7 +147,7 @@ def line_elements(image: Grey) -> Grey:
     return directions
 
 
-@njit(cache=True)
+@kernel
 def count_elements(directions: Grey) -> Floats:
     """Count each direction in 16×16 regions, 8 apart, weighted 4-3-2-1 from the middle out."""
     counts = np.zeros((7, 7, 4), np.float32)
@@ -161,7 +161,7 @@ def count_elements(directions: Grey) -> Floats:
     return counts.reshape(-1)
 
 
-@njit(cache=True)
+@kernel
 def normalise(glyph: Grey) -> Grey:
     """Stretch a glyph, cropped to its ink, over a square of SIDE, and add a bare rim."""
     height, width = glyph.shape
@@ -177,7 +177,7 @@ def normalise(glyph: Grey) -> Grey:
     return image
 
 
-@njit(cache=True)
+@kernel
 def _gap(profile: NDArray[np.int64], edge: float, outwards: float) -> int:
     """The column with least ink near a span's edge; of equals, the nearest to just outside it."""
     wanted = int(np.floor(edge + outwards))
@@ -189,7 +189,7 @@ def _gap(profile: NDArray[np.int64], edge: float, outwards: float) -> int:
     return best
 
 
-@njit(cache=True)
+@kernel
 def _measure(band: Grey, spans: Floats, vertical: bool) -> tuple[Floats, Floats]:
     elements = np.zeros((len(spans), ELEMENTS), np.float32)
     boxes = np.zeros((len(spans), 4), np.float32)

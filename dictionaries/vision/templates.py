@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.shipped import MODEL_VERSION, check_version
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import MAX_CANDIDATES, Floats, Ints
 
 LOW_MARK, MIDDLE_MARK, HIGH_MARK, NARROW, FULL = range(5)
@@ -41,7 +41,7 @@ def to_bytes(vectors: np.ndarray) -> NDArray[np.int8]:
     return np.clip(np.rint(vectors), -127, 127).astype(np.int8)
 
 
-@njit(cache=True)
+@kernel
 def keep_nearest(distances: Floats, label_of: Ints, found: Ints, least: Floats) -> None:
     """Fill in each row's nearest templates and their distances, one template a label."""
     last = found.shape[1] - 1

@@ -7,13 +7,13 @@ read as katakana prose (in which katakana stand for hiragana), and the last word
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.language.grammar import LINK_BITS, Link
 from mojiflow.dictionaries.language.ngram import BOUNDARY, SYMBOL_BITS, Slots, step
 from mojiflow.dictionaries.language.trie import Kind, frozen
 from mojiflow.pipeline.correction.graph import FORCED_END, RANGE_END, RUN_END, TRANSPARENT, Graph
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Ints
 
 # Going into or out of katakana prose. A loanword in such prose is as rare as this, too.
@@ -80,14 +80,14 @@ def no_characters(bias: Floats, cut_weight: float = 1.0) -> Characters:
     )
 
 
-@njit(cache=True)
+@kernel
 def _add(first: float, second: float) -> float:
     """The cost of either of two events."""
     low, high = min(first, second), max(first, second)
     return low if high - low > 16 or high == np.inf else low - np.log(1 + np.exp(low - high))
 
 
-@njit(cache=True)
+@kernel
 def _trace(
     arcs: list[_Arc], best_arc: NDArray[np.int64], last: int, edges: int, sharpness: float
 ) -> _Traced:
@@ -112,7 +112,7 @@ def _trace(
     return on_path, costs, posteriors
 
 
-@njit(cache=True)
+@kernel
 def _advance(
     graph: Graph,
     order: NDArray[np.int64],

@@ -7,10 +7,10 @@ follow, those with a common beginning together, and one later letter may be in n
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mojiflow.dictionaries.language.trie import Trie
 from mojiflow.pipeline.correction.graph import EDGE, STEP, Graph, Records
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Ints
 
 # The longest word, with a speck after every letter.
@@ -33,7 +33,7 @@ class Prices(NamedTuple):
     """The cost of reading a kana as another."""
 
 
-@njit(cache=True)
+@kernel
 def _child(letter: Ints, low: int, high: int, wanted: int) -> int:
     end = high
     while low < high:
@@ -45,7 +45,7 @@ def _child(letter: Ints, low: int, high: int, wanted: int) -> int:
     return low if low < end and letter[low] == wanted else 0
 
 
-@njit(cache=True)
+@kernel
 def _walk(
     trie: Trie,
     choices: Records,

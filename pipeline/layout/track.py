@@ -5,16 +5,16 @@ from functools import cached_property
 
 import cv2
 import numpy as np
-from numba import njit
 
 from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX, to_ink
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints
 
 # A strip runs on this far past the ink's ends, in case the detector stopped short of a glyph's.
 OVERRUN_EM = 0.4
 
 
-@njit(cache=True)
+@kernel
 def _along(
     points: np.ndarray, reached: np.ndarray, heading: np.ndarray, distances: np.ndarray
 ) -> np.ndarray:
@@ -32,7 +32,7 @@ def _along(
     return found
 
 
-@njit(cache=True)
+@kernel
 def _grid(along: np.ndarray, across: np.ndarray, corner: np.ndarray) -> Floats:
     """The x and the y of each of a strip's pixels, from the corner of the crop that is sampled."""
     grid = np.empty((2, len(across), len(along)), np.float32)

@@ -6,7 +6,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.characters import scripts
@@ -15,6 +14,7 @@ from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.vision.cells import CELL_PX, cut_cells
 from mojiflow.dictionaries.vision.cnn import classify_cells
 from mojiflow.pipeline.recognition.segment import Spans
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import MAX_CANDIDATES, Floats, Grey, Ints
 
 _KINDS = 7
@@ -74,7 +74,7 @@ def _kind_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
     return extra
 
 
-@njit(cache=True)
+@kernel
 def merge_candidates(labels: Ints, costs: Floats, speck: int) -> tuple[Ints, Floats]:
     """Add up the probabilities of equal labels, drop negative ones, and sort. No row is empty."""
     merged = np.full((len(labels), MAX_CANDIDATES), -1, np.int32)

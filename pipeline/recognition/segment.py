@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from mojiflow.dictionaries.shipped import model_path, open_network
 from mojiflow.dictionaries.vision.cells import CUTTER_STRIDE_PX, EM_PX, cutter_planes
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints
 
 _STEPS_AN_EM = EM_PX / CUTTER_STRIDE_PX
@@ -32,7 +32,7 @@ class Spans:
     cut_cost: Floats
 
 
-@njit(cache=True)
+@kernel
 def _find_cuts(starts: Floats, covered: Floats) -> list[tuple[float, float]]:
     """The position and probability of each peak. Ink is never left too long without a cut."""
     cuts = [(0.0, 0.0)][:0]
@@ -58,7 +58,7 @@ def _find_cuts(starts: Floats, covered: Floats) -> list[tuple[float, float]]:
     return cuts
 
 
-@njit(cache=True)
+@kernel
 def _ink_end(covered: Floats, start: float, limit: float) -> float:
     """Where the last covered step between two places ends."""
     # The step just before the next cut may already hold the next glyph's ink.
@@ -71,7 +71,7 @@ def _ink_end(covered: Floats, start: float, limit: float) -> float:
     return start + 1
 
 
-@njit(cache=True)
+@kernel
 def find_spans(starts: Floats, covered: Floats) -> Floats:
     """Rows of first cut, last cut, start and end in pixels, and cost, from the cutter's answers."""
     cuts = _find_cuts(starts, covered)

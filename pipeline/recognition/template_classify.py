@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.shipped import model_path
@@ -15,6 +14,7 @@ from mojiflow.dictionaries.vision.templates import Templates, box_groups, read_t
 from mojiflow.pipeline.correction.weights import NONE
 from mojiflow.pipeline.layout.track import Track
 from mojiflow.pipeline.recognition.segment import Spans
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints, Settings
 
 K = 0.8
@@ -50,7 +50,7 @@ def path_terms(distances: Floats, widths: np.ndarray, pieces: Ints) -> Floats:
     return (distances * widths * K**pieces).astype(np.float32)
 
 
-@njit(cache=True)
+@kernel
 def regrets(line: Ints, start: Ints, end: Ints, costs: Floats) -> Floats:
     """How much dearer each span makes the way to its end than the cheapest way there.
 
