@@ -15,7 +15,7 @@ from mojiflow.storage.inputs.inventory import natural_key
 from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.schemas import SCHEMAS
-from mojiflow.storage.job.stored import PartReader, read_table
+from mojiflow.storage.job.stored import PartReader, part_rows
 from mojiflow.storage.job.versions import fetch
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class _Partition:
         pieces = [SCHEMAS[table].empty_table().select(columns)]
         for stretch in self.stretches:
             if stretch.whole:
-                pieces.append(read_table(self.root, stretch.part.tables[table], columns))
+                pieces.append(part_rows(self.root, stretch.part, table, columns))
             else:
                 reader = PartReader(self.root, stretch.part)
                 pieces += [reader.rows(table, key).select(columns) for key in stretch.keys]

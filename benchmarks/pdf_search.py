@@ -11,7 +11,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pypdfium2 as pdfium
 
-from mojiflow.storage.job.readings import ReadPage, around
+from mojiflow.storage.job.readings import ReadPage
+from mojiflow.storage.records import around
 
 PHRASE = 4
 

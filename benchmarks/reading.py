@@ -3,23 +3,29 @@
 from dataclasses import dataclass
 
 from mojiflow.pipeline import stages
-from mojiflow.storage.records import Grey, Lattice, Settings, Transcript
+from mojiflow.storage.records import Arrangement, Grey, Lattice, Settings, Transcript
 from mojiflow.storage.text import transcript_text
 
 
 @dataclass(frozen=True)
 class Read:
     layout: stages.Layout
-    lattice: Lattice
+    arrangement: Arrangement
     transcript: Transcript
 
     @property
+    def lattice(self) -> Lattice:
+        """The one whose spans the transcript's glyphs name."""
+        return self.arrangement.lattice
+
+    @property
     def text(self) -> str:
-        return transcript_text(self.transcript)
+        return transcript_text(self.transcript, self.arrangement.cells)
 
 
 def read(page: Grey, settings: Settings | None = None) -> Read:
     settings = settings or Settings()
     layout = stages.extract_lines(page, settings)
-    lattice, _ = stages.classify(layout, stages.segment(layout), settings)
-    return Read(layout, lattice, stages.correct(layout.lines, lattice, settings))
+    lattice, features = stages.classify(layout, stages.segment(layout), settings)
+    arranged = stages.arrange(layout, lattice, features, settings)
+    return Read(layout, arranged, stages.correct(arranged.lines, arranged.lattice, settings))

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 from numpy.typing import NDArray
 
-from mojiflow.storage.records import MAX_CANDIDATES, Glyphs, Lattice, Transcript
+from mojiflow.storage.records import MAX_CANDIDATES, Arrangement, Glyphs, Lattice, Transcript
 
 _INTS, _FLOATS = np.empty(0, np.int32), np.empty(0, np.float32)
 _LATTICE = Lattice(
@@ -26,7 +26,7 @@ def model_digests(*_: object) -> dict[str, str]:
 
 
 def extract_lines(*_: object) -> SimpleNamespace:
-    return SimpleNamespace(lines=[], rotation=0)
+    return SimpleNamespace(rotation=0)
 
 
 def segment(*_: object) -> None:
@@ -35,6 +35,10 @@ def segment(*_: object) -> None:
 
 def classify(*_: object) -> tuple[Lattice, NDArray[np.int8]]:
     return _LATTICE, np.empty((0, 0), np.int8)
+
+
+def arrange(*_: object) -> Arrangement:
+    return Arrangement([], [], *classify())
 
 
 def correct(*_: object) -> Transcript:

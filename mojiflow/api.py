@@ -223,8 +223,8 @@ def read(
     from mojiflow.storage.text import PAGE_BREAK, transcript_text
 
     settings = _settings(classifier, language, direction, words, encoding)
-    transcripts = (read_page(page, settings) for page in decode_pages(image))
-    return PAGE_BREAK.join(transcript_text(t, body_only=body_only) for t in transcripts)
+    pages = (read_page(page, settings) for page in decode_pages(image))
+    return PAGE_BREAK.join(transcript_text(*page, body_only=body_only) for page in pages)
 
 
 def decode_pages(image: StrPath, only: int | None = None) -> Iterator["Grey"]:

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.storage.images.pixels import dark_on_light
-from mojiflow.storage.records import Grey, Lattice, Line, Settings, Transcript
+from mojiflow.storage.records import Arrangement, Cell, Grey, Lattice, Line, Settings, Transcript
 
 STAGES = "mojiflow.pipeline.stages"
 """The module that supplies the stages. Tasks carry its name, so a scheduler never imports it."""
 
 
 class Stages(Protocol):
-    """A module of stages. Of a layout the runner uses only `lines` and `rotation`."""
+    """A module of stages. Of a layout the runner uses only `rotation`."""
 
     def extract_lines(self, page: Grey, settings: Settings, /) -> Any: ...
 
@@ -23,6 +23,10 @@ class Stages(Protocol):
     def classify(
         self, layout: Any, spans: Any, settings: Settings, /
     ) -> tuple[Lattice, NDArray[np.int8]]: ...
+
+    def arrange(
+        self, layout: Any, lattice: Lattice, features: NDArray[np.int8], settings: Settings, /
+    ) -> Arrangement: ...
 
     def correct(self, lines: list[Line], lattice: Lattice, settings: Settings, /) -> Transcript: ...
 
@@ -34,9 +38,10 @@ def load_stages(name: str) -> Stages:
     return cast(Stages, import_module(name))
 
 
-def read_page(page: Grey, settings: Settings) -> Transcript:
+def read_page(page: Grey, settings: Settings) -> tuple[Transcript, list[Cell]]:
     """Read one page in the calling process."""
     stages = load_stages(STAGES)
     layout = stages.extract_lines(dark_on_light(page), settings)
-    lattice, _ = stages.classify(layout, stages.segment(layout), settings)
-    return stages.correct(layout.lines, lattice, settings)
+    lattice, features = stages.classify(layout, stages.segment(layout), settings)
+    arranged = stages.arrange(layout, lattice, features, settings)
+    return stages.correct(arranged.lines, arranged.lattice, settings), arranged.cells

@@ -24,6 +24,11 @@ UNKNOWN = "〓"
 """The text of a glyph that is no known character."""
 
 
+def around(boxes: list[Box]) -> Box:
+    x0, y0, x1, y1 = zip(*boxes, strict=True)
+    return min(x0), min(y0), max(x1), max(y1)
+
+
 @dataclass(frozen=True)
 class Settings:
     """The choices that change a page's result."""

@@ -13,6 +13,8 @@ from PIL import Image
 import fake_faults
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
+    Arrangement,
+    Cell,
     Glyphs,
     Lattice,
     Line,
@@ -23,13 +25,14 @@ from mojiflow.storage.records import (
 
 FINE, BLANK, KILLS_WORKER, WAITS = 255, 0, 1, 2
 HANGS, EATS_MEMORY = 7, 8
-RAISES_IN = {"extract_lines": 3, "segment": 4, "classify": 5, "correct": 6}
+RAISES_IN = {"extract_lines": 3, "segment": 4, "classify": 5, "arrange": 9, "correct": 6}
 
 WIDTH = 12
 # U+FA19 is an old form that NFC would destroy, and 𠮟 lies beyond 16 bits.
 LABELS = ("", "12", "\ufa19", "𠮟", *"あいうえおかきくけこ")
 ROLES = ("running_head", "body", "ruby", "table_cell", "table_cell", "page_number")
 BLOCKS = (0, 1, 1, 2, 2, 3)
+PARAGRAPHS = (0, 1, 1, 2, 3, 4)
 SPANS_A_LINE = 3
 
 fake_faults.install()
@@ -116,6 +119,13 @@ def classify(layout, spans, settings):
         labels=LABELS,
     )
     return lattice, random.integers(-128, 128, (spans, WIDTH), dtype=np.int8)
+
+
+def arrange(layout, lattice, features, settings):
+    _obey(layout.script, "arrange")
+    lines = [replace(line, paragraph=n) for line, n in zip(layout.lines, PARAGRAPHS, strict=False)]
+    cells = [Cell(0, 0, n, 1, 1, (0, 3 + n, 30, 4 + n), (3 + n,)) for n in range(2) if lines]
+    return Arrangement(lines, cells, lattice, features)
 
 
 def correct(lines, lattice, settings):

@@ -11,7 +11,7 @@ from mojiflow.storage.inputs.inventory import SOURCES, Document, PageRef
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.manifest import Recipe
 from mojiflow.storage.job.parts import PageResult, write_part
-from mojiflow.storage.job.readings import ReadPage, Wanted, around, load_page
+from mojiflow.storage.job.readings import ReadPage, Wanted, load_page
 from mojiflow.storage.job.tables import read_page_rows
 from mojiflow.storage.job.writer import open_for_writing
 from mojiflow.storage.records import (
@@ -22,6 +22,7 @@ from mojiflow.storage.records import (
     LineText,
     Sentence,
     Transcript,
+    around,
 )
 
 EM, SIDE = 30, 1200

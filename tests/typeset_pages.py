@@ -73,7 +73,7 @@ class Sheet:
 
 
 def read(image, **settings):
-    return read_page(np.ascontiguousarray(image), Settings(**settings))
+    return read_page(np.ascontiguousarray(image), Settings(**settings))[0]
 
 
 def texts(transcript, *roles):

@@ -26,7 +26,7 @@ from mojiflow.storage.inputs.inventory import Document, PageRef
 from mojiflow.storage.job.commits import Part
 from mojiflow.storage.job.parts import PageResult, write_part
 from mojiflow.storage.job.tables import read_page_rows
-from mojiflow.storage.records import Lattice
+from mojiflow.storage.records import Arrangement, Lattice
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +49,14 @@ class _Classified:
     page: _Extracted
     lattice: Lattice
     features: NDArray[np.int8]
+
+
+@dataclass(frozen=True)
+class _Arranged:
+    ref: PageRef
+    size: tuple[int, int]
+    rotation: int
+    arrangement: Arrangement
 
 
 @dataclass(frozen=True)
@@ -92,23 +100,36 @@ def classify(batch: Batch) -> Batch:
 
     def step(stages: Stages, cut: _Segmented) -> _Classified:
         lattice, features = stages.classify(cut.page.layout, cut.spans, batch.plan.settings())
-        if len(features) != len(lattice.line):  # It would shift every later page's features.
-            raise ValueError(f"{len(features)} rows of features for {len(lattice.line)} spans")
         return _Classified(cut.page, lattice, features)
 
     return _advance(batch, "classify", step)
 
 
+def arrange(batch: Batch) -> Batch:
+    """Find the tables, the paragraphs and the reading order."""
+
+    def step(stages: Stages, classified: _Classified) -> _Arranged:
+        page, settings = classified.page, batch.plan.settings()
+        found = stages.arrange(page.layout, classified.lattice, classified.features, settings)
+        rows, spans = len(found.features), len(found.lattice.line)
+        if rows != spans:  # It would shift every later page's features.
+            raise ValueError(f"{rows} rows of features for {spans} spans")
+        return _Arranged(page.ref, page.size, page.layout.rotation, found)
+
+    return _advance(batch, "arrange", step)
+
+
 def correct(batch: Batch) -> Batch:
     """Choose the text, and turn the page into rows."""
 
-    def step(stages: Stages, classified: _Classified) -> PageResult:
-        page, lattice = classified.page, classified.lattice
-        lines, rotation = page.layout.lines, page.layout.rotation
-        transcript = stages.correct(list(lines), lattice, batch.plan.settings())
+    def step(stages: Stages, page: _Arranged) -> PageResult:
+        found = page.arrangement
+        transcript = stages.correct(list(found.lines), found.lattice, batch.plan.settings())
         key = (page.ref.document.source, page.ref.page)
-        rows = read_page_rows(key, page.size, rotation, lines, lattice, transcript)
-        return PageResult(page.ref, rows, classified.features if batch.plan.features else None)
+        rows = read_page_rows(
+            key, page.size, page.rotation, found.lines, found.lattice, transcript, found.cells
+        )
+        return PageResult(page.ref, rows, found.features if batch.plan.features else None)
 
     return _advance(batch, "correct", step)
 
@@ -120,7 +141,14 @@ def write(batch: Batch) -> Part:
     return write_part(batch.plan.root, batch.pages, batch.source_sha256, batch.seconds)
 
 
-TASKS: tuple[Callable[[Batch], Any], ...] = (extract_lines, segment, classify, correct, write)
+TASKS: tuple[Callable[[Batch], Any], ...] = (
+    extract_lines,
+    segment,
+    classify,
+    arrange,
+    correct,
+    write,
+)
 """Each takes the result of the one before. Their names are what the dashboard shows."""
 
 

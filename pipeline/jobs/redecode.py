@@ -16,7 +16,7 @@ from mojiflow.storage.job.tables import Rows, read_page_rows
 from mojiflow.storage.job.versions import describe, store_aside
 from mojiflow.storage.records import Lattice
 
-_TEXT_TABLES = ("pages", "lines", "sentences", "glyphs")
+_TEXT_TABLES = ("pages", "lines", "sentences", "glyphs", "paragraphs", "cells")
 
 
 @dataclass(frozen=True)
@@ -127,11 +127,11 @@ def _decoded(
                 f"cannot correct {entry.source}, page {entry.page}: {cause_of(error)}; "
                 "the job keeps its earlier result"
             ) from error
-        size = (row["width"], row["height"])
-        pages.append(read_page_rows(key, size, row["rotation"], lines, lattice, transcript))
+        size, cells = (row["width"], row["height"]), reader.cells(key)
+        pages.append(read_page_rows(key, size, row["rotation"], lines, lattice, transcript, cells))
     tables = dict(part.tables)
     for table in [*_TEXT_TABLES, *(["lattices"] if rescored else [])]:
         data = parquet(table, pages)
-        if describe(tables[table].path, data) != tables[table]:
+        if table in tables and describe(tables[table].path, data) != tables[table]:
             tables[table] = store_aside(plan.root, tables[table].path, data)
     return replace(part, tables=tables)

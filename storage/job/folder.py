@@ -141,9 +141,9 @@ class JobFolder:
 
     def part_table(self, part: Part, name: str, columns: Sequence[str] | None = None) -> "pa.Table":
         """One part's rows of a table, checked against the commit record."""
-        from mojiflow.storage.job.stored import read_table
+        from mojiflow.storage.job.stored import part_rows
 
-        return read_table(self.root, part.tables[name], columns)
+        return part_rows(self.root, part, name, columns)
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> "pa.Table":
         """A whole table in reading order, which does not depend on how pages were batched."""

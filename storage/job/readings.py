@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.stored import PartReader
-from mojiflow.storage.records import Box
+from mojiflow.storage.job.tables import paragraphs_of_lines
+from mojiflow.storage.records import Box, Cell, around
 from mojiflow.storage.text import FURNITURE, TextLine, page_text
 
 _CORNERS = ("x0", "y0", "x1", "y1")
@@ -76,6 +77,7 @@ class ReadLine:
     first_choice: str
     confidence: float
     box: Box
+    paragraph: int | None = None
     glyphs: list[Glyph] = field(default_factory=list)
 
     def words(self) -> list[Word]:
@@ -112,10 +114,13 @@ class ReadPage:
     confidence: float | None
     error: str | None
     lines: list[ReadLine]
+    cells: list[Cell] = field(default_factory=list)
 
     @property
     def text(self) -> str:
-        return page_text(TextLine(line.text, line.role, line.block) for line in self.lines)
+        return page_text(
+            [TextLine(x.line, x.text, x.role, x.block) for x in self.lines], self.cells
+        )
 
     def blocks(self) -> list[Block]:
         """The lines that hold text. Ruby comes last, so that it never breaks a sentence."""
@@ -130,11 +135,6 @@ class ReadPage:
             box = height - box[3], box[0], height - box[1], box[2]
             width, height = height, width
         return box
-
-
-def around(boxes: list[Box]) -> Box:
-    x0, y0, x1, y1 = zip(*boxes, strict=True)
-    return min(x0), min(y0), max(x1), max(y1)
 
 
 @dataclass(frozen=True)
@@ -164,20 +164,22 @@ def load_page(reader: PartReader, key: PageKey, wanted: Wanted) -> ReadPage:
     (row,) = reader.rows("pages", key).to_pylist()
     if row["status"] == "failed":
         return ReadPage(*key, 0, 0, 0, None, reader.rows("errors", key)["cause"][0].as_py(), [])
-    lines = {}
+    lines, paragraph_of = {}, paragraphs_of_lines(reader.rows("paragraphs", key))
     for own in reader.rows("lines", key).to_pylist():
         if not (wanted.body_only and own["role"] in FURNITURE):
             own["box"] = tuple(own[corner] for corner in _CORNERS)
             for name in ("text", "first_choice"):
                 own[name] = own[name].translate(wanted.forms)
             known = {name: x for name, x in own.items() if name in ReadLine.__dataclass_fields__}
-            lines[own["line"]] = ReadLine(**known)
+            lines[own["line"]] = ReadLine(**known, paragraph=paragraph_of.get(own["line"]))
     if wanted.glyphs:
         for number, glyph in _glyphs(reader, key, wanted):
             if number in lines:
                 lines[number].glyphs.append(glyph)
-    size = row["width"], row["height"]
-    return ReadPage(*key, *size, row["rotation"], row["confidence"], None, list(lines.values()))
+    size, cells = (row["width"], row["height"]), reader.cells(key)
+    return ReadPage(
+        *key, *size, row["rotation"], row["confidence"], None, list(lines.values()), cells
+    )
 
 
 def _glyphs(reader: PartReader, key: PageKey, wanted: Wanted) -> Iterator[tuple[int, Glyph]]:

@@ -9,8 +9,10 @@ def _table(**columns: pa.DataType) -> pa.Schema:
 
 _INT, _FLOAT, _TEXT = pa.int32(), pa.float32(), pa.string()
 _TEXTS = pa.list_(pa.field("element", _TEXT))
+_INTS = pa.list_(pa.field("element", _INT))
 _BOX = {"x0": _INT, "y0": _INT, "x1": _INT, "y1": _INT}
 _READING = {"text": _TEXT, "first_choice": _TEXT, "confidence": _FLOAT}
+_GROUP = {"lines": _INTS, "text": _TEXT, "confidence": _FLOAT}
 _LINE = {
     "line": _INT,
     **_BOX,
@@ -42,11 +44,22 @@ SCHEMAS: dict[str, pa.Schema] = {
         **_READING,
         words=_TEXTS,
         parts_of_speech=_TEXTS,
-        bunsetsu=pa.list_(pa.field("element", _INT)),
+        bunsetsu=_INTS,
         unknown_words=_TEXTS,
     ),
     "glyphs": _table(
         glyph=_INT, line=_INT, text_offset=_INT, sentence=_INT, span=_INT, **_BOX, **_READING
+    ),
+    "paragraphs": _table(paragraph=_INT, role=_TEXT, **_BOX, **_GROUP),
+    # Not `table` and `column`, which SQL reserves.
+    "cells": _table(
+        table_index=_INT,
+        row_index=_INT,
+        column_index=_INT,
+        row_span=_INT,
+        column_span=_INT,
+        **_BOX,
+        **_GROUP,
     ),
     "layout": _table(**_LINE),
     "lattices": _table(

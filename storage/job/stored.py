@@ -1,7 +1,7 @@
 """Stored pages as the records that the stages use, for work that needs no image."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 
@@ -16,9 +16,9 @@ from mojiflow.storage.fs.files import StoredFile
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.schemas import SCHEMAS
-from mojiflow.storage.job.tables import glyphs_from, lattice_from, lines_from
+from mojiflow.storage.job.tables import cells_from, glyphs_from, lattice_from, lines_from
 from mojiflow.storage.job.versions import fetch
-from mojiflow.storage.records import Glyphs, Lattice, Line
+from mojiflow.storage.records import Cell, Glyphs, Lattice, Line
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,15 @@ class StoredPage:
 def read_table(root: Location, file: StoredFile, columns: Sequence[str] | None = None) -> pa.Table:
     """One file's rows, checked against its commit record."""
     return pq.ParquetFile(pa.BufferReader(fetch(root, file))).read(columns, use_threads=False)
+
+
+def part_rows(
+    root: Location, part: Part, table: str, columns: Sequence[str] | None = None
+) -> pa.Table:
+    """A part's rows of a table. One that was written before the table existed has none."""
+    if table in part.tables:
+        return read_table(root, part.tables[table], columns)
+    return SCHEMAS[table].empty_table().select(SCHEMAS[table].names if columns is None else columns)
 
 
 def read_features(root: Location, part: Part) -> NDArray[np.int8]:
@@ -60,9 +69,8 @@ class PartReader:
 
     def __init__(self, root: Location, part: Part, *, unadapted: bool = False) -> None:
         self._root, self._part = root, part
-        self._files = dict(part.tables)
         if unadapted and part.unadapted_lattices:
-            self._files["lattices"] = part.unadapted_lattices
+            self._part = replace(part, tables={**part.tables, "lattices": part.unadapted_lattices})
         self._tables: dict[str, tuple[pa.Table, dict[PageKey, slice]]] = {}
 
     def rows(self, table: str, key: PageKey) -> pa.Table:
@@ -70,7 +78,10 @@ class PartReader:
         return whole[ranges[key]] if key in ranges else SCHEMAS[table].empty_table()
 
     def lines(self, key: PageKey) -> list[Line]:
-        return lines_from(self.rows("layout", key))
+        return lines_from(self.rows("layout", key), self.rows("paragraphs", key))
+
+    def cells(self, key: PageKey) -> list[Cell]:
+        return cells_from(self.rows("cells", key))
 
     def lattice(self, key: PageKey) -> Lattice:
         return lattice_from(self.rows("lattices", key), self._labels)
@@ -98,7 +109,7 @@ class PartReader:
 
     def _table(self, name: str) -> tuple[pa.Table, dict[PageKey, slice]]:
         if name not in self._tables:
-            whole = read_table(self._root, self._files[name])
+            whole = part_rows(self._root, self._part, name)
             ranges, start = {}, 0
             keys = zip(whole["source"].to_pylist(), whole["page"].to_pylist(), strict=True)
             for key, rows in groupby(keys):

@@ -1,5 +1,6 @@
 """Turn a page's records into rows of the job's tables, and stored rows back into records."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -12,14 +13,16 @@ from mojiflow.storage.job.commits import PageKey
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
+    Cell,
     Glyphs,
     Ints,
     Lattice,
     Line,
     LineText,
     Transcript,
+    around,
 )
-from mojiflow.storage.text import transcript_text
+from mojiflow.storage.text import joined, transcript_text
 
 Rows = dict[str, pa.Table]
 """One page's rows, by table. A table in which it has none may be absent."""
@@ -34,6 +37,7 @@ def read_page_rows(
     layout: Sequence[Line],
     lattice: Lattice,
     transcript: Transcript,
+    cells: Sequence[Cell] = (),
 ) -> Rows:
     """The rows of a page that was read. `size` is its width and height."""
     glyphs = transcript.glyphs
@@ -45,7 +49,7 @@ def read_page_rows(
         "line_count": len(transcript.lines),
         "glyph_count": len(glyphs.text),
         "confidence": float(glyphs.confidence.mean()) if glyphs.text else None,
-        "text": transcript_text(transcript),
+        "text": transcript_text(transcript, cells),
     }
     sentences = [{"sentence": n, **vars(s)} for n, s in enumerate(transcript.sentences)]
     glyph_columns = {
@@ -64,6 +68,8 @@ def read_page_rows(
         "lines": _from_rows("lines", key, [_text_row(*x) for x in enumerate(transcript.lines)]),
         "sentences": _from_rows("sentences", key, sentences),
         "glyphs": _from_columns("glyphs", key, glyph_columns),
+        "paragraphs": _from_rows("paragraphs", key, _paragraph_rows(layout, transcript.lines)),
+        "cells": _from_rows("cells", key, [_cell_row(cell, transcript.lines) for cell in cells]),
         "layout": _from_rows("layout", key, [_line_row(*x) for x in enumerate(layout)]),
         "lattices": _from_columns("lattices", key, _lattice_columns(lattice)),
     }
@@ -77,8 +83,9 @@ def failed_page_rows(key: PageKey, stage: str, cause: str) -> Rows:
     }
 
 
-def lines_from(rows: pa.Table) -> list[Line]:
-    """Rebuild one page's lines from its rows of `layout`."""
+def lines_from(layout: pa.Table, paragraphs: pa.Table) -> list[Line]:
+    """Rebuild one page's lines from its rows of two tables."""
+    paragraph_of = paragraphs_of_lines(paragraphs)
     return [
         Line(
             box=(row["x0"], row["y0"], row["x1"], row["y1"]),
@@ -88,6 +95,29 @@ def lines_from(rows: pa.Table) -> list[Line]:
             block=row["block"],
             side=row["side"],
             base=row["base_line"],
+            paragraph=paragraph_of.get(row["line"]),
+        )
+        for row in layout.to_pylist()
+    ]
+
+
+def paragraphs_of_lines(rows: pa.Table) -> dict[int, int]:
+    """The paragraph of each line that has one, from one page's rows of `paragraphs`."""
+    paragraphs = zip(rows["paragraph"].to_pylist(), rows["lines"].to_pylist(), strict=True)
+    return {line: paragraph for paragraph, lines in paragraphs for line in lines}
+
+
+def cells_from(rows: pa.Table) -> list[Cell]:
+    """Rebuild one page's cells from its rows."""
+    return [
+        Cell(
+            table=row["table_index"],
+            row=row["row_index"],
+            column=row["column_index"],
+            row_span=row["row_span"],
+            column_span=row["column_span"],
+            box=(row["x0"], row["y0"], row["x1"], row["y1"]),
+            lines=tuple(row["lines"]),
         )
         for row in rows.to_pylist()
     ]
@@ -158,6 +188,45 @@ def _text_row(number: int, read: LineText) -> dict[str, Any]:
         "text": read.text,
         "first_choice": read.first_choice,
         "confidence": read.confidence,
+    }
+
+
+def _paragraph_rows(layout: Sequence[Line], read: Sequence[LineText]) -> list[dict[str, Any]]:
+    members = defaultdict(list)
+    for number, line in enumerate(layout):
+        if line.paragraph is not None:
+            members[line.paragraph].append(number)
+    return [
+        {
+            "paragraph": paragraph,
+            "role": min((read[n].line.role for n in numbers), key=lambda role: role == "ruby"),
+            **dict(zip(_CORNERS, around([layout[n].box for n in numbers]), strict=True)),
+            **_group_columns(numbers, read),
+        }
+        for paragraph, numbers in members.items()
+    ]
+
+
+def _cell_row(cell: Cell, read: Sequence[LineText]) -> dict[str, Any]:
+    return {
+        "table_index": cell.table,
+        "row_index": cell.row,
+        "column_index": cell.column,
+        "row_span": cell.row_span,
+        "column_span": cell.column_span,
+        **dict(zip(_CORNERS, cell.box, strict=True)),
+        **_group_columns(cell.lines, read),
+    }
+
+
+def _group_columns(numbers: Sequence[int], read: Sequence[LineText]) -> dict[str, Any]:
+    lines = [read[number] for number in numbers if read[number].line.role != "ruby"]
+    length = sum(len(line.text) for line in lines)
+    weighted = sum(len(line.text) * line.confidence for line in lines)
+    return {
+        "lines": list(numbers),
+        "text": joined(line.text for line in lines),
+        "confidence": weighted / length if length else None,
     }
 
 

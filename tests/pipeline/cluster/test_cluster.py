@@ -105,7 +105,14 @@ def test_a_users_client_gets_named_tasks_in_a_bounded_window(scans, tmp_path):
         job = mojiflow.run(scans, tmp_path / "job", client=client)
         wait_until(lambda: not cluster.scheduler.tasks)
         assert client.status == "running"
-    assert watcher.names - {""} == {"extract_lines", "segment", "classify", "correct", "write"}
+    assert watcher.names - {""} == {
+        "extract_lines",
+        "segment",
+        "classify",
+        "arrange",
+        "correct",
+        "write",
+    }
     assert 1 <= watcher.most_batches <= 2
     assert contents(job.path) == unbroken(scans, tmp_path)
 
