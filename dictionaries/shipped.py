@@ -31,12 +31,6 @@ def model_path(name: str) -> Path:
     return _SHIPPED / MODEL_FILES[name]
 
 
-def cache_folder() -> Path:
-    """For what is compiled on the user's machine: MOJIFLOW_CACHE, or else the usual place."""
-    usual = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (it never raises)
-    return Path(os.environ.get("MOJIFLOW_CACHE") or Path(usual, "mojiflow"))
-
-
 def check_version(path: Path, version: object) -> None:
     if str(version) != str(MODEL_VERSION):
         raise ValueError(

@@ -8,8 +8,9 @@ from pathlib import Path
 from mojiflow.dictionaries.characters.letters import Folder
 from mojiflow.dictionaries.characters.lookalikes import load_lookalikes
 from mojiflow.dictionaries.fuzzy_keys.keys import KeyIndex, Nearest
-from mojiflow.dictionaries.shipped import cache_folder, digest, model_path
+from mojiflow.dictionaries.shipped import digest, model_path
 from mojiflow.storage.errors import MojiflowError, UsageError
+from mojiflow.storage.fs.caches import cache_folder
 from mojiflow.storage.fs.files import put
 from mojiflow.storage.fs.locations import read_bytes
 from mojiflow.storage.user_files.decoding import read_rows

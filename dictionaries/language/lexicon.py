@@ -7,7 +7,6 @@ of the rest, the tags, the connections and the trie.
 import hashlib
 import io
 import logging
-import os
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -19,7 +18,10 @@ from numpy.typing import NDArray
 
 from mojiflow.dictionaries.characters.charset import read_charset
 from mojiflow.dictionaries.language.trie import Trie
-from mojiflow.dictionaries.shipped import cache_folder, model_path
+from mojiflow.dictionaries.shipped import model_path
+from mojiflow.storage.errors import MojiflowError
+from mojiflow.storage.fs.caches import cache_folder, one_at_a_time
+from mojiflow.storage.fs.files import put
 
 log = logging.getLogger(__name__)
 
@@ -95,33 +97,15 @@ def open_cache(path: Path) -> Lexicon:
     """Of the processes that find the file missing or cut short, one writes it and the rest wait."""
     if lexicon := _open(path):
         return lexicon
-    from filelock import FileLock
-
-    data = None
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_suffix(".lock")):
-            if lexicon := _open(path):
-                return lexicon
-            data = _compile(model_path("charset"))
-            # Not every shared file system honours locks, so the draft is this process's own.
-            draft = path.with_suffix(f".{os.urandom(8).hex()}.part")
-            try:
-                with draft.open("wb") as file:
-                    file.write(data)
-                    file.flush()
-                    os.fsync(file.fileno())
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
-    except OSError as error:
-        log.warning(
-            "%s: cannot keep the lexicon (%s), so every process compiles it; "
-            "set MOJIFLOW_CACHE to a writable folder",
-            path.parent,
-            error.strerror,
-        )
-    return _open(path) or _parse(np.frombuffer(data or _compile(model_path("charset")), np.uint8))
+    with one_at_a_time(path):
+        if lexicon := _open(path):
+            return lexicon
+        data = _compile(model_path("charset"))
+        try:
+            put(path, data)
+        except MojiflowError as error:
+            log.warning("%s; set MOJIFLOW_CACHE to a writable folder to keep the lexicon", error)
+    return _open(path) or _parse(np.frombuffer(data, np.uint8))
 
 
 @cache

@@ -3,6 +3,7 @@
 import errno
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import numpy as np
@@ -202,6 +203,13 @@ def test_a_read_only_job_with_a_stale_index_is_searched_whole(root, monkeypatch,
     monkeypatch.setattr("mojiflow.storage.fs.files._put_local", refuse)
     assert found(root, "山") == ["山", "山"]
     assert "only kept in memory" in caplog.text
+
+
+def test_searches_that_start_together_share_the_index(root):
+    add_pages(root, ["山"], ["川"], ["山川"])
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(found, [root] * 6, ["山"] * 6)) == [["山", "山"]] * 6
+    assert len(list((root / "derived/search").iterdir())) == 2
 
 
 def test_a_job_at_a_url(tmp_path):

@@ -1,6 +1,7 @@
 """The `lookup` command."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -72,4 +73,32 @@ def test_a_long_list_is_indexed_once_until_it_changes(lookup, monkeypatch, tmp_p
         patch.delattr(authority, "read_keys")
         assert lookup("夏目漱石", "夏目石") == first
     assert lookup("夏目金石", "夏目石") == [["夏目石", "found", "1.00", "夏目金石"]]
+    assert len(list((tmp_path / "cache").iterdir())) == 1
+
+
+@pytest.mark.parametrize("kept", [0, 0.001, 0.5])
+def test_an_index_cut_short_is_made_again(lookup, monkeypatch, tmp_path, kept):
+    monkeypatch.setattr(authority, "KEPT_FROM_BYTES", 0)
+    first = lookup(NAMES, "夏目石")
+    (file,) = (tmp_path / "cache").iterdir()
+    data = file.read_bytes()
+    file.write_bytes(data[: int(len(data) * kept)])
+    assert lookup(NAMES, "夏目石") == first
+    assert file.read_bytes() == data
+
+
+def test_with_nowhere_to_write_the_index_is_kept_in_memory(lookup, monkeypatch, tmp_path, caplog):
+    monkeypatch.setattr(authority, "KEPT_FROM_BYTES", 0)
+    (tmp_path / "cache").touch()
+    assert lookup(NAMES, "夏目石") == [["夏目石", "found", "1.00", "夏目漱石"]]
+    assert "MOJIFLOW_CACHE" in caplog.text
+
+
+def test_lookups_that_start_together_leave_one_whole_index(monkeypatch, tmp_path):
+    monkeypatch.setattr(authority, "KEPT_FROM_BYTES", 0)
+    monkeypatch.setenv("MOJIFLOW_CACHE", str(tmp_path / "cache"))
+    (tmp_path / "keys").write_bytes(NAMES.encode())
+    with ThreadPoolExecutor(6) as pool:
+        indexes = list(pool.map(authority.open_authority, [tmp_path / "keys"] * 6))
+    assert {index.nearest("夏目石").keys for index in indexes} == {("夏目漱石",)}
     assert len(list((tmp_path / "cache").iterdir())) == 1

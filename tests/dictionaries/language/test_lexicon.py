@@ -100,10 +100,10 @@ def test_one_of_many_starters_compiles(compilations, tmp_path):
         opened = list(pool.map(open_cache, [tmp_path / "new/lexicon.bin"] * 6))
     assert {own.digest for own in opened} == {load_lexicon().digest}
     assert len(compilations) == 1
-    assert not list(tmp_path.glob("new/*.part"))
+    assert not list(tmp_path.glob("new/.tmp*"))
 
 
-@pytest.mark.parametrize("size", [0, 100, 5_000_000])
+@pytest.mark.parametrize("size", [0, 5, 100, 384, 5_000_000, -100])
 def test_a_cache_cut_short_is_compiled_again(compilations, tmp_path, size):
     path = tmp_path / "lexicon.bin"
     path.write_bytes(module._serialise(load_lexicon())[:size])
@@ -120,6 +120,16 @@ def test_with_nowhere_to_write_the_lexicon_is_kept_in_memory(
     with caplog.at_level(logging.WARNING):
         assert open_cache(cache_path()).digest == load_lexicon().digest
     assert "MOJIFLOW_CACHE" in caplog.text
+
+
+def test_the_lexicon_is_kept_on_a_file_system_without_locks(compilations, tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise NotImplementedError("FileSystem does not appear to support flock")
+
+    monkeypatch.setattr("filelock.FileLock.acquire", refuse)
+    for _ in range(2):
+        assert open_cache(tmp_path / "lexicon.bin").digest == load_lexicon().digest
+    assert len(compilations) == 1
 
 
 def test_a_damaged_ipadic_is_named(tmp_path):
