@@ -1,9 +1,12 @@
 """Whole-file writes and checked reads: all that a job asks of a file system."""
 
+import errno
 import json
 import os
+import sys
 import uuid
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -54,7 +57,7 @@ def _put_local(path: Path, data: bytes, durable: bool) -> None:
             file.write(data)
             if durable:
                 file.flush()
-                os.fsync(file.fileno())
+                _sync(file.fileno())
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
@@ -119,11 +122,24 @@ def _make_folder(folder: Path, durable: bool) -> None:
             _sync_folder(folder.parent)
 
 
+def _sync(descriptor: int) -> None:
+    if sys.platform == "darwin":  # There, fsync leaves the data in the drive's cache.
+        import fcntl
+
+        with suppress(OSError):  # Network drives lack the call.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 def _sync_folder(folder: Path) -> None:
     if os.name != "posix":
         return
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # As Windows' shares answer.
+            raise
     finally:
         os.close(descriptor)

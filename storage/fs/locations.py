@@ -7,7 +7,7 @@ import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
 from mojiflow.storage.errors import MojiflowError, UsageError, cause_of
@@ -15,11 +15,19 @@ from mojiflow.storage.errors import MojiflowError, UsageError, cause_of
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
+WINDOWS = os.name == "nt"
+
 RETRY_SECONDS = (0.5, 1, 2, 4, 8, 15, 30, 30, 30)
 """Two minutes in all: enough for a file server to fail over, or a throttled bucket to recover."""
+HELD_SECONDS = (0.01, 0.05, 0.2, 0.5, 1, 2)
+"""Windows denies access to a file while a reader or a virus scanner has it open."""
 _PASSING = {errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EAGAIN, errno.EBUSY}
 _LASTING = (FileNotFoundError, FileExistsError, PermissionError, ValueError, NotImplementedError)
 _URL = re.compile(r"[A-Za-z][\w+.:-]+://")
+_CHAIN = re.compile(r"(?:(?:zip|tar|libarchive)://.*?::|\w+::)*")
+"""The file systems that wrap a URL's own. After them, `::` is part of a name."""
+_COLONS = "\ufdd0"
+"""A noncharacter, which stands for `::` while fsspec looks at a URL."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,12 @@ class Url:
     def name(self) -> str:
         return self.text.rpartition("/")[2]
 
+    @property
+    def is_usable(self) -> bool:
+        """Whether the store would be asked for this very name. s3fs cuts off a `?versionId=`."""
+        cut = self.text.startswith("s3") and "?versionId=" in self.text
+        return not cut and _COLONS not in self.text
+
     def resolve(self) -> "Url":
         return self
 
@@ -45,15 +59,16 @@ class Url:
         """The file system, and the path on it."""
         from fsspec.core import url_to_fs
 
+        own = _CHAIN.sub("", self.text, count=1)
         try:
-            store, path = url_to_fs(self.text)
+            store, path = url_to_fs(self.text.removesuffix(own) + own.replace("::", _COLONS))
         except ImportError as error:
             hint = "install mojiflow with its extra s3" if self.text.startswith("s3") else error
             raise UsageError(f"{self}: {hint}") from error
         except ValueError as error:
             raise UsageError(f"{self}: {error}") from error
         store.invalidate_cache()  # Other processes write here too.
-        return store, path
+        return store, path.replace(_COLONS, "::")
 
     def exists(self) -> bool:
         store, path = self.on_store()
@@ -76,15 +91,22 @@ def locate(given: "str | os.PathLike[str] | Url") -> Location:
     """Make a path absolute, so that it means the same to every worker, or recognise a URL."""
     if isinstance(given, Url):
         return given
-    text = os.fspath(given).removeprefix("file://")
+    text = os.fspath(given)
+    # On Windows, the slash in file:///C:/scans is no part of the path.
+    text = re.sub(r"^file://(?:/(?=\w:))?" if WINDOWS else "^file://", "", text)
     if not text:
         raise UsageError("a path is empty")
     return Url(text.rstrip("/")) if _URL.match(text) else Path(text).absolute()
 
 
+def text_of(location: PurePath | Url) -> str:
+    """A path as a job records it: with forward slashes on every system, and none at its end."""
+    return location.text if isinstance(location, Url) else location.as_posix().rstrip("/") or "/"
+
+
 def patiently(verb: str, where: object, action: Callable[[], T]) -> T:
     """Act on a store, trying again while its failure may pass. Errors name the file."""
-    waits = list(RETRY_SECONDS)
+    waits, brief_waits = list(RETRY_SECONDS), list(HELD_SECONDS)
     while True:
         try:
             return action()
@@ -94,6 +116,11 @@ def patiently(verb: str, where: object, action: Callable[[], T]) -> T:
             cause = getattr(error, "strerror", None) or cause_of(error)
             if isinstance(error, FileNotFoundError | NotADirectoryError):
                 raise MissingFileError(f"cannot {verb} {where}: {cause}") from error
+            if WINDOWS and isinstance(where, Path) and isinstance(error, PermissionError):
+                if brief_waits:
+                    time.sleep(brief_waits.pop(0))
+                    continue
+                cause += "; another program may have it open"
             if not waits or not _may_pass(error, where):
                 raise MojiflowError(f"cannot {verb} {where}: {cause}") from error
             if len(waits) == len(RETRY_SECONDS):

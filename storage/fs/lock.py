@@ -43,6 +43,8 @@ def _file_lock(root: Path) -> Iterator[Guard]:
         raise _in_use(root) from None
     except OSError as error:
         raise MojiflowError(f"cannot write to {root}: {error.strerror}") from error
+    except NotImplementedError as error:
+        raise MojiflowError(f"{root} is on a file system without locks; use another") from error
     with held:
         yield lambda: None
 

@@ -11,10 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from mojiflow.storage.errors import ImageError, UsageError
-from mojiflow.storage.fs.locations import Location, MissingFileError, Url, locate, patiently
+from mojiflow.storage.fs.locations import (
+    Location,
+    MissingFileError,
+    Url,
+    locate,
+    patiently,
+    text_of,
+)
 from mojiflow.storage.images.document import FORMATS, SUFFIXES, is_image
 from mojiflow.storage.inputs.inventory import FileKey, Skipped, Stamp
 from mojiflow.storage.inputs.naming import parents
+from mojiflow.storage.inputs.objects import hides_folder, holds_files
 from mojiflow.storage.inputs.opening import open_archive
 
 REMOTE_THREADS = 16
@@ -42,7 +50,7 @@ class Listing:
 
 def find_images(inputs: Sequence[Given], job: Location) -> Listing:
     """Walk the inputs. The job's own folder is passed over where it lies inside one."""
-    finder = _Finder(str(job.resolve()))
+    finder = _Finder(text_of(job.resolve()))
     for given in inputs:
         finder.add(given)
     listing = finder.listing
@@ -65,7 +73,7 @@ class _Finder:
             return
         location = locate(given)
         if _WILDCARD.search(str(location)) and not location.exists():
-            self._add_pattern(os.fspath(given), location)
+            self._add_pattern(_slashed(os.fspath(given)), location)
         else:
             self.listing.roots.update([self._add_named(*_look_up(given))])
 
@@ -84,30 +92,34 @@ class _Finder:
         # From the text as it was given, since the working folder's name may hold brackets.
         fixed = _WILDCARD.split(given)[0].rpartition("/")[0] if _WILDCARD.search(given) else given
         rest = given[len(fixed) :].lstrip("/")
-        base = locate(fixed or ("/" if given.startswith("/") else ".")).resolve()
+        # With its slash, or C: would be the working folder on that drive.
+        base = locate(f"{fixed}/" if fixed or given.startswith("/") else ".").resolve()
         if isinstance(base, Path):
             names = glob.glob(rest, root_dir=base, recursive=True) if rest else []  # noqa: PTH207
-            matches = [(name.rstrip("/"), None) for name in sorted(names)]
+            matches = [(_slashed(name).rstrip("/"), None) for name in sorted(names)]
         else:
             store, path = base.on_store()
             infos = patiently("list", pattern, lambda: store.glob(f"{path}/{rest}", detail=True))
             matches = [(name[len(path) + 1 :], info) for name, info in infos.items()]
         if not matches:
             raise UsageError(f"{given}: no such file or folder")
-        self.listing.roots[str(base)] = True
+        self.listing.roots[text_of(base)] = True
         for name, info in matches:
             location = base / name
-            if self._job in (str(location), *parents(str(location))) or _LITTER.search(name):
+            path = text_of(location)
+            if self._job in (path, *parents(path)) or _LITTER.search(name):
                 continue
             if _is_folder(location, info):
                 self._add_folder(location)
-            elif info is None and not Path(str(location)).is_file():
-                self._skip(str(location), "a broken link, or not a regular file")
+            elif isinstance(location, Url):
+                self._add_object(location, name, info)
+            elif location.is_file():
+                self._add_file(path, name, _stamp(location, info))
             else:
-                self._add_file(str(location), name, _stamp(location, info))
+                self._skip(path, "a broken link, or not a regular file")
 
     def _add_named(self, location: Location, info: Any) -> tuple[str, bool]:
-        path = str(location)
+        path = text_of(location)
         if path == self._job:
             raise UsageError(f"{path} is an input; the job needs a folder of its own")
         if _is_folder(location, info):
@@ -130,17 +142,24 @@ class _Finder:
         store, root = folder.on_store()
         found = patiently("list", folder, lambda: store.find(root, detail=True))
         for path, info in found.items():
-            name = path[len(root) :].lstrip("/")
+            # The key as it is: in a bucket, t//2.jpg is another object than t/2.jpg.
+            name = path[len(root) :].removeprefix("/")
             file = folder / name
             is_marker = not name or name.endswith("/")  # An object that stands for a folder.
             if not (is_marker or _LITTER.search(name) or str(file).startswith(f"{self._job}/")):
-                self._add_file(str(file), name, _stamp(file, info))
+                self._add_object(file, name, info)
+
+    def _add_object(self, file: Url, name: str, info: Any) -> None:
+        if file.is_usable:
+            self._add_file(str(file), name, _stamp(file, info))
+        else:
+            self._skip(str(file), "fsspec cannot ask for a file of this name; rename it")
 
     def _walk(self, folder: Path) -> None:
-        real = str(folder.resolve())
+        real = text_of(folder.resolve())
         if real in self._seen:
             if folder.is_symlink():
-                self._skip(str(folder), "a link to a folder that is already listed")
+                self._skip(text_of(folder), "a link to a folder that is already listed")
             return
         self._seen.add(real)
         try:
@@ -148,25 +167,24 @@ class _Finder:
                 # Links come last, so that a folder goes by its own name and not by a link's.
                 entries = sorted(scan, key=lambda entry: (entry.is_symlink(), entry.name))
         except OSError as error:
-            self._skip(str(folder), f"cannot list the folder: {error.strerror}")
+            self._skip(text_of(folder), f"cannot list the folder: {error.strerror}")
             return
         for entry in entries:
             if _LITTER.match(entry.name):
                 continue
+            path = _slashed(entry.path)
             try:
                 if entry.name.startswith("."):
-                    self._skip(entry.path, "hidden")
+                    self._skip(path, "hidden")
                 elif entry.is_dir():
-                    self._walk(Path(entry.path))
+                    self._walk(Path(path))
                 elif entry.is_file():
                     status = entry.stat()
-                    self._add_file(
-                        entry.path, entry.name, Stamp(status.st_size, status.st_mtime_ns)
-                    )
+                    self._add_file(path, entry.name, Stamp(status.st_size, status.st_mtime_ns))
                 else:
-                    self._skip(entry.path, "a broken link, or not a regular file")
+                    self._skip(path, "a broken link, or not a regular file")
             except OSError as error:
-                self._skip(entry.path, str(error.strerror))
+                self._skip(path, str(error.strerror))
 
     def _add_file(self, path: str, name: str, stamp: Stamp) -> None:
         if _HIDDEN.search(name):
@@ -208,9 +226,12 @@ def _look_up(given: str | os.PathLike[str]) -> tuple[Location, Any]:
     if isinstance(location, Url):
         store, path = location.on_store()
         try:
-            return location, patiently("read", location, lambda: store.info(path))
+            info = patiently("read", location, lambda: store.info(path))
         except MissingFileError:
             raise missing from None
+        if os.fspath(given).endswith("/") and holds_files(location):
+            return location, {"type": "directory"}
+        return location, info
     if not location.exists():
         raise missing
     # A link to a file keeps its own name, which is the one the user knows.
@@ -220,7 +241,13 @@ def _look_up(given: str | os.PathLike[str]) -> tuple[Location, Any]:
 
 
 def _is_folder(location: Location, info: Any) -> bool:
-    return location.is_dir() if isinstance(location, Path) else info["type"] == "directory"
+    if isinstance(location, Path):
+        return location.is_dir()
+    return info["type"] == "directory" or hides_folder(location, info)
+
+
+def _slashed(path: str) -> str:
+    return path if "://" in path else path.replace(os.sep, "/")
 
 
 def _stamp(location: Location, info: Any) -> Stamp:

@@ -124,6 +124,67 @@ def test_archives_patterns_and_changes_in_a_bucket(s3, bucket, tmp_path, fake):
         mojiflow.run(f"{bucket}/nothing", job.path, workers=0)
 
 
+ODD_KEYS = [
+    "t/2.png",
+    "t//2.png",
+    "t///3.png",
+    "a::b.png",
+    "s3::x/c::d://e.png",
+    "q?x=1#y%41+ &.png",
+    "[1]*.png",
+    "back\\slash.png",
+    "tab\tstop.png",
+    "m/1.png",
+]
+
+
+def fill(bucket, tmp_path, keys):
+    """Through the bare client, which takes a key as it is. Returns the seed of each page."""
+    client = pytest.importorskip("boto3").client("s3")
+    for seed, key in enumerate(keys, 1):
+        page = save_page(tmp_path / "page", seed).read_bytes() if key.endswith(".png") else b""
+        client.put_object(Bucket=bucket.removeprefix("s3://"), Key=key, Body=page)
+    return [seed for seed, key in enumerate(keys, 1) if key.endswith(".png")]
+
+
+def test_odd_keys_are_read_and_exported_as_they_are(s3, bucket, tmp_path, fake):
+    seeds = fill(bucket, tmp_path, [*ODD_KEYS, "m", "t/", "/lead.png", "v?versionId=1.png"])
+    job = mojiflow.run(bucket, f"{bucket}/jobs::1", workers=0)
+    assert sorted(seed for seed, _ in fake()) == seeds[:-1]
+    assert (job.status().failed, job.status().skipped) == (0, 2)
+    mojiflow.run(bucket, job.path, workers=0)
+    assert len(fake()) == len(seeds) - 1
+    job.export(f"{bucket}/out")
+    sources = job.table("pages")["source"].to_pylist()
+    s3.invalidate_cache()
+    exported = {path.partition("/out/")[2] for path in s3.find(f"{bucket}/out")}
+    assert exported == {f"{source}.txt" for source in sources}
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ("t", [1, 2, 3]),
+        ("t//2.png", [2]),
+        ("a::b.png", [4]),
+        ("a::*", [4]),
+        ("m", [10]),
+        ("m*", [10]),
+        ("m/*.png", [10]),
+        ("n.png/", [13]),
+    ],
+)
+def test_odd_keys_given_by_name(bucket, tmp_path, fake, given, expected):
+    fill(bucket, tmp_path, [*ODD_KEYS, "m", "n.png", "n.png/1.png"])
+    mojiflow.run(f"{bucket}/{given}", tmp_path / "job", workers=0)
+    assert sorted(seed for seed, _ in fake()) == expected
+
+
+def test_a_chain_of_file_systems_is_still_a_chain(bucket, tmp_path):
+    fill(bucket, tmp_path, ["a::b.png"])
+    assert mojiflow.read(f"simplecache::{bucket}/a::b.png") == mojiflow.read(tmp_path / "page")
+
+
 def test_a_store_that_falters_is_waited_for_and_one_that_is_down_fails_no_page(
     scans, tmp_path, monkeypatch
 ):
