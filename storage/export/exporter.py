@@ -14,7 +14,8 @@ from mojiflow.storage.export.hocr import hocr
 from mojiflow.storage.export.page_xml import page_xml
 from mojiflow.storage.export.pdf.document import searchable_pdf
 from mojiflow.storage.fs.files import TEMPORARY_PREFIX
-from mojiflow.storage.fs.locations import Location, patiently
+from mojiflow.storage.fs.locations import Location, patiently, text_of
+from mojiflow.storage.fs.names import substitutes
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.inputs.inventory import Document
 from mojiflow.storage.job.commits import Part
@@ -83,6 +84,8 @@ class Task:
     documents: list[tuple[Document, list[str]]] = field(default_factory=list)
     """Each with the part of each of its pages."""
     parts: dict[str, Part] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
+    """For those of the documents whose own names the output folder cannot hold."""
 
 
 @dataclass
@@ -144,7 +147,7 @@ def _check_output(job: JobFolder, output: Location, format_name: str) -> None:
         raise UsageError(f"{output} is the job itself; export to another folder")
     if format_name == "pdf":
         inputs = {d.path for d in job.documents if d.path.endswith(".pdf")}
-        folders = {str(output), str(output.resolve())}
+        folders = {text_of(output), text_of(output.resolve())}
         for target in (f"{folder}/{d.source}.pdf" for d in job.documents for folder in folders):
             if target in inputs:
                 raise UsageError(f"{target} is one of the job's inputs; export to another folder")
@@ -161,6 +164,7 @@ def _check_shared(file: Location | None) -> None:
 def _tasks(job: JobFolder, blank: Task) -> list[Task]:
     part_of = job.log.part_of_page()
     failed = {(p.source, p.page) for part in job.parts() for p in part.pages if p.failed}
+    names = substitutes([document.source for document in job.documents], blank.output)
     tasks, held = [], TASK_PAGES
     for document in job.documents:
         keys = [(document.source, page) for page in range(1, document.pages + 1)]
@@ -169,11 +173,13 @@ def _tasks(job: JobFolder, blank: Task) -> list[Task]:
             continue
         if all(key in part_of for key in keys):
             if held >= TASK_PAGES:
-                tasks.append(replace(blank, documents=[], parts={}))
+                tasks.append(replace(blank, documents=[], parts={}, names={}))
                 held = 0
             held += len(keys)
             tasks[-1].documents.append((document, [part_of[key].name for key in keys]))
             tasks[-1].parts.update((part_of[key].name, part_of[key]) for key in keys)
+            if document.source in names:
+                tasks[-1].names[document.source] = names[document.source]
     return tasks
 
 
@@ -184,7 +190,7 @@ def write_documents(task: Task) -> Receipt:
         pages = (load(part, (document.source, n)) for n, part in enumerate(parts, 1))
         try:
             for suffix, chunks in FORMATS[task.format].files(document, pages):
-                file = task.output / (document.source + suffix)
+                file = task.output / (task.names.get(document.source, document.source) + suffix)
                 _stream(file, chunks)
                 receipt.files, receipt.last_file = receipt.files + 1, file
         except DamagedFileError:
@@ -204,7 +210,7 @@ def _stream(file: Location, chunks: Iterable[bytes]) -> None:
         try:
             with temporary.open("wb") as stream:
                 stream.writelines(chunks)
-            temporary.replace(file)
+            patiently("write", file, lambda: temporary.replace(file))
         finally:
             temporary.unlink(missing_ok=True)
         return
