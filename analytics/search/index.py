@@ -103,12 +103,15 @@ class SearchIndex:
                 self._catalogue = known[-1]
             else:
                 self._catalogue = self._update(stamp, known[::-1], mapper)
-            self._open = {n: s for n, s in self._open.items() if n in self._catalogue.shards}
+            self._keep_only(self._catalogue)
         for name in self._catalogue.shards:
             if (shard := self._shard(name)) is None:
                 self._catalogue = _Catalogue(self._kind, "", self._catalogue.shards)
                 raise ShardLostError(f"{self._folder / name}{_SUFFIX} went during the search")
             yield shard
+
+    def _keep_only(self, catalogue: _Catalogue) -> None:
+        self._open = {name: s for name, s in self._open.items() if name in catalogue.shards}
 
     def _stored_catalogue(self) -> _Catalogue | None:
         try:
@@ -167,6 +170,7 @@ class SearchIndex:
             for name, data in mapper(index_pages, tasks):
                 if data and (shard := unpack(KIND, data)):
                     self._open[name], stored = shard, False
+        self._keep_only(catalogue)  # Windows deletes no file that is mapped.
         if stored:
             self._publish(catalogue)
         else:
@@ -179,4 +183,5 @@ class SearchIndex:
             put(self._folder / _CATALOGUE, to_json(vars(catalogue)))
             for name in names_in(self._folder):
                 if name.endswith(_SUFFIX) and name.removesuffix(_SUFFIX) not in catalogue.shards:
-                    remove(self._folder / name)
+                    with suppress(MojiflowError):  # Windows keeps a file that a viewer has mapped.
+                        remove(self._folder / name)

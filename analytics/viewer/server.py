@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl
 from mojiflow.analytics.viewer.browse import Browser, NoSuchPageError
 from mojiflow.storage.errors import MojiflowError, UsageError, cause_of
 from mojiflow.storage.fs.files import to_json
-from mojiflow.storage.fs.locations import Location
+from mojiflow.storage.fs.locations import WINDOWS, Location
 from mojiflow.storage.job.commits import PageKey
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,8 @@ _JSON = "application/json"
 
 class Viewer(ThreadingHTTPServer):
     """Port 0 is any free one."""
+
+    allow_reuse_address = not WINDOWS  # There, it would let two servers share one port.
 
     def __init__(self, root: Location, port: int = 0) -> None:
         if not 0 <= port <= 0xFFFF:

@@ -70,9 +70,15 @@ class _LeanNanny(Nanny):
     """Starts a worker without pandas, or a dashboard of its own, whose libraries take 60 MB."""
 
     def __init__(self, *args: Any, **options: Any) -> None:
-        preload = [*dask.config.get("distributed.worker.preload"), memory.__name__]
+        preload = [*dask.config.get("distributed.worker.preload"), memory.__name__, __name__]
         options |= {"dashboard": False, "preload": preload}
         super().__init__(*args, **options)
+
+
+def dask_setup(_worker: object) -> None:
+    """Dask calls this in our own workers. Windows has no mask to keep Ctrl-C from them."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _start(workers: int) -> LocalCluster:

@@ -1,5 +1,7 @@
 """Submit tasks to a cluster through a window that fits its workers, or run them in this process."""
 
+from __future__ import annotations  # Future takes no parameter before Dask 2025.11.
+
 import logging
 import time
 import uuid
