@@ -9,7 +9,7 @@ SUBPACKAGES = ("analytics", "dictionaries", "pipeline", "storage")
 
 
 def expected_files() -> dict[str, Path]:
-    files = {"mojiflow/pipeline/dask_config.yaml": CHECKOUT / "dask_config.yaml"}
+    files = {"mojiflow/dask_config.yaml": CHECKOUT / "dask_config.yaml"}
     for folder in ("mojiflow", *SUBPACKAGES):
         prefix = "" if folder == "mojiflow" else "mojiflow/"
         for path in (CHECKOUT / folder).rglob("*"):

@@ -1,4 +1,4 @@
-# From the top of the repository: docker build -f deploy/Dockerfile -t mojiflow:0.1.0 .
+# From the top of the repository: docker build -f deploy/Dockerfile -t mojiflow:0.2.0 .
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY . .
@@ -10,7 +10,6 @@ COPY dask_config.yaml /etc/dask/mojiflow.yaml
 # The caches go to /tmp, so that the image works under any user id.
 ENV PATH=/opt/mojiflow/bin:$PATH \
     OMP_NUM_THREADS=1 \
-    NUMBA_CACHE_DIR=/tmp/numba \
     MOJIFLOW_CACHE=/tmp/mojiflow
 USER 1000:1000
 WORKDIR /data

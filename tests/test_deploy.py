@@ -1,7 +1,7 @@
 """The deployment files call commands that exist. No container or Slurm job is started here."""
 
 import runpy
-from importlib.metadata import version
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -12,6 +12,7 @@ from mojiflow.cli import make_parser
 from mojiflow.pipeline.cluster.config import defaults_applied
 
 DEPLOY = Path(__file__).parent.parent / "deploy"
+VERSION = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text("utf-8"))["project"]["version"]
 
 
 def containers():
@@ -29,7 +30,7 @@ def containers():
 def test_every_container_has_this_version_and_a_valid_command(image, command):
     from distributed.cli import dask_scheduler, dask_worker
 
-    assert image == f"mojiflow:{version('mojiflow')}"
+    assert image == f"mojiflow:{VERSION}"
     if command[0] == "mojiflow":
         assert make_parser().parse_args(command[1:]).scheduler
     else:

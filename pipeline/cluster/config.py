@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -9,15 +10,16 @@ import yaml
 
 from mojiflow.storage.errors import UsageError
 
+_OURS = Path(__file__).parents[2] / "dask_config.yaml"
 _UNSET = object()
 
 
 def defaults_applied() -> dask.config.set:
     """A context in which our defaults hold for every key that the user has left alone."""
-    ours = _load("mojiflow.pipeline", "dask_config.yaml")
+    ours = yaml.safe_load(_OURS.read_bytes())
     users = dask.config.collect()  # Files and environment; they win even with a stock value.
     # This imports distributed, which registers the stock values that are compared below.
-    stock = _load("distributed", "distributed.yaml")
+    stock = yaml.safe_load((resources.files("distributed") / "distributed.yaml").read_bytes())
 
     def untouched(key: str) -> bool:
         is_stock = dask.config.get(key, _UNSET) == dask.config.get(key, _UNSET, config=stock)
@@ -32,10 +34,6 @@ def positive_setting(key: str) -> int:
     if not isinstance(value, int) or value < 1:
         raise UsageError(f"the Dask setting {key} must be a positive whole number, not {value!r}")
     return value
-
-
-def _load(package: str, name: str) -> dict[str, Any]:
-    return yaml.safe_load(resources.files(package).joinpath(name).read_bytes())
 
 
 def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
