@@ -163,7 +163,7 @@ def test_the_users_dask_configuration_wins(monkeypatch):
 
 def test_every_setting_of_ours_is_used():
     root = Path(__file__).parents[3]
-    source = "".join(path.read_text("utf-8") for path in (root / "pipeline").glob("*.py"))
+    source = "".join(path.read_text("utf-8") for path in (root / "pipeline").rglob("*.py"))
     with defaults_applied():
         for key in dask.config.get("mojiflow"):
             assert f'"mojiflow.{key.replace("_", "-")}"' in source
