@@ -1,7 +1,9 @@
 """A job's tables and features as lazy Dask collections, with their rows in reading order."""
 
 import json
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from dask.array import Array
     from dask.dataframe import DataFrame
+
+log = logging.getLogger(__name__)
 
 _PARTITION_PAGES = 256
 """About 50 MB of glyphs' features. A part a partition would drown the scheduler in tasks."""
@@ -48,13 +52,19 @@ class _Partition:
     def __dask_tokenize__(self) -> object:
         return str(self.root), [(repr(s.part.tables), s.keys) for s in self.stretches]
 
+    def readers(self) -> Callable[[str], PartReader]:
+        """By a part's name. Pages of different models may alternate, each kind in its own part."""
+        parts = {stretch.part.name: stretch.part for stretch in self.stretches}
+        return lru_cache(maxsize=4)(lambda name: PartReader(self.root, parts[name]))
+
     def rows(self, table: str, columns: Sequence[str]) -> pa.Table:
         pieces = [SCHEMAS[table].empty_table().select(columns)]
+        readers = self.readers()
         for stretch in self.stretches:
             if stretch.whole:
                 pieces.append(part_rows(self.root, stretch.part, table, columns))
             else:
-                reader = PartReader(self.root, stretch.part)
+                reader = readers(stretch.part.name)
                 pieces += [reader.rows(table, key).select(columns) for key in stretch.keys]
         return pa.concat_tables(pieces)
 
@@ -110,12 +120,26 @@ def features(job: JobFolder, table: str) -> "Array":
         raise UsageError(f"features belong to 'glyphs' or 'lattices', not {table!r}")
     if not job.manifest.recipe.settings.get("features", True):
         raise UsageError(f"{job.root} has no features: it was made with --no-features")
-    width = next((_shape(job.root, part)[1] for part in job.parts() if part.features), 0)
+    width = _width(job)
     partitions = _partitions(job)
     name = f"features-{tokenize(table, partitions)}"
     graph = {(name, n, 0): (_Features(table, width), own) for n, own in enumerate(partitions)}
     heights = tuple(_height(partition, table) for partition in partitions)
     return da.Array(graph, name, (heights, (width,)), meta=np.empty((0, 0), np.int8))
+
+
+def _width(job: JobFolder) -> int:
+    """That of the widest features, with a warning if several classifiers made them."""
+    samples = {job.feature_space(part): part for part in job.parts() if part.features}
+    widths = sorted({_shape(job.root, part)[1] for part in samples.values()})
+    if len(samples) > 1:
+        log.warning(
+            "%d classifiers made these features, and rows of different ones cannot be compared%s; "
+            "the table `provenance` tells the pages apart, and `run --reread` makes them alike",
+            len(samples),
+            f" (rows of width {widths[0]} are padded with zeros)" if len(widths) > 1 else "",
+        )
+    return max(widths, default=0)
 
 
 class _Features:
@@ -124,13 +148,14 @@ class _Features:
 
     def __call__(self, partition: _Partition) -> NDArray[np.int8]:
         pieces = [np.empty((0, self._width), np.int8)]
+        readers = partition.readers()
         for part, keys in partition.stretches:
-            reader = PartReader(partition.root, part)
+            reader = readers(part.name)
             for key in keys if part.features else []:
                 own = reader.features(key)
                 if self._table == "glyphs":
                     own = own[reader.rows("glyphs", key)["span"].to_numpy()]
-                pieces.append(own)
+                pieces.append(np.pad(own, ((0, 0), (0, self._width - own.shape[1]))))
         return np.concatenate(pieces)
 
 

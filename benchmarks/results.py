@@ -93,7 +93,7 @@ def _make(root: Path, model: JobFolder, documents: list[Document]) -> None:
     """A job of these documents, every page of them a copy of the model's one page."""
     ((key, part),) = model.log.part_of_page().items()
     rows = {table: model.part_reader(part).rows(table, key) for table in part.tables}
-    del rows["errors"]
+    del rows["errors"], rows["provenance"]
     with open_for_writing(root, model.manifest.recipe) as job:
         put(root / SOURCES, to_json_lines(map(vars, documents)))
         pages = ((own, page) for own in documents for page in range(1, own.pages + 1))
@@ -103,7 +103,7 @@ def _make(root: Path, model: JobFolder, documents: list[Document]) -> None:
                 PageResult(ref, {name: _moved(table, ref) for name, table in rows.items()})
                 for ref in refs[at : at + _PART_PAGES]
             ]
-            job.log.commit([write_part(root, copies, {}, part.seconds)])
+            job.log.commit([write_part(root, copies, {}, part.seconds, part.models)])
 
 
 def _moved(table: pa.Table, ref: PageRef) -> pa.Table:
@@ -156,7 +156,7 @@ def _alike(root: Path, first: Part, rows: dict[str, pa.Table], at: int) -> Part:
     }
     files = dict(first.tables)
     for table, (column, values) in changes.items():
-        data = parquet(table, [{table: _with(rows[table], column, values)}])
+        data = parquet(table, [_with(rows[table], column, values)])
         files[table] = describe(f"{table}/{name}.parquet", data)
         put(root / files[table].path, data, durable=False)
     return replace(first, name=name, pages=pages, tables=files)

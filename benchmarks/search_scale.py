@@ -104,7 +104,7 @@ def fabricate_part(root: Path, number: int, printed: np.ndarray) -> Part:
     # Commit records keep their real length, since a search may have to read them.
     absent = {t: StoredFile(t, 0, "0" * 64) for t in ("pages", "sentences", "layout", "errors")}
     pages = [PageEntry(source, page + 1, False) for page in range(_PAGES)]
-    return Part(name, pages, files | absent, [], {}, {}, "fabricated")
+    return Part(name, pages, files | absent, [], {}, {}, "fabricated", {})
 
 
 def draw_queries(count: int) -> list[str]:

@@ -25,6 +25,9 @@ def model_digests(*_: object) -> dict[str, str]:
     return {}
 
 
+language_digests = model_digests
+
+
 def extract_lines(*_: object) -> SimpleNamespace:
     return SimpleNamespace(rotation=0)
 

@@ -12,7 +12,7 @@ from mojiflow.options import make_settings
 from mojiflow.storage.errors import ImageError, MojiflowError, UsageError
 from mojiflow.storage.fs.files import local_path
 from mojiflow.storage.fs.locations import locate
-from mojiflow.storage.job.folder import JobFolder, Status
+from mojiflow.storage.job.folder import JobFolder, Status, read_steadily
 from mojiflow.storage.job.manifest import Manifest
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Job:
 
     def table(self, name: str, *, columns: Sequence[str] | None = None) -> "pa.Table":
         """Load one of the job's tables into memory, in reading order."""
-        return JobFolder(self._root).table(name, columns)
+        return read_steadily(self._root, lambda job: job.table(name, columns))
 
     def verify(self) -> list[str]:
         """Check every stored file, and describe each fault. The next `run` mends them."""
@@ -105,6 +105,21 @@ class Job:
         else:
             lessons = () if teach is None else read_lessons(local_path(teach), encoding)
             adapt(self._root, lessons, where, progress=progress)
+
+    def merge(
+        self,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+        progress: bool = False,
+    ) -> None:
+        """Merge the job's many small files into few large ones. No row changes."""
+        where = choose_where(workers, scheduler, client)
+
+        from mojiflow.pipeline.jobs.merging import merge_job
+
+        merge_job(self._root, where, progress=progress)
 
     def export(
         self,
@@ -180,13 +195,15 @@ def run(
     encoding: str | None = None,
     features: bool = True,
     retry_failed: bool = False,
+    reread: bool = False,
     progress: bool = False,
 ) -> Job:
     """Read files, folders, archives and patterns into the job `output`, or resume that job.
 
     The work goes to `client`, to the cluster at the address `scheduler`, or to `workers` local
     processes: by default one a core, and with 0 the calling process. A page that cannot be read
-    raises nothing; it is counted in `Job.status().failed`.
+    raises nothing; it is counted in `Job.status().failed`. With `reread`, the pages that older
+    models read are read again.
     """
     settings = _settings(classifier, language, direction, words, encoding)
     where = choose_where(workers, scheduler, client)
@@ -203,6 +220,7 @@ def run(
         where,
         features=features,
         retry_failed=retry_failed,
+        reread=reread,
         progress=progress,
     )
     return Job(output)

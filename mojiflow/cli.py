@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(args.command(args))
     except KeyboardInterrupt:
-        resumable = args.command.__name__ in ("run", "correct", "adapt")
+        resumable = args.command.__name__ in ("run", "correct", "adapt", "merge")
         log.error("interrupted%s", "; run the same command to resume" if resumable else "")
         return 1
     except BrokenPipeError:

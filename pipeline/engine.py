@@ -32,6 +32,9 @@ class Stages(Protocol):
 
     def model_digests(self, settings: Settings, /) -> dict[str, str]: ...
 
+    def language_digests(self, settings: Settings, /) -> dict[str, str]:
+        """Those of the model digests that `correct` depends on."""
+
 
 def load_stages(name: str) -> Stages:
     """Import a module of stages."""

@@ -30,6 +30,7 @@ RAISES_IN = {"extract_lines": 3, "segment": 4, "classify": 5, "arrange": 9, "cor
 WIDTH = 12
 # U+FA19 is an old form that NFC would destroy, and 𠮟 lies beyond 16 bits.
 LABELS = ("", "12", "\ufa19", "𠮟", *"あいうえおかきくけこ")
+RETRAINED, NEW_LABELS = "retrained", ("", *"サシスセソタチツテトナニヌネノ")
 ROLES = ("running_head", "body", "ruby", "table_cell", "table_cell", "page_number")
 BLOCKS = (0, 1, 1, 2, 2, 3)
 PARAGRAPHS = (0, 1, 1, 2, 3, 4)
@@ -65,8 +66,11 @@ class Layout:
 
 
 def model_digests(settings):
-    language = {} if settings.language == "none" else {"ngram": "bbbb"}
-    return {"cnn": os.environ.get("FAKE_DIGEST", "aaaa"), **language}
+    return {"cnn": os.environ.get("FAKE_DIGEST", "aaaa"), **language_digests(settings)}
+
+
+def language_digests(settings):
+    return {} if settings.language == "none" else {"ngram": os.environ.get("FAKE_NGRAM", "bbbb")}
 
 
 def extract_lines(page, settings):
@@ -101,9 +105,12 @@ def classify(layout, spans, settings):
     if layout.script == EATS_MEMORY and not os.environ.get("FAKE_CURED"):
         held = np.ones(2**30, np.uint8)
         time.sleep(120 * int(held[0]))
+    # Retrained models read otherwise, have other classes, and make wider features.
+    retrained = os.environ.get("FAKE_DIGEST") == RETRAINED
+    labels, width = (NEW_LABELS, WIDTH + 4) if retrained else (LABELS, WIDTH)
     random = np.random.default_rng(layout.seed)
     line, start = np.divmod(np.arange(spans, dtype=np.int32), SPANS_A_LINE)
-    candidates = random.integers(1, len(LABELS), (spans, MAX_CANDIDATES), dtype=np.int32)
+    candidates = random.integers(1, len(labels), (spans, MAX_CANDIDATES), dtype=np.int32)
     costs = np.sort(random.random((spans, MAX_CANDIDATES), np.float32))
     padding = np.arange(MAX_CANDIDATES) >= random.integers(2, MAX_CANDIDATES + 1, (spans, 1))
     candidates[padding], costs[padding] = -1, np.inf
@@ -116,9 +123,9 @@ def classify(layout, spans, settings):
         cut_cost=random.random(spans, np.float32),
         candidates=candidates,
         costs=costs,
-        labels=LABELS,
+        labels=labels,
     )
-    return lattice, random.integers(-128, 128, (spans, WIDTH), dtype=np.int8)
+    return lattice, random.integers(-128, 128, (spans, width), dtype=np.int8)
 
 
 def arrange(layout, lattice, features, settings):

@@ -1,24 +1,29 @@
 """Look at a job as an outsider would, and drive the command line as a process."""
 
+import itertools
 import json
+import math
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+import pyarrow as pa
 import pyarrow.parquet as pq
 import zarr
 
 import mojiflow
+from mojiflow import MojiflowError
 from mojiflow.storage.job.schemas import SCHEMAS
 
 _WITH_FAKE_STAGES = (
-    "import sys; from mojiflow.pipeline import engine; engine.STAGES = 'fake_stages';"
+    "import sys, fake_stages; from mojiflow.pipeline import engine; engine.STAGES = 'fake_stages';"
     "from mojiflow.cli import main; sys.exit(main())"
 )
 
@@ -37,6 +42,56 @@ def contents(job):
         for span, row in zip(spans, array[:], strict=True):
             features.append((span["source"], span["page"], span["span"], row.tobytes()))
     return {**found, "features": sorted(features)}
+
+
+def assert_every_reader_agrees(job):
+    """DuckDB, pandas and Dask, reading the folders, have the rows of `Job.table`."""
+    import dask.dataframe
+    import duckdb
+    import pandas as pd
+
+    for name, schema in SCHEMAS.items():
+        folder, expected = job.path / name, job.table(name)
+        with dask.config.set({"dataframe.convert-string": False}):  # It would spoil the lists.
+            lazy = dask.dataframe.read_parquet(folder)
+        frames = [pd.read_parquet(folder), lazy.compute(scheduler="sync")]
+        tables = [pa.Table.from_pandas(frame, schema, preserve_index=False) for frame in frames]
+        found = duckdb.execute("FROM read_parquet(?)", [f"{folder}/*.parquet"]).fetchall()
+        rows = [dict(zip(schema.names, row, strict=True)) for row in found]
+        for own in (rows, *(table.to_pylist() for table in tables)):
+            assert sorted(map(repr, own)) == sorted(map(repr, expected.to_pylist())), name
+
+
+def stops_at_every_write(monkeypatch, start, act):
+    """Yield copies of a job on which `act` was stopped at its first write, its second, and so on.
+
+    Deleting counts as writing. The last copy is the one on which it came to its end.
+    """
+    budget = [math.inf]
+
+    def counted(real):
+        def call(path, *arguments, **options):
+            # Two of a part's tables stand for the dozen.
+            alike = path.parent.name in SCHEMAS.keys() - {"lines", "provenance"}
+            if not alike and (real.__name__ == "replace" or path.exists()):
+                budget[0] -= 1
+            if budget[0] < 0:
+                raise MojiflowError("stopped")
+            return real(path, *arguments, **options)
+
+        return call
+
+    for name in ("replace", "unlink"):
+        monkeypatch.setattr(Path, name, counted(getattr(Path, name)))
+    for writes in itertools.count():
+        job = mojiflow.open_job(shutil.copytree(start.path, f"{start.path}-{writes}"))
+        budget[0] = writes
+        with suppress(MojiflowError):
+            act(job)
+        stopped, budget[0] = budget[0] < 0, math.inf
+        yield job
+        if not stopped:
+            return
 
 
 def unbroken(scans, tmp_path):

@@ -10,6 +10,7 @@ from mojiflow.options import CHOICES
 from mojiflow.storage.errors import printable
 from mojiflow.storage.fs.files import to_json
 from mojiflow.storage.fs.locations import locate
+from mojiflow.storage.job.commits import models_id
 from mojiflow.storage.job.folder import JobFolder, Status
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,7 @@ def run(args: Namespace) -> int:
         words=args.words,
         encoding=args.encoding,
         retry_failed=args.retry_failed,
+        reread=args.reread,
         features=not args.no_features,
         progress=True,
         **{name: getattr(args, name) for name in CHOICES},
@@ -56,6 +58,9 @@ def _run_arguments(parser: ArgumentParser) -> None:
         "--no-features", action="store_true", help="store no features; `adapt` needs them"
     )
     parser.add_argument("--retry-failed", action="store_true", help="read failed pages again")
+    parser.add_argument(
+        "--reread", action="store_true", help="read again the pages that older models read"
+    )
 
 
 def add_where(parser: ArgumentParser) -> None:
@@ -129,6 +134,7 @@ def status(args: Namespace) -> int:
         _summary(counts),
         f"documents: {counts.documents}; skipped files: {counts.skipped}",
         _settings(counts),
+        *_models(folder, counts),
         *_failures(folder, counts),
     ]
     write_result(printable("\n".join(lines) + "\n").encode())
@@ -156,6 +162,17 @@ def _verify_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB", help="the job folder")
 
 
+def merge(args: Namespace) -> int:
+    """Merge a job's many small files into few large ones."""
+    api.open_job(args.job).merge(workers=args.workers, scheduler=args.scheduler, progress=True)
+    return 0
+
+
+def _merge_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", help="the job folder")
+    add_where(parser)
+
+
 def _summary(counts: Status) -> str:
     pages = counted(counts.pages, "page")
     return f"{pages}: {counts.done} done, {counts.failed} failed, {counts.pending} pending"
@@ -165,6 +182,15 @@ def _settings(counts: Status) -> str:
     chosen = [f"{name} {value}" for name, value in counts.settings.items() if value is not None]
     adapted = f"; adapted: {counted(counts.adapted, 'page')}" if counts.adapted else ""
     return f"settings: {', '.join(chosen)}{adapted}"
+
+
+def _models(folder: JobFolder, counts: Status) -> list[str]:
+    older = {models_id(part.models) for part in folder.older_parts()}
+    return [
+        f"models {name}: {counted(pages, 'page')} "
+        + ("(older; `run --reread` reads them again)" if name in older else "(the latest run's)")
+        for name, pages in counts.read_by.items()
+    ]
 
 
 def _failures(folder: JobFolder, counts: Status) -> list[str]:
@@ -183,4 +209,5 @@ COMMANDS = [
     (status, _status_arguments),
     (verify, _verify_arguments),
     (correct, _correct_arguments),
+    (merge, _merge_arguments),
 ]

@@ -1,6 +1,8 @@
 """Adapt a job to its books' own glyphs, and to those that a user has named."""
 
 import hashlib
+import logging
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -20,6 +22,8 @@ from mojiflow.storage.job.stored import StoredPage
 from mojiflow.storage.records import Glyphs, Lattice, Line
 from mojiflow.storage.user_files.lessons import Lesson
 
+log = logging.getLogger(__name__)
+
 _METHOD = "prototypes-1"
 # The book is decoded with its first prototypes, and glyphs of this confidence make the final ones.
 # That brings in the characters that the classifier was never sure of. A third round adds nothing.
@@ -37,6 +41,8 @@ class Learnt:
     rivals: Prototypes | None = None
     """The prototypes less the taught shapes. Only these judge look-alikes, and only the others
     rescore, so that a lesson changes nothing else."""
+    examples: Sequence[Example] = ()
+    """Those whose features can be compared with the book's."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,8 @@ class BookAdapter:
     def study(self, book: Book, /) -> Learnt:
         stages, settings = checked_stages(book.plan), book.plan.settings()
         step = max(1, -(-len(book) // _MOST_PAGES))
-        return self.learn(
+        examples = [own for own in self.examples if own.feature_space == book.feature_space]
+        return replace(self, examples=examples).learn(
             lambda: islice(book, 0, None, step),
             lambda lines, lattice: stages.correct(list(lines), lattice, settings).glyphs,
         )
@@ -64,7 +71,7 @@ class BookAdapter:
         """Study a book whose pages each call of `pages` gives anew."""
         sure = prototypes.gather(pages())
         if (found := prototypes.form_prototypes(sure)) is None:
-            return Learnt()
+            return Learnt(examples=self.examples)
         first = found
         decoded = (
             replace(page, glyphs=decode(page.lines, prototypes.rescore(first, page)))
@@ -76,7 +83,7 @@ class BookAdapter:
         if not self.examples:
             return Learnt(found)
         shapes, rivals = teaching.learn(self.examples, sure, found)
-        return Learnt(found, teaching.widen(shapes, rivals, pages()), rivals)
+        return Learnt(found, teaching.widen(shapes, rivals, pages()), rivals, self.examples)
 
     def rescore(self, learnt: Learnt, page: StoredPage, /) -> Lattice:
         lattice = page.lattice
@@ -84,9 +91,9 @@ class BookAdapter:
             return lattice
         if learnt.prototypes:
             lattice = prototypes.rescore(learnt.prototypes, page)
-        if not self.examples:
+        if not learnt.examples:
             return lattice
-        readings = teaching.named_spans(self.examples, page)
+        readings = teaching.named_spans(learnt.examples, page)
         if learnt.shapes and learnt.rivals:
             for span, text in teaching.look_alikes(learnt.shapes, learnt.rivals, page).items():
                 readings.setdefault(span, text)
@@ -123,7 +130,14 @@ def _adapter(job: JobFolder, lessons: Sequence[Lesson]) -> BookAdapter:
         page = reader.page(key)
         row = repr((*key, lesson.column, lesson.number, lesson.character))
         name = hashlib.sha256(row.encode()).hexdigest()[:12]
-        span = int(earlier[name]) if name in earlier else _span_of(lesson, page)
+        remembered = name in earlier and parts[key].unadapted_lattices is not None
+        span = int(earlier[name]) if remembered else _span_of(lesson, page)
+        if name in earlier and not remembered:
+            log.warning(
+                "%s: the page has been read again since this row was taught; check that %s %d is "
+                "still %s",
+                *(lesson.place, lesson.column, lesson.number, lesson.character),
+            )
         features = page.features[span].copy()
         other = taught.setdefault(features.tobytes(), lesson)
         if other.character != lesson.character:
@@ -132,8 +146,23 @@ def _adapter(job: JobFolder, lessons: Sequence[Lesson]) -> BookAdapter:
                 f"for {other.place} says that it is {other.character}"
             )
         # Labels are narrow; the spelling of a line decides which marks are wide.
-        examples[f"{name}:{span}"] = Example(lesson.character.translate(TO_NARROW), features)
+        character = lesson.character.translate(TO_NARROW)
+        examples[f"{name}:{span}"] = Example(character, features, job.feature_space(parts[key]))
+    _report_untaught_pages(job, examples.values())
     return BookAdapter(tuple(examples.values()), tuple(examples))
+
+
+def _report_untaught_pages(job: JobFolder, examples: Iterable[Example]) -> None:
+    taught: dict[str, set[str]] = defaultdict(set)
+    for example in examples:
+        taught[example.feature_space].add(example.character)
+    characters = set().union(*taught.values())
+    if count := sum(p.done for p in job.parts() if taught[job.feature_space(p)] != characters):
+        log.warning(
+            "a lesson cannot reach %d of the pages, since another classifier read its examples; "
+            "name examples on those pages too, or use `run --reread` first",
+            count,
+        )
 
 
 def adapt(root: Location, lessons: Sequence[Lesson], where: Where, *, progress: bool) -> None:

@@ -41,6 +41,7 @@ _OVERRULED_COST = 30.0
 class Example:
     character: str
     features: NDArray[np.int8]
+    feature_space: str = ""
 
 
 @dataclass(frozen=True)

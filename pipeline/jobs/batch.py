@@ -138,7 +138,8 @@ def write(batch: Batch) -> Part:
     """Store the batch, and return the receipt for the client to commit."""
     checked_stages(batch.plan)
     release_freed_memory()
-    return write_part(batch.plan.root, batch.pages, batch.source_sha256, batch.seconds)
+    plan = batch.plan
+    return write_part(plan.root, batch.pages, batch.source_sha256, batch.seconds, dict(plan.models))
 
 
 TASKS: tuple[Callable[[Batch], Any], ...] = (

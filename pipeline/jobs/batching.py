@@ -1,6 +1,7 @@
 """Cut a run's pages into batches."""
 
 from collections import deque
+from collections.abc import Callable
 
 from mojiflow.storage.inputs.inventory import PageRef
 
@@ -17,7 +18,12 @@ def batch_size(pages: int, largest: int) -> int:
     return min(largest, max(_USUAL_PAGES, pages // _PARTS_A_RUN))
 
 
-def take_batch(pages: deque[PageRef], size: int, threads: int) -> list[PageRef]:
-    """Remove and return the next pages."""
+def take_batch(
+    pages: deque[PageRef], size: int, threads: int, group: Callable[[PageRef], object]
+) -> list[PageRef]:
+    """Remove and return the next pages, all of one group."""
     share = -(-len(pages) // (_BATCHES_LEFT_A_THREAD * threads))
-    return [pages.popleft() for _ in range(min(size, share))]
+    batch = [pages.popleft()]
+    while len(batch) < min(size, share) and group(pages[0]) == group(batch[0]):
+        batch.append(pages.popleft())
+    return batch

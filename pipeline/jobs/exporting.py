@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.storage.export.exporter import Receipt, Task, export, format_called
 from mojiflow.storage.fs.locations import Location
-from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.folder import read_steadily
 
 if TYPE_CHECKING:
     from mojiflow.pipeline.cluster.connection import Where
@@ -22,10 +22,10 @@ def export_job(
     modernize: bool = False,
 ) -> int:
     """Return the number of files written."""
-    job = JobFolder(root)
-    small = job.status().done < format_called(format_name).cluster_pages
+    cluster_pages = format_called(format_name).cluster_pages
 
     def spread(write: Callable[[Task], Receipt], tasks: Sequence[Task]) -> Iterable[Receipt]:
+        small = sum(len(parts) for task in tasks for _, parts in task.documents) < cluster_pages
         if where == 0 or (where is None and (small or len(tasks) == 1)):
             return map(write, tasks)
         from mojiflow.pipeline.cluster.fanout import fan_out
@@ -33,4 +33,9 @@ def export_job(
         return fan_out(write, tasks, where)
 
     forms = load_charset().old_forms if modernize else None
-    return export(job, output, format_name, body_only=body_only, forms=forms, spread=spread)
+    return read_steadily(
+        root,
+        lambda job: export(
+            job, output, format_name, body_only=body_only, forms=forms, spread=spread
+        ),
+    )

@@ -1,6 +1,7 @@
 """What every task of a run shares, and each worker's check that it can take part."""
 
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
@@ -17,6 +18,8 @@ from mojiflow.storage.user_files.words import load_words, words_digest
 
 _THIS_PROCESS = uuid.uuid4().hex
 _CHOICES = [field.name for field in fields(Settings) if field.name != "words"]
+_CLASSES = "charset"
+"""Correction uses it too, but a lattice's candidates are from the one that read the page."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Plan:
     page_seconds: int | None = None
     """How long a page may spend in one stage."""
     client: str = _THIS_PROCESS
+    replaced_models: frozenset[str] = frozenset()
+    """When a job is revised, the names of the language models that it had before."""
 
     @classmethod
     def make(cls, root: Location, settings: Settings, *, features: bool = True) -> "Plan":
@@ -46,6 +51,13 @@ class Plan:
     def time_limit(self) -> int | None:
         """None in the user's own process, which a hanging page must not end."""
         return None if self.client == _THIS_PROCESS else self.page_seconds
+
+    def after_decoding(self, models: Mapping[str, str]) -> dict[str, str]:
+        """The models of pages that are corrected again. Their lattices keep their own makers."""
+        installed = dict(self.models)
+        language = load_stages(self.stages).language_digests(self.settings()).keys() - {_CLASSES}
+        kept = {n: d for n, d in models.items() if n in installed or n not in self.replaced_models}
+        return kept | {name: installed[name] for name in sorted(language)}
 
     def recipe(self) -> Recipe:
         chosen = {name: getattr(self.choices, name) for name in _CHOICES}

@@ -1,6 +1,6 @@
 """The tasks that revise stored pages, and what an adapter must offer them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -9,10 +9,10 @@ import numpy as np
 from mojiflow.pipeline.jobs.plan import Plan, checked_stages
 from mojiflow.storage.errors import MojiflowError, cause_of
 from mojiflow.storage.inputs.inventory import Document
-from mojiflow.storage.job.commits import Part
-from mojiflow.storage.job.parts import parquet
+from mojiflow.storage.job.commits import PageKey, Part
+from mojiflow.storage.job.parts import TableFile, parquet
 from mojiflow.storage.job.stored import PartReader, StoredPage
-from mojiflow.storage.job.tables import Rows, read_page_rows
+from mojiflow.storage.job.tables import provenance_rows, read_page_rows
 from mojiflow.storage.job.versions import describe, store_aside
 from mojiflow.storage.records import Lattice
 
@@ -28,6 +28,8 @@ class Book:
     """
 
     name: str
+    feature_space: str
+    """A book that several classifiers have read is as many books."""
     plan: Plan
     parts: Sequence[Part]
     sources: frozenset[str]
@@ -75,7 +77,7 @@ def study(adapter: Adapter, book: Book) -> Any:
 
 def correct(plan: Plan, part: Part) -> Part:
     """Decode the part's lattices again, adapted or not."""
-    return _decoded(plan, part, PartReader(plan.root, part), {})
+    return _decoded(plan, part, PartReader(plan.root, part))
 
 
 def unadapt(plan: Plan, part: Part) -> Part:
@@ -87,16 +89,18 @@ def unadapt(plan: Plan, part: Part) -> Part:
 def adapt(plan: Plan, part: Part, adapter: Adapter, books: Mapping[str, int], *learnt: Any) -> Part:
     """Rescore and decode. `books` gives each source's place in `learnt`."""
     reader = PartReader(plan.root, part, unadapted=True)
-    lattices = {}
-    for stored in reader:
+
+    def rescore(key: PageKey) -> Lattice:
+        stored = reader.page(key)
         lattice = adapter.rescore(learnt[books[stored.source]], _unadapted(plan, part, stored))
         # Otherwise the rows of features would belong to other spans.
         for name in ("line", "start", "end"):
             if not np.array_equal(getattr(lattice, name), getattr(stored.lattice, name)):
                 raise ValueError(f"the adapter changed the spans of {stored.source}")
-        lattices[stored.source, stored.page] = lattice
+        return lattice
+
     original = part.unadapted_lattices or part.tables["lattices"]
-    return replace(_decoded(plan, part, reader, lattices), unadapted_lattices=original)
+    return replace(_decoded(plan, part, reader, rescore), unadapted_lattices=original)
 
 
 def _unadapted(plan: Plan, part: Part, page: StoredPage) -> StoredPage:
@@ -108,18 +112,21 @@ def _unadapted(plan: Plan, part: Part, page: StoredPage) -> StoredPage:
 
 
 def _decoded(
-    plan: Plan, part: Part, reader: PartReader, rescored: Mapping[tuple[str, int], Lattice]
+    plan: Plan,
+    part: Part,
+    reader: PartReader,
+    rescore: Callable[[PageKey], Lattice] | None = None,
 ) -> Part:
     stages, settings = checked_stages(plan), plan.settings()
-    pages: list[Rows] = []
+    files = {table: TableFile(table) for table in [*_TEXT_TABLES, *["lattices"] * bool(rescore)]}
     for entry in part.pages:
-        key = (entry.source, entry.page)
+        key = entry.key
         old = reader.rows("pages", key)
         if entry.failed:
-            pages.append({"pages": old})
+            files["pages"].add(old)
             continue
         (row,), lines = old.to_pylist(), reader.lines(key)
-        lattice = rescored[key] if rescored else reader.lattice(key)
+        lattice = (rescore or reader.lattice)(key)
         try:
             transcript = stages.correct(list(lines), lattice, settings)
         except Exception as error:
@@ -128,10 +135,13 @@ def _decoded(
                 "the job keeps its earlier result"
             ) from error
         size, cells = (row["width"], row["height"]), reader.cells(key)
-        pages.append(read_page_rows(key, size, row["rotation"], lines, lattice, transcript, cells))
-    tables = dict(part.tables)
-    for table in [*_TEXT_TABLES, *(["lattices"] if rescored else [])]:
-        data = parquet(table, pages)
-        if table in tables and describe(tables[table].path, data) != tables[table]:
+        rows = read_page_rows(key, size, row["rotation"], lines, lattice, transcript, cells)
+        for table, file in files.items():
+            file.add(rows[table])
+    models, tables = plan.after_decoding(part.models), dict(part.tables)
+    provenance = provenance_rows([page.key for page in part.pages], part.version, models)
+    written = {table: file.finish() for table, file in files.items()}
+    for table, data in (written | {"provenance": parquet("provenance", [provenance])}).items():
+        if describe(tables[table].path, data) != tables[table]:
             tables[table] = store_aside(plan.root, tables[table].path, data)
-    return replace(part, tables=tables)
+    return replace(part, tables=tables, models=models)

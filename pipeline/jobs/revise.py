@@ -10,13 +10,14 @@ from typing import Any
 from mojiflow.pipeline.cluster.config import defaults_applied
 from mojiflow.pipeline.cluster.connection import Where, connect
 from mojiflow.pipeline.cluster.pool import Pool
+from mojiflow.pipeline.engine import load_stages
 from mojiflow.pipeline.jobs import redecode
 from mojiflow.pipeline.jobs.plan import Plan, choices_of
 from mojiflow.pipeline.jobs.progress import progress_bar
 from mojiflow.pipeline.jobs.redecode import Adapter, Book, book_of
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.locations import Location
-from mojiflow.storage.job.commits import Part
+from mojiflow.storage.job.commits import Part, models_id
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.manifest import Recipe
 from mojiflow.storage.job.revisions import Draft, undo
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 
 _Submit = Callable[[Pool, Sequence[Part]], Iterator[Any]]
 """Submits a task for each part, one at every step."""
+_BookKey = tuple[str, str]
+"""A book's name, and the feature space of those of its pages that are studied together."""
 
 
 def correct_job(
@@ -35,7 +38,7 @@ def correct_job(
     """Decode again. None keeps the job's own language, or its own words."""
     with open_for_writing(root) as job:
         plan, recipe = _plan(job, language, words)
-        if recipe == job.manifest.recipe:  # Keeps what `undo` returns to, if a command is repeated.
+        if _is_current(job, plan, recipe):  # Keeps what `undo` returns to, if it is repeated.
             log.info("the job already has these settings and models; nothing is changed")
             return
         draft = Draft(job, "correct", recipe, job.manifest.adaptation)
@@ -61,7 +64,7 @@ def adapt_job(
         plan, recipe = _plan(job)
         identity = adapter.identity()
         whole = all(part.unadapted_lattices for part in job.log.parts.values())
-        if whole and (identity, recipe) == (job.manifest.adaptation, job.manifest.recipe):
+        if whole and identity == job.manifest.adaptation and _is_current(job, plan, recipe):
             log.info("the job is already adapted in this way; nothing is changed")
             return
         draft = Draft(job, "adapt", recipe, identity)
@@ -83,16 +86,26 @@ def undo_adaptation(root: Location, where: Where, *, progress: bool) -> None:
 
 def _plan(job: JobFolder, language: Any = None, words: Words | None = None) -> tuple[Plan, Recipe]:
     old = job.manifest.recipe
+    choices = choices_of(old)
     if words is None:
         words = load_words(job.root, old.settings.get("words"))
     store_words(job.root, words)
-    choices = choices_of(old)
     settings = replace(choices, language=language or choices.language, words=words)
     plan = Plan.make(job.root, settings, features=old.settings.get("features", True))
-    # The lattices stay those of the models that made them, whichever are installed now.
-    recognisers = dict(Plan.make(job.root, replace(choices, language="none")).models)
-    models = {n: old.models.get(n, d) if n in recognisers else d for n, d in plan.models}
-    return plan, replace(plan.recipe(), models=models)
+    # Which models are used depends on whether there are words, and not on which they are.
+    before = replace(choices, words=(("", ""),) if old.settings.get("words") else ())
+    plan = replace(
+        plan, replaced_models=frozenset(load_stages(plan.stages).language_digests(before))
+    )
+    return plan, replace(plan.recipe(), models=plan.after_decoding(old.models))
+
+
+def _is_current(job: JobFolder, plan: Plan, recipe: Recipe) -> bool:
+    """Whether every page was last corrected with these settings and language models."""
+    kinds = {models_id(part.models): part.models for part in job.log.parts.values()}
+    return recipe == job.manifest.recipe and all(
+        plan.after_decoding(models) == models for models in kinds.values()
+    )
 
 
 def _each(task: Callable[[Plan, Part], Part], plan: Plan) -> _Submit:
@@ -101,28 +114,41 @@ def _each(task: Callable[[Plan, Part], Part], plan: Plan) -> _Submit:
 
 def _by_book(job: JobFolder, plan: Plan, adapter: Adapter) -> _Submit:
     book = {document.source: book_of(document) for document in job.documents}
-    sources: dict[str, set[str]] = defaultdict(set)
-    parts_of: dict[str, dict[str, Part]] = defaultdict(dict)
-    for name, part in sorted(job.log.parts.items()):
-        for page in part.pages:
-            sources[book[page.source]].add(page.source)
-            parts_of[book[page.source]][name] = part
+    sources: dict[_BookKey, set[str]] = defaultdict(set)
+    parts_of: dict[_BookKey, dict[str, Part]] = defaultdict(dict)
 
-    def books_in(part: Part) -> list[str]:
-        return sorted({book[page.source] for page in part.pages if not page.failed})
+    def book_key(part: Part, source: str) -> _BookKey:
+        return book[source], job.feature_space(part)
+
+    def books_in(part: Part) -> list[_BookKey]:
+        return sorted({book_key(part, page.source) for page in part.pages if not page.failed})
+
+    for part in job.parts():
+        for page in part.pages:
+            if not page.failed:
+                sources[book_key(part, page.source)].add(page.source)
+                parts_of[book_key(part, page.source)][part.name] = part
+    if split := sum(count > 1 for count in Counter(name for name, _ in sources).values()):
+        log.warning(
+            "in %d of the books, pages that different classifiers read cannot learn from each "
+            "other; `run --reread` makes them alike",
+            split,
+        )
 
     def submit(pool: Pool, parts: Sequence[Part]) -> Iterator[Any]:
         uses = Counter(name for part in parts for name in books_in(part))
-        learnt: dict[str, Any] = {}  # It stays on the cluster, until the book's last part is sent.
+        learnt: dict[_BookKey, Any] = {}  # It stays on the cluster until its last part is sent.
         for part in parts:
             names = books_in(part)
             for name in names:
                 if name not in learnt:
                     whole = Book(
-                        name, plan, list(parts_of[name].values()), frozenset(sources[name])
+                        *name, plan, list(parts_of[name].values()), frozenset(sources[name])
                     )
                     learnt[name] = pool.submit(redecode.study, adapter, whole)
-            places = {p.source: names.index(book[p.source]) for p in part.pages if not p.failed}
+            places = {
+                p.source: names.index(book_key(part, p.source)) for p in part.pages if not p.failed
+            }
             yield pool.submit(redecode.adapt, plan, part, adapter, places, *map(learnt.get, names))
             uses.subtract(names)
             learnt = {name: result for name, result in learnt.items() if uses[name]}

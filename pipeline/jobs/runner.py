@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -22,6 +22,7 @@ from mojiflow.storage.inputs.sources import Given, find_images
 from mojiflow.storage.job.commits import Part
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.parts import PageResult, write_part
+from mojiflow.storage.job.replacing import Committer
 from mojiflow.storage.job.sweep import sweep
 from mojiflow.storage.job.writer import forget_other_revisions, open_for_writing
 from mojiflow.storage.records import Settings
@@ -38,6 +39,7 @@ def run_job(
     *,
     features: bool,
     retry_failed: bool,
+    reread: bool,
     progress: bool,
 ) -> None:
     """Bring the job at `root` up to date with its inputs."""
@@ -45,21 +47,46 @@ def run_job(
     plan = Plan.make(root, settings, features=features)
     with defaults_applied(), open_for_writing(root, plan.recipe()) as job:
         store_words(root, settings.words)
-        pages = enlist(job, listing, retry_failed=retry_failed)
+        if job.manifest.recipe != plan.recipe():
+            job.switch(replace(job.manifest, recipe=plan.recipe()))
+        pages = enlist(job, listing, retry_failed=retry_failed, reread=reread)
         del listing
         if pages:
             forget_other_revisions(job)
             plan = replace(plan, page_seconds=positive_setting("mojiflow.page-seconds"))
             _read(job, plan, pages, where, progress)
             sweep(job)
+        _report_older_pages(job, reread)
         parts = job.log.parts.values()
         if job.manifest.adaptation is not None and not all(p.unadapted_lattices for p in parts):
             log.warning("the pages read since `adapt` are not adapted; run `adapt` again")
 
 
+def _report_older_pages(job: JobFolder, reread: bool) -> None:
+    parts, models = job.older_parts(), job.manifest.recipe.models.items()
+    if count := sum(part.done for part in parts):
+        changed = sorted({name for part in parts for name, _ in part.models.items() ^ models})
+        log.warning(
+            "older models read %d of the pages (changed: %s); %s",
+            count,
+            ", ".join(changed),
+            "they belong to other inputs, or failed this time"
+            if reread
+            else "`--reread` reads them again",
+        )
+
+
 def _read(job: JobFolder, plan: Plan, pages: list[PageRef], where: Where, progress: bool) -> None:
-    work = _work(plan, batch_size(len(pages), positive_setting("mojiflow.batch-pages")))
-    held = sum(len(part.pages) for part in job.log.parts.values())
+    committer = Committer(job, ((ref.document.source, ref.page) for ref in pages))
+
+    def earlier_part(ref: PageRef) -> str:
+        part = committer.earlier.get((ref.document.source, ref.page))
+        return part.name if part else ""
+
+    pages.sort(key=earlier_part)  # Pages that have no result at all come first.
+    size = batch_size(len(pages), positive_setting("mojiflow.batch-pages"))
+    work = _work(plan, size, earlier_part)
+    held = sum(len(part.pages) for part in job.log.parts.values()) - len(committer.earlier)
     with connect(where, len(pages)) as client, progress_bar(len(pages), held, progress) as tick:
         if client is None:
             parts = _in_this_process(work, deque(pages))
@@ -67,16 +94,17 @@ def _read(job: JobFolder, plan: Plan, pages: list[PageRef], where: Where, progre
             parts = Dispatcher(Pool(client), work, pages).parts()
         with closing(parts):
             for part in parts:
-                job.log.commit([part])
+                committer.commit(part)
                 tick(part)
 
 
-def _work(plan: Plan, size: int) -> Work:
+def _work(plan: Plan, size: int, group: Callable[[PageRef], str]) -> Work:
     def take(pages: deque[PageRef], threads: int) -> list[PageRef]:
-        return take_batch(pages, size, threads)
+        return take_batch(pages, size, threads, group)
 
     def give_up(ref: PageRef, stage: str, cause: str) -> Part:
-        return write_part(plan.root, [PageResult.failure(ref, stage, cause)], {}, {})
+        failure = PageResult.failure(ref, stage, cause)
+        return write_part(plan.root, [failure], {}, {}, dict(plan.models))
 
     return Work(take, partial(Batch, plan), TASKS, give_up, plan.page_seconds)
 

@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 TASK_PAGES = 64
 """A few seconds of work. Neighbouring tasks both read the part that lies between them."""
+_TASKS_A_PART = 4
+"""Each task fetches the whole of a merged part, so that is shared among only so many."""
 
 Files = Iterator[tuple[str, Iterable[bytes]]]
 """A document's files: what follows its name, and the contents."""
@@ -165,14 +167,15 @@ def _tasks(job: JobFolder, blank: Task) -> list[Task]:
     part_of = job.log.part_of_page()
     failed = {(p.source, p.page) for part in job.parts() for p in part.pages if p.failed}
     names = substitutes([document.source for document in job.documents], blank.output)
-    tasks, held = [], TASK_PAGES
+    tasks: list[Task] = []
+    held = 0
     for document in job.documents:
         keys = [(document.source, page) for page in range(1, document.pages + 1)]
         # A file without text would pass for a blank page; only jsonl says that it failed.
         if failed.issuperset(keys) and blank.format != "jsonl":
             continue
         if all(key in part_of for key in keys):
-            if held >= TASK_PAGES:
+            if not tasks or held >= max(TASK_PAGES, len(part_of[keys[0]].pages) // _TASKS_A_PART):
                 tasks.append(replace(blank, documents=[], parts={}, names={}))
                 held = 0
             held += len(keys)

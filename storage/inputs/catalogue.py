@@ -32,7 +32,7 @@ _MOVE_SAMPLE = 15
 """How many files are compared by content to tell a moved folder from one with the same names."""
 
 
-def enlist(job: JobFolder, listing: Listing, *, retry_failed: bool) -> list[PageRef]:
+def enlist(job: JobFolder, listing: Listing, *, retry_failed: bool, reread: bool) -> list[PageRef]:
     """Record a run's inputs in the job, and return those of their pages that it must read."""
     digests = {s: d for part in job.log.parts.values() for s, d in part.source_sha256.items()}
     _follow_moves(job, listing, digests)
@@ -47,7 +47,9 @@ def enlist(job: JobFolder, listing: Listing, *, retry_failed: bool) -> list[Page
     _update_documents(job, listing, names, digests, recount=retry_failed)
     _record_skipped(job, listing)
 
-    committed = job.log.part_of_page()
+    committed = set(job.log.part_of_page())
+    if reread:
+        committed -= {page.key for part in job.older_parts() for page in part.pages}
     pages = ((d, page) for d in job.documents for page in range(1, d.pages + 1))
     return [
         PageRef(document, page, ordinal)

@@ -1,11 +1,13 @@
 """The commit log, which alone says which files hold a job's results."""
 
+import hashlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.fs.files import DamagedRecordError, StoredFile, field, put, read_json, to_json
@@ -20,6 +22,11 @@ PageKey = tuple[str, int]
 """A page's source and its number."""
 
 
+def models_id(models: Mapping[str, str]) -> str:
+    """A short name for a set of models."""
+    return hashlib.sha256(to_json(sorted(models.items()))).hexdigest()[:12]
+
+
 @dataclass(frozen=True, slots=True)
 class PageEntry:
     """A page that a part holds."""
@@ -27,6 +34,10 @@ class PageEntry:
     source: str
     page: int
     failed: bool
+
+    @property
+    def key(self) -> PageKey:
+        return self.source, self.page
 
 
 @dataclass(frozen=True)
@@ -43,14 +54,22 @@ class Part:
     seconds: dict[str, float]
     """CPU time by stage."""
     version: str
+    models: dict[str, str]
+    """The digests of the models that read the pages, and of those that last corrected them."""
     unadapted_lattices: StoredFile | None = None
     """If the part is adapted, the lattices that the classifier gave it."""
 
     def table_files(self) -> list[StoredFile]:
         return [*self.tables.values(), *filter(None, [self.unadapted_lattices])]
 
+    @property
+    def done(self) -> int:
+        """How many of its pages did not fail."""
+        return sum(not page.failed for page in self.pages)
+
     @classmethod
-    def parse(cls, record: Any) -> "Part":
+    def parse(cls, record: Any, unrecorded_models: dict[str, str]) -> "Part":
+        models = field(record, "models", dict) if "models" in record else unrecorded_models
         return cls(
             field(record, "name", str),
             [
@@ -62,29 +81,62 @@ class Part:
             field(record, "source_sha256", dict),
             field(record, "seconds", dict),
             field(record, "version", str),
+            _shared(tuple((name, field(models, name, str)) for name in models)),
             _parse_file(file) if (file := record.get("unadapted_lattices")) else None,
         )
 
 
+@lru_cache(maxsize=16)
+def _shared(models: tuple[tuple[str, str], ...]) -> dict[str, str]:
+    """One dictionary for the tens of thousands of parts that have the same models."""
+    return dict(models)
+
+
+class _Commit(NamedTuple):
+    add: Sequence[Part] = ()
+    remove: Sequence[str] = ()
+    hold: Sequence[Part] = ()
+
+    def record(self) -> bytes:
+        return to_json(
+            {
+                "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
+                "remove": list(self.remove),
+                "add": [asdict(part) for part in self.add],
+                "hold": [asdict(part) for part in self.hold],
+            }
+        )
+
+
 class CommitLog:
-    """One revision's records, replayed. Only the holder of the job's lock may commit."""
+    """One revision's records, replayed. Only the holder of the job's lock may commit.
+
+    A part of format 1 records no models, and is given `unrecorded_models`.
+    """
 
     def __init__(
-        self, root: Location, revision: int, guard: Callable[[], None] = lambda: None
+        self,
+        root: Location,
+        revision: int,
+        guard: Callable[[], None] = lambda: None,
+        unrecorded_models: Mapping[str, str] | None = None,
     ) -> None:
         self.parts: dict[str, Part] = {}
+        self.held: dict[str, Part] = {}
+        """Pages that were read again, and wait to take the place of their earlier results."""
+        self._unrecorded_models = dict(unrecorded_models or {})
         self.guard = guard
         """Raises if the lock has been lost."""
         self._folder = root / COMMITS / str(revision)
         self.damaged: dict[int, str] = {}
         """What is wrong with each record that cannot be read."""
         names = filter(_RECORD_NAME.fullmatch, names_in(self._folder))
-        self._last = max((int(name.removesuffix(".json")) for name in names), default=0)
+        self.records = max((int(name.removesuffix(".json")) for name in names), default=0)
         # By number, since a listing made during a run may show a record but not the one before.
         with ThreadPoolExecutor(_READING_THREADS) as pool:
             each = pool.map if isinstance(root, Url) else map
-            for add, remove in each(self._read, range(1, self._last + 1)):
-                self._apply(add, remove)
+            for commit in each(self._read, range(1, self.records + 1)):
+                self._apply(commit)
 
     def require_whole(self) -> None:
         for fault in self.damaged.values():
@@ -95,46 +147,49 @@ class CommitLog:
         if self.damaged:
             self.commit([])
         for number in self.damaged:
-            put(self._file(number), _record([], []))
+            put(self._file(number), _Commit().record())
         self.damaged = {}
 
-    def commit(self, add: Sequence[Part], remove: Sequence[str] = ()) -> None:
-        """Drop and add parts in one step."""
+    def commit(
+        self, add: Sequence[Part], remove: Sequence[str] = (), hold: Sequence[Part] = ()
+    ) -> None:
+        """Drop, add and hold parts in one step."""
         self.guard()
-        put(self._file(self._last + 1), _record(add, remove))
-        self._last += 1
-        self._apply(add, remove)
+        commit = _Commit(add, remove, hold)
+        put(self._file(self.records + 1), commit.record())
+        self.records += 1
+        self._apply(commit)
 
     def part_of_page(self) -> dict[PageKey, Part]:
         """Where each committed page is."""
-        return {(p.source, p.page): part for part in self.parts.values() for p in part.pages}
+        return {p.key: part for part in self.parts.values() for p in part.pages}
 
     def _file(self, number: int) -> Location:
         return self._folder / f"{number:09d}.json"
 
-    def _read(self, number: int) -> tuple[list[Part], list[str]]:
+    def _read(self, number: int) -> _Commit:
         try:
-            return read_json(self._file(number), _parse_commit)
+            return read_json(self._file(number), self._parse)
         except MissingFileError:
             self.damaged[number] = f"{self._file(number)} is missing"
         except DamagedRecordError as error:
             self.damaged[number] = str(error)
-        return [], []
+        return _Commit()
 
-    def _apply(self, add: Sequence[Part], remove: Sequence[str]) -> None:
-        for name in remove:
+    def _parse(self, record: Any) -> _Commit:
+        add, held = field(record, "add", list), record.get("hold", [])
+        return _Commit(
+            [Part.parse(part, self._unrecorded_models) for part in add],
+            [str(name) for name in field(record, "remove", list)],
+            [Part.parse(part, self._unrecorded_models) for part in held],
+        )
+
+    def _apply(self, commit: _Commit) -> None:
+        for name in commit.remove:
             self.parts.pop(name, None)
-        self.parts.update((part.name, part) for part in add)
-
-
-def _record(add: Sequence[Part], remove: Sequence[str]) -> bytes:
-    time = datetime.now(UTC).isoformat(timespec="milliseconds")
-    return to_json({"time": time, "remove": list(remove), "add": [asdict(part) for part in add]})
-
-
-def _parse_commit(record: Any) -> tuple[list[Part], list[str]]:
-    add = [Part.parse(part) for part in field(record, "add", list)]
-    return add, [str(name) for name in field(record, "remove", list)]
+            self.held.pop(name, None)
+        self.parts.update((part.name, part) for part in commit.add)
+        self.held.update((part.name, part) for part in commit.hold)
 
 
 def _parse_file(record: Any) -> StoredFile:

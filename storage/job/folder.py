@@ -1,17 +1,19 @@
 """Read a job folder as its commit records describe it, whether or not a run is adding to it."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from mojiflow.storage.errors import UsageError
+from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.fs.files import put, read_json_lines, to_json
 from mojiflow.storage.fs.locations import Location, MissingFileError, read_bytes
 from mojiflow.storage.inputs.inventory import SKIPPED, SOURCES, Document, Skipped, natural_key
-from mojiflow.storage.job.commits import CommitLog, Part
-from mojiflow.storage.job.manifest import Manifest
+from mojiflow.storage.job.commits import CommitLog, Part, models_id
+from mojiflow.storage.job.manifest import FORMAT_VERSION, Manifest
+from mojiflow.storage.job.versions import DamagedFileError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -21,8 +23,11 @@ if TYPE_CHECKING:
     from mojiflow.storage.images.document import ImageDocument
     from mojiflow.storage.job.stored import PartReader, StoredPage
 
+T = TypeVar("T")
+
 FEATURES = "features"
 DERIVED = "derived"
+_READING_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,10 @@ class Status:
     skipped: int
     settings: dict[str, Any]
     adapted: int
+    older: int = 0
+    """The pages that are done, but not by the models of the job's latest run."""
+    read_by: dict[str, int] = field(default_factory=dict, compare=False)
+    """The pages that are done, by the name that the table `provenance` gives their models."""
 
 
 class JobFolder:
@@ -44,9 +53,14 @@ class JobFolder:
 
     def __init__(self, root: Location, *, lenient: bool = False) -> None:
         self.root = root
-        self.manifest = Manifest.read(root)
+        latest = Manifest.read(root)
         # The log first: a run lists a document before it commits any of its pages.
-        self.log = CommitLog(root, self.manifest.revision)
+        while True:
+            self.manifest = latest
+            self.log = CommitLog(root, latest.revision, unrecorded_models=latest.recipe.models)
+            # A writer may have switched to another revision meanwhile, and deleted this one.
+            if (latest := Manifest.read(root)).revision == self.manifest.revision:
+                break
         if not lenient:
             self.log.require_whole()
         self.documents = read_json_lines(root / SOURCES, Document.parse)
@@ -56,12 +70,24 @@ class JobFolder:
         self.log.guard()
         manifest.write(self.root)
         if manifest.revision != self.manifest.revision:
-            self.log = CommitLog(self.root, manifest.revision, self.log.guard)
+            self.log = CommitLog(
+                self.root, manifest.revision, self.log.guard, manifest.recipe.models
+            )
         self.manifest = manifest
 
     def parts(self) -> list[Part]:
         """The committed parts. A revised part keeps its name, but not its files' digests."""
         return [part for _, part in sorted(self.log.parts.items())]
+
+    def older_parts(self) -> list[Part]:
+        """Those that other models read than the latest run's, or all if an older release ran."""
+        if self.manifest.format_version < FORMAT_VERSION:
+            return self.parts()
+        return [part for part in self.parts() if part.models != self.manifest.recipe.models]
+
+    def feature_space(self, part: Part) -> str:
+        """Features can be compared only if this agrees: the digest of their classifier."""
+        return part.models.get(self.manifest.recipe.settings.get("classifier", ""), "")
 
     def fingerprint(self) -> str:
         """A digest that changes whenever any row does, to tell whether a derived file is stale."""
@@ -93,9 +119,7 @@ class JobFolder:
 
     def part_features(self, part: Part) -> "NDArray[np.int8]":
         """Row i belongs to row i of the part's `lattices`."""
-        from mojiflow.storage.job.stored import read_features
-
-        return read_features(self.root, part)
+        return self.part_reader(part).all_features()
 
     def part_reader(self, part: Part, *, unadapted: bool = False) -> "PartReader":
         """One part's rows, lines, lattices and features, by page."""
@@ -115,6 +139,9 @@ class JobFolder:
         """Count pages without opening a table."""
         outcomes = [page.failed for part in self.log.parts.values() for page in part.pages]
         pages = sum(document.pages for document in self.documents)
+        read_by: Counter[str] = Counter()
+        for part in self.parts():
+            read_by[models_id(part.models)] += part.done
         return Status(
             pages=pages,
             done=outcomes.count(False),
@@ -123,12 +150,9 @@ class JobFolder:
             documents=len(self.documents),
             skipped=len(self.skipped()),
             settings=self.manifest.recipe.settings,
-            adapted=sum(
-                not page.failed
-                for part in self.log.parts.values()
-                if part.unadapted_lattices
-                for page in part.pages
-            ),
+            adapted=sum(part.done for part in self.log.parts.values() if part.unadapted_lattices),
+            older=sum(part.done for part in self.older_parts()),
+            read_by=dict(+read_by),
         )
 
     def failures(self, limit: int) -> list[dict[str, Any]]:
@@ -167,3 +191,18 @@ class JobFolder:
         # The sort is stable, and a page's rows are stored together and in order.
         order = pc.sort_indices(keys, [("source", "ascending"), ("page", "ascending")])
         return rows.select(wanted).take(order)
+
+
+def read_steadily(root: Location, read: Callable[[JobFolder], T]) -> T:
+    """Read a job, and begin again if a writer replaces a part before its turn comes."""
+    job = JobFolder(root)
+    for _ in range(_READING_ATTEMPTS):
+        try:
+            return read(job)
+        except DamagedFileError:
+            before, job = job, JobFolder(root)
+            if all(job.log.parts.get(name) == part for name, part in before.log.parts.items()):
+                raise
+    raise MojiflowError(
+        f"{root} keeps changing; try again when the command at work on it has ended"
+    )

@@ -9,7 +9,8 @@ from mojiflow.storage.fs.locations import Location
 
 MANIFEST = "manifest.json"
 FORMAT = "mojiflow-job"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The first release would spoil the tables that it does not know, so it must refuse these jobs."""
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,16 @@ class Recipe:
 
     settings: dict[str, Any]
     models: dict[str, str]
+    """In a manifest, those of the latest run. Each part records its own."""
 
     def differences(self, other: "Recipe") -> list[str]:
-        """Name each setting or, where those agree, each model that `other` changes."""
-        return _differences("", self.settings, other.settings) or _differences(
-            "model ", self.models, other.models
-        )
+        """Name each setting that `other` changes."""
+        old, new = self.settings, other.settings
+        return [
+            f"{name} is {_shown(old.get(name))} in the job, {_shown(new.get(name))} here"
+            for name in sorted(old.keys() | new.keys())
+            if old.get(name) != new.get(name)
+        ]
 
 
 @dataclass(frozen=True)
@@ -56,11 +61,12 @@ class Manifest:
     adaptation: str | None = None
     """What tells this adaptation from another; None if the job is not adapted."""
     previous: Previous | None = None
+    format_version: int = FORMAT_VERSION
 
     def write(self, root: Location) -> None:
         record = {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "revision": self.revision,
             **asdict(self.recipe),
             "adaptation": self.adaptation,
@@ -81,9 +87,9 @@ class Manifest:
         if not isinstance(record, dict) or record.get("format") != FORMAT:
             raise UsageError(f"{root} is not a job: its {MANIFEST} is another program's")
         version = field(record, "format_version", int)
-        if version != FORMAT_VERSION:
+        if not 1 <= version <= FORMAT_VERSION:
             raise MojiflowError(
-                f"{root} has job format {version}, and this mojiflow reads format "
+                f"{root} has job format {version}, and this mojiflow reads formats up to "
                 f"{FORMAT_VERSION}; upgrade mojiflow"
             )
         inputs = [
@@ -94,7 +100,7 @@ class Manifest:
         ]
         revision, adaptation = field(record, "revision", int), record.get("adaptation")
         previous = _parse_previous(record["previous"]) if record.get("previous") else None
-        return cls(_parse_recipe(record), inputs, revision, adaptation, previous)
+        return cls(_parse_recipe(record), inputs, revision, adaptation, previous, version)
 
 
 def _parse_recipe(record: Any) -> Recipe:
@@ -104,14 +110,6 @@ def _parse_recipe(record: Any) -> Recipe:
 def _parse_previous(record: Any) -> Previous:
     command, revision = field(record, "command", str), field(record, "revision", int)
     return Previous(command, revision, _parse_recipe(record["recipe"]), record["adaptation"])
-
-
-def _differences(kind: str, old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    return [
-        f"{kind}{name} is {_shown(old.get(name))} in the job, {_shown(new.get(name))} here"
-        for name in sorted(old.keys() | new.keys())
-        if old.get(name) != new.get(name)
-    ]
 
 
 def _shown(value: object) -> object:

@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
@@ -19,15 +19,20 @@ from zarr.storage import MemoryStore
 from mojiflow.storage.fs.files import StoredFile
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.inputs.inventory import PageRef
-from mojiflow.storage.job.commits import PageEntry, Part
+from mojiflow.storage.job.commits import PageEntry, PageKey, Part
 from mojiflow.storage.job.folder import FEATURES
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.job.stored import PartReader
-from mojiflow.storage.job.tables import Rows, failed_page_rows
+from mojiflow.storage.job.tables import Rows, failed_page_rows, provenance_rows
 from mojiflow.storage.job.versions import store, store_aside
 
 _CHUNK_ROWS = 2048
 """About a page and a half, so that one glyph's features are had without reading a whole part."""
+_GROUP_ROWS = 100_000
+"""About the row group that DuckDB itself writes. As spans, that is some sixty pages, or 20 MB."""
+
+Excerpt = tuple[Part, Sequence[PageEntry]]
+"""Some pages of a part."""
 
 
 @dataclass(frozen=True)
@@ -48,52 +53,79 @@ def write_part(
     pages: Sequence[PageResult],
     source_sha256: Mapping[str, str],
     seconds: Mapping[str, float],
+    models: Mapping[str, str] | None = None,
 ) -> Part:
     """Write the files. They count for nothing until the part that is returned is committed."""
     started = time.thread_time()
     name = _fresh_name(pages[0].ref.ordinal)
-    rows = [page.rows for page in pages]
+    entries = [PageEntry(p.ref.document.source, p.ref.page, "errors" in p.rows) for p in pages]
+    provenance = provenance_rows([page.key for page in entries], installed_version(), models or {})
+    rows = [*(page.rows for page in pages), {"provenance": provenance}]
     tables = {
-        table: store(root, f"{table}/{name}.parquet", parquet(table, rows)) for table in SCHEMAS
+        t: store(root, f"{t}/{name}.parquet", parquet(t, (own[t] for own in rows if t in own)))
+        for t in SCHEMAS
     }
-    features = [p.features for p in pages if p.features is not None and len(p.features)]
-    feature_files = _write_features(root, name, np.concatenate(features)) if features else []
+    features = _write_features(root, name, (p.features for p in pages if p.features is not None))
     spent = {**seconds, "write": time.thread_time() - started}
     return Part(
         name=name,
-        pages=[PageEntry(p.ref.document.source, p.ref.page, "errors" in p.rows) for p in pages],
+        pages=entries,
         tables=tables,
-        features=feature_files,
+        features=features,
         source_sha256=dict(source_sha256),
         seconds={stage: round(value, 4) for stage, value in spent.items()},
         version=installed_version(),
+        models=dict(models or {}),
     )
 
 
-def copy_part(root: Location, part: Part, pages: Sequence[PageEntry]) -> Part | None:
-    """Write a new part with only some of a part's pages; None if there are none."""
-    if not pages:
-        return None
-    name, reader = _fresh_name(int(part.name.partition("-")[0])), PartReader(root, part)
-    sources = {page.source for page in pages}
-    keys = [(page.source, page.page) for page in pages]
-    rows = [{table: reader.rows(table, key) for table in part.tables} for key in keys]
-    tables = {t: store(root, f"{t}/{name}.parquet", parquet(t, rows)) for t in part.tables}
+def copy_pages(root: Location, excerpts: Sequence[Excerpt]) -> Part:
+    """Write a new part with some pages of others, which have the same models and adaptation."""
+    first = excerpts[0][0]
+    name = _fresh_name(min(int(part.name.partition("-")[0]) for part, _ in excerpts))
+
+    def each_page(*, unadapted: bool = False) -> Iterator[tuple[PartReader, PageKey]]:
+        for part, pages in excerpts:
+            reader = PartReader(root, part, unadapted=unadapted)
+            yield from ((reader, page.key) for page in pages)
+
+    def copied(table: str, *, unadapted: bool = False) -> bytes:
+        return parquet(table, (r.rows(table, key) for r, key in each_page(unadapted=unadapted)))
+
+    tables = {table: store(root, f"{table}/{name}.parquet", copied(table)) for table in SCHEMAS}
     unadapted = None
-    if part.unadapted_lattices:
-        original = PartReader(root, part, unadapted=True)
-        data = parquet("lattices", [{"lattices": original.rows("lattices", key)} for key in keys])
-        unadapted = store_aside(root, tables["lattices"].path, data)
-    kept = [reader.features(key) for key in keys] if part.features else []
+    if first.unadapted_lattices:
+        unadapted = store_aside(root, tables["lattices"].path, copied("lattices", unadapted=True))
+    features = []
+    if any(part.features for part, _ in excerpts):
+        features = _write_features(root, name, (r.features(key) for r, key in each_page()))
+    seconds: dict[str, float] = {}
+    for part, pages in excerpts:
+        for stage, spent in part.seconds.items():
+            seconds[stage] = round(seconds.get(stage, 0) + spent * len(pages) / len(part.pages), 4)
     return replace(
-        part,
+        first,
         name=name,
-        pages=list(pages),
+        pages=[page for _, pages in excerpts for page in pages],
         tables=tables,
-        features=_write_features(root, name, np.concatenate(kept)) if any(map(len, kept)) else [],
-        source_sha256={s: digest for s, digest in part.source_sha256.items() if s in sources},
+        features=features,
+        source_sha256={
+            page.source: part.source_sha256[page.source]
+            for part, pages in excerpts
+            for page in pages
+            if page.source in part.source_sha256
+        },
+        seconds=seconds,
         unadapted_lattices=unadapted,
     )
+
+
+def without_pages(
+    root: Location, parts: Iterable[Part], unwanted: Callable[[PageEntry], bool]
+) -> list[Part]:
+    """A copy of each part with its other pages, if it has any."""
+    rests = ((part, [page for page in part.pages if not unwanted(page)]) for part in parts)
+    return [copy_pages(root, [(part, pages)]) for part, pages in rests if pages]
 
 
 def _fresh_name(ordinal: int) -> str:
@@ -101,16 +133,50 @@ def _fresh_name(ordinal: int) -> str:
     return f"{ordinal:09d}-{uuid.uuid4().hex[:12]}"
 
 
-def parquet(table: str, pages: Sequence[Rows]) -> bytes:
-    """One table's file for these pages."""
-    pieces = [page[table] for page in pages if table in page]
-    rows = pa.concat_tables(pieces) if pieces else SCHEMAS[table].empty_table()
-    sink = pa.BufferOutputStream()
-    pq.write_table(rows, sink, compression="zstd")
-    return bytes(sink.getvalue())
+class TableFile:
+    """One table's file in the making. Only the rows of its last row group are held as they are."""
+
+    def __init__(self, table: str) -> None:
+        self._sink = pa.BufferOutputStream()
+        self._writer = pq.ParquetWriter(self._sink, SCHEMAS[table], compression="zstd")
+        self._pieces: list[pa.Table] = []
+        self._rows = 0
+
+    def add(self, rows: pa.Table) -> None:
+        if rows.num_rows:
+            self._pieces.append(rows)
+            self._rows += rows.num_rows
+        if self._rows >= _GROUP_ROWS:
+            self._flush()
+
+    def finish(self) -> bytes:
+        self._flush()
+        self._writer.close()
+        return bytes(self._sink.getvalue())
+
+    def _flush(self) -> None:
+        if self._pieces:
+            self._writer.write_table(pa.concat_tables(self._pieces).combine_chunks())
+        self._pieces, self._rows = [], 0
 
 
-def _write_features(root: Location, name: str, features: NDArray[np.int8]) -> list[StoredFile]:
+def parquet(table: str, pieces: Iterable[pa.Table]) -> bytes:
+    """One table's file with these rows."""
+    file = TableFile(table)
+    for rows in pieces:
+        file.add(rows)
+    return file.finish()
+
+
+def _write_features(
+    root: Location, name: str, pages: Iterable[NDArray[np.int8]]
+) -> list[StoredFile]:
+    # Copies, since a page's rows may be a view that would keep its neighbours' in memory.
+    pieces = [page.copy() for page in pages if len(page)]
+    if not pieces:
+        return []
+    features = np.concatenate(pieces)
+    del pieces
     # Zarr neither syncs nor checksums its files, so it writes to memory and we store the result.
     objects: dict[str, Any] = {}
     rows, width = features.shape

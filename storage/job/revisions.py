@@ -9,6 +9,7 @@ from mojiflow.storage.job.commits import COMMITS, CommitLog, Part
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.manifest import Previous, Recipe
 from mojiflow.storage.job.sweep import PURPOSE, sweep
+from mojiflow.storage.job.upgrade import upgrade
 
 
 class Draft:
@@ -70,3 +71,4 @@ def undo(job: JobFolder) -> None:
         )
     )
     sweep(job)
+    upgrade(job)

@@ -74,5 +74,6 @@ SCHEMAS: dict[str, pa.Schema] = {
         candidates=_TEXTS,
         costs=pa.list_(pa.field("element", _FLOAT)),
     ),
+    "provenance": _table(version=_TEXT, models=_TEXT, digests=_TEXT),
     "errors": _table(stage=_TEXT, cause=_TEXT),
 }

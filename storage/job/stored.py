@@ -1,9 +1,11 @@
 """Stored pages as the records that the stages use, for work that needs no image."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import groupby
+from functools import cache, cached_property, lru_cache
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,9 +18,20 @@ from mojiflow.storage.fs.files import StoredFile
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.schemas import SCHEMAS
-from mojiflow.storage.job.tables import cells_from, glyphs_from, lattice_from, lines_from
+from mojiflow.storage.job.tables import (
+    cells_from,
+    glyphs_from,
+    lattice_from,
+    lines_from,
+    provenance_rows,
+)
 from mojiflow.storage.job.versions import fetch
 from mojiflow.storage.records import Cell, Glyphs, Lattice, Line
+
+_LARGE_BYTES = 8_000_000
+"""From this size a file is a merged part's, which many books and partitions read in turn."""
+_WINDOW_ROWS = 32_768
+"""The features that are decoded at once: those of some twenty pages, 6 MB."""
 
 
 @dataclass(frozen=True)
@@ -33,35 +46,73 @@ class StoredPage:
     glyphs: Glyphs
 
 
-def read_table(root: Location, file: StoredFile, columns: Sequence[str] | None = None) -> pa.Table:
-    """One file's rows, checked against its commit record."""
-    return pq.ParquetFile(pa.BufferReader(fetch(root, file))).read(columns, use_threads=False)
+def _contents(root: Location, file: StoredFile) -> bytes:
+    return (_fetch_and_keep if file.size >= _LARGE_BYTES else fetch)(root, file)
+
+
+_fetch_and_keep = lru_cache(maxsize=4)(fetch)
 
 
 def part_rows(
     root: Location, part: Part, table: str, columns: Sequence[str] | None = None
 ) -> pa.Table:
-    """A part's rows of a table. One that was written before the table existed has none."""
+    """A part's rows of a table, checked against its commit record."""
     if table in part.tables:
-        return read_table(root, part.tables[table], columns)
-    return SCHEMAS[table].empty_table().select(SCHEMAS[table].names if columns is None else columns)
+        data = fetch(root, part.tables[table])
+        return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
+    return implied_rows(part, table).select(SCHEMAS[table].names if columns is None else columns)
 
 
-def read_features(root: Location, part: Part) -> NDArray[np.int8]:
-    """A row for each row of the part's lattices. A part with no spans gives shape (0, 0)."""
-    import zarr
-    from zarr.core.buffer import cpu
-    from zarr.storage import MemoryStore
+def implied_rows(part: Part, table: str) -> pa.Table:
+    """The rows of a table that came into being after the part was written."""
+    if table == "provenance":
+        return provenance_rows([page.key for page in part.pages], part.version, part.models)
+    return _no_rows(table)
 
-    if not part.features:
-        if read_table(root, part.tables["lattices"], ["span"]).num_rows:
-            raise UsageError(f"{root} has no features: it was made with --no-features")
-        return np.empty((0, 0), np.int8)
-    objects = {
-        file.path.rpartition("/")[2]: cpu.Buffer.from_bytes(fetch(root, file))
-        for file in part.features
+
+@cache
+def _no_rows(table: str) -> pa.Table:
+    return SCHEMAS[table].empty_table()
+
+
+def _places(keys: pa.Table) -> dict[PageKey, slice]:
+    """Where each page's rows are. They always lie together."""
+    if not keys.num_rows:
+        return {}
+    source, page = keys["source"], keys["page"]
+    turns = pc.or_(pc.not_equal(source[1:], source[:-1]), pc.not_equal(page[1:], page[:-1]))
+    starts = [0, *(np.flatnonzero(turns.to_numpy()) + 1).tolist()]
+    found = zip(source.take(starts).to_pylist(), page.take(starts).to_pylist(), strict=True)
+    return {
+        key: slice(*ends)
+        for key, ends in zip(found, pairwise([*starts, keys.num_rows]), strict=True)
     }
-    return np.asarray(zarr.open_array(MemoryStore(objects), mode="r")[:])  # type: ignore[arg-type]
+
+
+class _PagedFile:
+    """A table's file, of which only the row groups last used are held decoded."""
+
+    def __init__(self, data: bytes) -> None:
+        self._file = pq.ParquetFile(pa.BufferReader(data))
+        self.places = _places(self._file.read(["source", "page"], use_threads=False))
+        groups = map(self._file.metadata.row_group, range(self._file.num_row_groups))
+        self._starts = np.cumsum([0, *(group.num_rows for group in groups)]).tolist()
+        self._groups: dict[int, pa.Table] = {}
+
+    def group_of(self, row: int) -> int:
+        return bisect_right(self._starts, row) - 1
+
+    def group(self, number: int) -> pa.Table:
+        if number not in self._groups:
+            # Two, since the pages of merged parts may alternate.
+            self._groups = dict(list(self._groups.items())[-1:])
+            self._groups[number] = self._file.read_row_group(number, use_threads=False)
+        return self._groups[number]
+
+    def rows(self, place: slice) -> pa.Table:
+        first, last = self.group_of(place.start), self.group_of(place.stop - 1)
+        groups = pa.concat_tables(map(self.group, range(first, last + 1)))
+        return groups.slice(place.start - self._starts[first], place.stop - place.start)
 
 
 class PartReader:
@@ -71,11 +122,16 @@ class PartReader:
         self._root, self._part = root, part
         if unadapted and part.unadapted_lattices:
             self._part = replace(part, tables={**part.tables, "lattices": part.unadapted_lattices})
-        self._tables: dict[str, tuple[pa.Table, dict[PageKey, slice]]] = {}
+        self._files: dict[str, _PagedFile] = {}
+        self._labels: dict[int, tuple[str, ...]] = {}
+        self._feature_window = slice(0, 0), np.empty((0, 0), np.int8)
 
     def rows(self, table: str, key: PageKey) -> pa.Table:
-        whole, ranges = self._table(table)
-        return whole[ranges[key]] if key in ranges else SCHEMAS[table].empty_table()
+        if table not in self._part.tables:
+            pages = [page for page in self._part.pages if page.key == key]
+            return implied_rows(replace(self._part, pages=pages), table)
+        file = self._file(table)
+        return file.rows(file.places[key]) if key in file.places else _no_rows(table)
 
     def lines(self, key: PageKey) -> list[Line]:
         return lines_from(self.rows("layout", key), self.rows("paragraphs", key))
@@ -84,35 +140,54 @@ class PartReader:
         return cells_from(self.rows("cells", key))
 
     def lattice(self, key: PageKey) -> Lattice:
-        return lattice_from(self.rows("lattices", key), self._labels)
+        file, rows = self._file("lattices"), self.rows("lattices", key)
+        if key not in file.places:
+            return lattice_from(rows)
+        # One tuple of labels for many pages, since decoders prepare their tables for each new one.
+        if (group := file.group_of(file.places[key].start)) not in self._labels:
+            candidates = pc.list_flatten(file.group(group)["candidates"])
+            self._labels = {group: tuple(pc.unique(candidates).to_pylist())}
+        return lattice_from(rows, self._labels[group])
 
     def features(self, key: PageKey) -> NDArray[np.int8]:
-        return self._features[self._table("lattices")[1].get(key, slice(0))]
+        place = self._file("lattices").places.get(key)
+        if place is None:
+            return np.empty((0, self._array.shape[1]), np.int8)
+        window, rows = self._feature_window
+        if not window.start <= place.start <= place.stop <= window.stop:
+            window = slice(place.start, max(place.stop, place.start + _WINDOW_ROWS))
+            rows = np.asarray(self._array[window])
+            self._feature_window = window, rows
+        return rows[place.start - window.start : place.stop - window.start]
+
+    def all_features(self) -> NDArray[np.int8]:
+        """A row for each row of the part's lattices. A part with no spans gives shape (0, 0)."""
+        return np.asarray(self._array[:])
 
     def page(self, key: PageKey) -> StoredPage:
         glyphs = glyphs_from(self.rows("glyphs", key))
         return StoredPage(*key, self.lines(key), self.lattice(key), self.features(key), glyphs)
 
     def __iter__(self) -> Iterator[StoredPage]:
-        return (self.page((p.source, p.page)) for p in self._part.pages if not p.failed)
+        return (self.page(page.key) for page in self._part.pages if not page.failed)
 
     @cached_property
-    def _features(self) -> NDArray[np.int8]:
-        return read_features(self._root, self._part)
+    def _array(self) -> Any:
+        import zarr
+        from zarr.core.buffer import cpu
+        from zarr.storage import MemoryStore
 
-    @cached_property
-    def _labels(self) -> tuple[str, ...]:
-        """One tuple for the whole part, since decoders prepare their tables for each new one."""
-        return tuple(
-            pc.unique(pc.list_flatten(self._table("lattices")[0]["candidates"])).to_pylist()
-        )
+        if not self._part.features:
+            if self._file("lattices").places:
+                raise UsageError(f"{self._root} has no features: it was made with --no-features")
+            return np.empty((0, 0), np.int8)
+        objects = {
+            file.path.rpartition("/")[2]: cpu.Buffer.from_bytes(_contents(self._root, file))
+            for file in self._part.features
+        }
+        return zarr.open_array(MemoryStore(objects), mode="r")  # type: ignore[arg-type]
 
-    def _table(self, name: str) -> tuple[pa.Table, dict[PageKey, slice]]:
-        if name not in self._tables:
-            whole = part_rows(self._root, self._part, name)
-            ranges, start = {}, 0
-            keys = zip(whole["source"].to_pylist(), whole["page"].to_pylist(), strict=True)
-            for key, rows in groupby(keys):
-                ranges[key] = slice(start, start := start + len(list(rows)))
-            self._tables[name] = whole, ranges
-        return self._tables[name]
+    def _file(self, table: str) -> _PagedFile:
+        if table not in self._files:
+            self._files[table] = _PagedFile(_contents(self._root, self._part.tables[table]))
+        return self._files[table]

@@ -1,24 +1,25 @@
 """Make a job's folders agree with its records, so that direct readers see each row once."""
 
 import re
+from collections.abc import Sequence
 
 from mojiflow.storage.fs.files import TEMPORARY_PREFIX, StoredFile
 from mojiflow.storage.fs.locations import names_in, remove
-from mojiflow.storage.job.commits import COMMITS, CommitLog
+from mojiflow.storage.job.commits import COMMITS, CommitLog, Part
 from mojiflow.storage.job.folder import FEATURES, JobFolder
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.job.versions import settle
 
 PURPOSE = "purpose"
 """The file that marks a folder of commit records as a draft that may be resumed."""
-_PART_NAME = re.compile(r"[0-9]{9}-")
+_PART_NAME = re.compile(r"[0-9]{9}-\w*")
 
 
 def sweep(job: JobFolder) -> None:
     """Finish a switch of revision, and delete what no record names. Safe to break off."""
     job.log.guard()
     _settle_versions(job)
-    parts = job.log.parts.values()
+    parts = [*job.log.parts.values(), *job.log.held.values()]
     keep = {file.path for part in parts for file in part.tables.values()}
     keep |= {f"{FEATURES}/{part.name}" for part in parts}
     for folder in [*SCHEMAS, FEATURES]:
@@ -30,6 +31,17 @@ def sweep(job: JobFolder) -> None:
         for name in names_in(place):
             if name.startswith(TEMPORARY_PREFIX):
                 remove(place / name)
+
+
+def exchange(job: JobFolder, old: Sequence[Part], new: Sequence[Part]) -> None:
+    """Put parts in the place of others, whose files go at once: their rows are now there twice."""
+    job.log.commit(new, remove=[part.name for part in old])
+    kept = {part.name for part in new}
+    for part in old:
+        if part.name not in kept and _PART_NAME.fullmatch(part.name):
+            for table in SCHEMAS:
+                remove(job.root / table / f"{part.name}.parquet")
+            remove(job.root / FEATURES / part.name)
 
 
 def _settle_versions(job: JobFolder) -> None:

@@ -1,5 +1,6 @@
 """Turn a page's records into rows of the job's tables, and stored rows back into records."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mojiflow.storage.job.commits import PageKey
+from mojiflow.storage.job.commits import PageKey, models_id
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
@@ -81,6 +82,17 @@ def failed_page_rows(key: PageKey, stage: str, cause: str) -> Rows:
         "pages": _from_rows("pages", key, [{"status": "failed"}]),
         "errors": _from_rows("errors", key, [{"stage": stage, "cause": cause}]),
     }
+
+
+def provenance_rows(keys: Sequence[PageKey], version: str, models: Mapping[str, str]) -> pa.Table:
+    """The rows that say what read these pages."""
+    same = {
+        "version": version,
+        "models": models_id(models),
+        "digests": json.dumps(models, sort_keys=True),
+    }
+    rows = [{"source": source, "page": page, **same} for source, page in keys]
+    return pa.Table.from_pylist(rows, SCHEMAS["provenance"])
 
 
 def lines_from(layout: pa.Table, paragraphs: pa.Table) -> list[Line]:

@@ -12,8 +12,10 @@ from mojiflow.storage.fs.lock import LOCK, locked
 from mojiflow.storage.job.commits import COMMITS, PageEntry
 from mojiflow.storage.job.folder import FEATURES, JobFolder
 from mojiflow.storage.job.manifest import MANIFEST, Manifest, Recipe
-from mojiflow.storage.job.parts import copy_part
+from mojiflow.storage.job.parts import without_pages
+from mojiflow.storage.job.replacing import release_held_parts
 from mojiflow.storage.job.sweep import PURPOSE, sweep
+from mojiflow.storage.job.upgrade import upgrade
 
 DAMAGED = "damaged.json"
 """The note that `verify` leaves for the next run."""
@@ -35,7 +37,9 @@ def open_for_writing(root: Location, recipe: Recipe | None = None) -> Iterator[J
         if job.log.damaged:
             forget_other_revisions(job)
             job.log.blank_damaged_records()
+        release_held_parts(job)
         sweep(job)
+        upgrade(job)
         yield job
 
 
@@ -51,9 +55,9 @@ def drop_pages(job: JobFolder, unwanted: Callable[[PageEntry], bool]) -> None:
     parts = [part for part in job.parts() if any(map(unwanted, part.pages))]
     if parts:
         forget_other_revisions(job)
-        rest = (copy_part(job.root, p, [x for x in p.pages if not unwanted(x)]) for p in parts)
+        rests = without_pages(job.root, parts, unwanted)
         # In one step, or a document could be left with pages of two different files.
-        job.log.commit([part for part in rest if part], remove=[part.name for part in parts])
+        job.log.commit(rests, remove=[part.name for part in parts])
         sweep(job)
 
 
@@ -64,7 +68,7 @@ def _check_usable(root: Location, recipe: Recipe | None) -> None:
         differences = Manifest.read(root).recipe.differences(recipe)
         if differences:
             raise UsageError(
-                f"{root} was made with other settings or models: {'; '.join(differences)}. "
+                f"{root} was made with other settings: {'; '.join(differences)}. "
                 "Use the same ones, or another job folder"
             )
     elif (isinstance(root, Path) and root.is_file()) or any(

@@ -105,7 +105,7 @@ def test_a_blank_page_is_done_and_has_no_spans(tmp_path):
     found = contents(job.path)
     (page,) = found.pop("pages")
     assert (page["status"], page["text"], page["confidence"]) == ("done", "", None)
-    assert not any(found.values())
+    assert [name for name, rows in found.items() if rows] == ["provenance"]
 
 
 def test_a_failure_at_any_write_loses_nothing(tmp_path, monkeypatch):
@@ -132,13 +132,13 @@ def test_a_failure_at_any_write_loses_nothing(tmp_path, monkeypatch):
         assert contents(mojiflow.run(pages, tmp_path / f"job{room}", workers=0).path) == expected
 
 
-def test_other_settings_or_models_are_refused_by_name(job, scans, monkeypatch):
+def test_other_settings_are_refused_by_name_whatever_the_models(job, scans, monkeypatch):
     before = snapshot(job.path)
     with pytest.raises(UsageError, match=r"language is \w+ in the job, none here"):
         mojiflow.run(scans, job.path, workers=0, language="none")
     monkeypatch.setenv("FAKE_DIGEST", "cccc")
-    with pytest.raises(UsageError, match="model cnn is aaaa in the job, cccc here"):
-        mojiflow.run(scans, job.path, workers=0)
+    with pytest.raises(UsageError, match="direction is auto in the job, vertical here"):
+        mojiflow.run(scans, job.path, workers=0, direction="vertical", reread=True)
     assert snapshot(job.path) == before
 
 
@@ -203,8 +203,8 @@ def test_a_newer_format_is_refused_and_unknown_keys_are_not(job):
     manifest = json.loads(file.read_text())
     file.write_text(json.dumps({**manifest, "later": 1}))
     assert job.status().done == 8
-    file.write_text(json.dumps({**manifest, "format_version": 2}))
-    with pytest.raises(MojiflowError, match=r"job format 2.*upgrade"):
+    file.write_text(json.dumps({**manifest, "format_version": 3}))
+    with pytest.raises(MojiflowError, match=r"job format 3.*upgrade"):
         job.status()
 
 

@@ -1,0 +1,59 @@
+"""Bring a job of an earlier format up to the present one, by writing its commit log anew."""
+
+import logging
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+from mojiflow.storage.fs.locations import remove
+from mojiflow.storage.job.commits import COMMITS, CommitLog, Part
+from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.manifest import FORMAT_VERSION
+from mojiflow.storage.job.parts import parquet
+from mojiflow.storage.job.schemas import SCHEMAS
+from mojiflow.storage.job.stored import implied_rows
+from mojiflow.storage.job.sweep import PURPOSE, sweep
+from mojiflow.storage.job.versions import store
+
+log = logging.getLogger(__name__)
+
+_RECORD_PARTS = 64
+"""A rewritten log has few records, and a damaged one still takes only some of the pages."""
+_WRITING_THREADS = 8
+
+
+def rewrite_log(job: JobFolder, parts: Sequence[Part]) -> None:
+    """Switch to a fresh log of these parts, in the present format. What can be undone stays so."""
+    revision = job.manifest.revision + 1
+    folder = job.root / COMMITS / str(revision)
+    remove(folder / PURPOSE)
+    remove(folder)
+    fresh = CommitLog(job.root, revision, job.log.guard)
+    for start in range(0, len(parts), _RECORD_PARTS):
+        fresh.commit(parts[start : start + _RECORD_PARTS])
+    job.switch(replace(job.manifest, revision=revision, format_version=FORMAT_VERSION))
+    sweep(job)
+
+
+def upgrade(job: JobFolder) -> None:
+    """Give the parts of an earlier format the tables that they lack, and record their models.
+
+    It takes effect in one step. No stored file changes.
+    """
+    parts = job.parts()
+    whole = all(SCHEMAS.keys() <= part.tables.keys() for part in parts)
+    if whole and job.manifest.format_version == FORMAT_VERSION:
+        return
+
+    def completed(part: Part) -> Part:
+        added = {
+            t: store(job.root, f"{t}/{part.name}.parquet", parquet(t, [implied_rows(part, t)]))
+            for t in SCHEMAS
+            if t not in part.tables
+        }
+        return replace(part, tables=part.tables | added)
+
+    if job.manifest.format_version < FORMAT_VERSION:
+        log.info("bringing the job up to format %d, which older releases refuse", FORMAT_VERSION)
+    with ThreadPoolExecutor(_WRITING_THREADS) as pool:
+        rewrite_log(job, list(pool.map(completed, parts)))
