@@ -16,6 +16,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from mojiflow.storage.errors import ImageError
 from mojiflow.storage.images.pixels import Encoded, check_size
+from mojiflow.storage.images.seals import cell_px, lift_seals
 from mojiflow.storage.records import Grey
 
 _ONE_THREAD = threading.RLock()
@@ -31,6 +32,7 @@ _STAMP_SHARE = 0.02
 """An image smaller than this share of the page does not set the resolution."""
 _LEGIBLE_SIDE_PX = 2500
 """Text drawn over a coarse background needs about this many pixels down the page."""
+_GREYS = (raw.FPDF_COLORSPACE_DEVICEGRAY, raw.FPDF_COLORSPACE_CALGRAY)
 _INFLATED_AT_ONCE = 2**22
 _SAME_GREY = 12
 """The mean difference that scaling leaves between two thumbnails of one picture."""
@@ -62,6 +64,10 @@ class PdfPages:
             grey = _draw(page, size, colour=False)
             for image in _images(page) if grey.min() == grey.max() else ():
                 _check_decodes(image)
+            if _may_have_colour(page):
+                cell = cell_px(size)
+                small = math.ceil(size[0] / cell), math.ceil(size[1] / cell)
+                lift_seals(grey, _in_colour(page, small), lambda: _in_colour(page, size))
             return grey
 
     def picture(self, index: int) -> Image.Image:
@@ -135,6 +141,25 @@ def _has_visible_text(page: Any) -> bool:
         elif raw.FPDFTextObj_GetTextRenderMode(drawn) != raw.FPDF_TEXTRENDERMODE_INVISIBLE:
             visible = True
     return visible
+
+
+def _may_have_colour(page: Any) -> bool:
+    """Not if it is a grey or bilevel scan with nothing drawn over it, as most pages are."""
+    drawn = page.get_objects([raw.FPDF_PAGEOBJ_PATH, raw.FPDF_PAGEOBJ_SHADING])
+    if any(True for _ in drawn) or _has_visible_text(page):
+        return True
+    images = _images(page)
+    # A second image may be a stencil, which is painted in any colour.
+    return len(images) > 1 or not all(map(_is_grey, images))
+
+
+def _is_grey(image: Any) -> bool:
+    """To tell of a JPEG 2000, pdfium would decode it again, which is dearer than the sample."""
+    return "JPXDecode" not in image.get_filters() and image.get_metadata().colorspace in _GREYS
+
+
+def _in_colour(page: Any, size: tuple[int, int]) -> Image.Image:
+    return Image.fromarray(_draw(page, size, colour=True))
 
 
 def _matrix(drawn: Any) -> Any:

@@ -1,5 +1,6 @@
 """Decode image files with Pillow, as a viewer shows them on white."""
 
+import io
 import re
 import struct
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from PIL.TiffImagePlugin import TiffImageFile
 from PIL.WebPImagePlugin import WebPImageFile
 
 from mojiflow.storage.images.pixels import Encoded, check_size
+from mojiflow.storage.images.seals import cell_px, lift_seals
 from mojiflow.storage.records import Grey
 
 # Opening by class, not through Image.open, keeps Pillow's other decoders away from the input.
@@ -61,14 +63,17 @@ class RasterPages:
 
     def grey(self, index: int) -> Grey:
         with self._frame(index) as image:
+            dpi = _resolution(image)
             if isinstance(image, JpegImageFile) and image.mode != "CMYK":
                 grey = _luminance(self._bytes(), image.size)
-                if _is_as_shown(image):
-                    return grey
-                return _to_array(_as_shown(Image.fromarray(grey), image, _resolution(image)))
-            dpi = _resolution(image)
-            image.load()
-            return _to_array(_as_shown(_to_grey(image), image, dpi))
+            else:
+                image.load()
+                grey = _to_array(_to_grey(image))
+            if _has_colour(image):
+                lift_seals(grey, self._sample(image), lambda: _to_colour(image))
+            if _is_as_shown(image):
+                return grey
+            return _to_array(_as_shown(Image.fromarray(grey), image, dpi))
 
     def picture(self, index: int) -> Image.Image:
         with self._frame(index) as image:
@@ -76,13 +81,8 @@ class RasterPages:
             image.load()
             if image.mode == "1" and _stretch(dpi) == (1, 1):
                 plain = image.copy()
-            elif image.mode[0] in "1LIF":
-                plain = _to_grey(image).copy()
-            elif image.has_transparency_data:
-                paper = Image.new("RGBA", image.size, "white")
-                plain = Image.alpha_composite(paper, image.convert("RGBA")).convert("RGB")
             else:
-                plain = image.convert("RGB")
+                plain = (_to_colour if _has_colour(image) else _to_grey)(image).copy()
             return _as_shown(plain, image, dpi)
 
     def encoded(self, index: int) -> Encoded | None:
@@ -95,6 +95,15 @@ class RasterPages:
         with self._frame(index) as image:
             dpi = _resolution(image)
             return max(dpi) if dpi else None
+
+    def _sample(self, image: Image.Image) -> Image.Image:
+        """The page in colour, with a pixel for each cell in which seals are sought."""
+        cell = cell_px(image.size)
+        if isinstance(image, JpegImageFile) and min(image.size) >= cell * cell:
+            small = JpegImageFile(io.BytesIO(self._bytes()))
+            small.draft(None, (image.width // cell, image.height // cell))
+            return _to_colour(small)
+        return _to_colour(image).reduce(cell)
 
     def _start(self) -> ImageFile.ImageFile:
         self._stream.seek(0)
@@ -225,6 +234,19 @@ def _orientation(image: Image.Image) -> int:
         return int(image.getexif().get(ExifTags.Base.Orientation, 1))
     except Exception:  # Viewers show an image whose EXIF is damaged as it is stored.
         return 1
+
+
+def _has_colour(image: Image.Image) -> bool:
+    return image.mode[0] not in "1LIF"
+
+
+def _to_colour(image: Image.Image) -> Image.Image:
+    if not image.has_transparency_data:
+        return image if image.mode == "RGB" else image.convert("RGB")
+    layer = image if image.mode == "RGBA" else image.convert("RGBA")
+    paper = Image.new("RGB", image.size, "white")
+    paper.paste(layer, mask=layer)
+    return paper
 
 
 def _to_grey(image: Image.Image) -> Image.Image:
