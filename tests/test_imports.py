@@ -1,9 +1,12 @@
 """Folders stay small, and light commands stay light. `make lint` checks the imports' direction."""
 
 import ast
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import mojiflow
 
@@ -53,3 +56,26 @@ def test_status_imports_nothing_heavy(fake, scans, tmp_path):
 
 def test_read_imports_no_cluster(scans):
     assert not loaded_by("read", scans / "1.png") & CLUSTER_LIBRARIES
+
+
+def test_each_contract_on_imports_can_be_broken(tmp_path):
+    pytest.importorskip("importlinter", reason="needs the extra dev")
+    package, only_code = tmp_path / "mojiflow", shutil.ignore_patterns("models", "__pycache__")
+    shutil.copytree(ROOT / "mojiflow", package, ignore=only_code)
+    for name in FOLDERS[1:]:
+        shutil.copytree(ROOT / name, package / name, ignore=only_code)
+    # In the order of the contracts.
+    breaches = {
+        "storage.fs": "mojiflow.dictionaries.shipped",
+        "pipeline.correction": "mojiflow.pipeline.stages",
+        "pipeline.cluster": "mojiflow.pipeline.layout",
+        "analytics.search": "distributed",
+    }
+    for folder, imported in breaches.items():
+        (package / folder.replace(".", "/") / "breach.py").write_text(f"import {imported}", "utf-8")
+    script = "from importlinter.cli import lint_imports_command as main; main()"
+    command = [sys.executable, "-c", script, "--no-cache", "--config", ROOT / "pyproject.toml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
+    assert f"0 kept, {len(breaches)} broken" in done.stdout
+    for folder, imported in breaches.items():
+        assert f"mojiflow.{folder}.breach -> {imported}" in " ".join(done.stdout.split())

@@ -247,3 +247,12 @@ def test_damage_gives_a_page_or_an_image_error(file, whole, changes):
     assert results
     for page in results:
         assert isinstance(page, ImageError) or (page.ndim, page.dtype) == (2, np.uint8)
+
+
+@pytest.mark.parametrize("compression", [None, "tiff_lzw"])
+@pytest.mark.parametrize("mode", ["1", "L", "RGB"])
+def test_a_tiff_page_after_a_palette_page(file, mode, compression):
+    first, second = Image.fromarray(PAGE).convert("P"), Image.fromarray(PAGE.T).convert(mode)
+    first.save(file, "TIFF", save_all=True, append_images=[second], compression=compression)
+    with ImageDocument(file) as document:
+        assert np.array_equal(document.page(2), second.convert("L"))
