@@ -13,7 +13,7 @@ CHOICES = {
     "direction": ("auto", "vertical", "horizontal"),
 }
 """The values of each field of Settings, the default first."""
-EXPORT_FORMATS = ("txt", "jsonl", "csv", "alto", "page", "hocr", "pdf")
+EXPORT_FORMATS = ("txt", "md", "jsonl", "csv", "xlsx", "alto", "page", "hocr", "pdf")
 MODELS = (
     "charset",
     "ngram",

@@ -16,6 +16,7 @@ from mojiflow.storage.job.tables import read_page_rows
 from mojiflow.storage.job.writer import open_for_writing
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
+    Cell,
     Glyphs,
     Lattice,
     Line,
@@ -43,6 +44,8 @@ class Printed:
     block: int = 0
     first_choice: str | None = None
     base: tuple[int, int, int] | None = None
+    paragraph: int | None = None
+    em: float = EM
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Sheet:
     confidence: float = SURE
     unknown_words: tuple[str, ...] = ()
     failure: str | None = None
+    cells: tuple[Cell, ...] = ()
 
     @property
     def size(self):
@@ -91,6 +95,61 @@ TABLE = Sheet(
         Printed("=SUM(A1)", 12, 12, role="table_cell", block=2),
     ),
     confidence=0.95,
+)
+
+
+def tabled(cells, before=(), after=(), direction="horizontal"):
+    """A table between other lines. A cell is its row, column, two spans, lines and first choice."""
+    lines, places = list(before), []
+    for row, column, down, across, texts, *first_choice in cells:
+        numbers = []
+        for at, text in enumerate(texts):
+            along, beyond = 2 + 9 * column, 18 + 3 * row + 1.2 * at
+            x, y = (along, beyond) if direction == "horizontal" else (40 - beyond, along)
+            numbers.append(len(lines))
+            line = Printed(text, x, y, direction, "table_cell", 100 + row, *first_choice)
+            lines.append(replace(line, paragraph=100 + len(places)))
+        x0, y0, x1, y1 = (
+            1 + 9 * column,
+            17 + 3 * row,
+            1 + 9 * (column + across),
+            17 + 3 * (row + down),
+        )
+        box = (x0, y0, x1, y1) if direction == "horizontal" else (40 - y1, x0, 40 - y0, x1)
+        places.append(
+            Cell(0, row, column, down, across, tuple(EM * x for x in box), tuple(numbers))
+        )
+    return Sheet((*lines, *after), cells=tuple(places))
+
+
+ACCOUNTS = [
+    (0, 0, 2, 1, ["科目"]),
+    (0, 1, 1, 2, ["金額"]),
+    (0, 3, 2, 1, ["番号"]),
+    (1, 1, 1, 1, ["前期"]),
+    (1, 2, 1, 1, ["当期"]),
+    (2, 0, 1, 1, ["売上高と", "営業外収益"]),
+    (2, 1, 1, 1, ["1,234"], "1,284"),
+    (2, 2, 1, 1, ["△56"]),
+    (2, 3, 1, 1, ["007"]),
+    (3, 0, 1, 1, ["=A1|<b>"]),
+    (3, 1, 1, 1, []),
+    (3, 2, 1, 1, ["12.50"]),
+    (3, 3, 1, 1, ["30", "45"]),
+]
+# The first paragraph runs past a caption into a second column.
+REPORT = tabled(
+    ACCOUNTS,
+    before=(
+        Printed("年報", 2, 1, role="running_head", paragraph=0),
+        Printed("決算の概要", 2, 3, role="heading", block=1, paragraph=1, em=1.5 * EM),
+        Printed("本年度の収入は前の年より", 3, 6, block=2, paragraph=2),
+        Printed("しゅうにゅう", 7, 5.2, role="ruby", block=2, base=(2, 4, 6), paragraph=2),
+        Printed("図1 庁舎", 2, 9, role="caption", block=3, paragraph=3),
+        Printed("少し増えた。", 20, 6, block=4, paragraph=2),
+        Printed("内訳は次のとおり。", 21, 8, block=4, paragraph=4),
+    ),
+    after=(Printed("7", 20, 40, role="page_number", block=5, paragraph=5),),
 )
 FAILED = Sheet(failure="the page is too large: 9×9 pixels")
 
@@ -160,7 +219,16 @@ def _result(ref, sheet):
     lines = []
     for number, own in enumerate(sheet.lines):
         whole = around([g[4] for g in found if g[0] == number] or [_box(sheet, own, 0)])
-        placed = Line(whole, own.direction, own.role, EM, own.block, base=own.base and own.base[0])
+        placed = Line(
+            whole,
+            own.direction,
+            own.role,
+            own.em,
+            own.block,
+            0,
+            own.base and own.base[0],
+            own.paragraph,
+        )
         base = own.base and own.base[1:]
         lines.append(LineText(placed, own.text, own.first_choice or own.text, SURE, base))
     words = tuple(word for own in sheet.lines for word in own.text.split("の") if word)
@@ -168,7 +236,7 @@ def _result(ref, sheet):
     glyphs = Glyphs(line, np.int32(offset), line * 0, spans[::-1], text, first, sure)
     transcript = Transcript(lines, sentences, glyphs)
     key, layout = (ref.document.source, ref.page), [own.line for own in lines]
-    rows = read_page_rows(key, sheet.size, sheet.rotation, layout, lattice, transcript)
+    rows = read_page_rows(key, sheet.size, sheet.rotation, layout, lattice, transcript, sheet.cells)
     return PageResult(ref, rows, np.int8([feature(own) for own in text[::-1]]).reshape(-1, 4))
 
 

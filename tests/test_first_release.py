@@ -60,7 +60,8 @@ def test_a_job_is_read_and_exported_without_being_changed(job, scans, tmp_path):
     before = snapshot(job.path)
     assert_text_is(job.path.name, job)
     for name in EXPORT_FORMATS:
-        assert job.export(tmp_path / name, format=name, workers=0) >= 2 or name == "xlsx"
+        assert job.export(tmp_path / name, format=name, workers=0) >= 1 + (name != "xlsx")
+    assert "| 封筒 | 120 | 45 |" in (tmp_path / "md/table.png.md").read_text("utf-8")
     assert (job.status().older, job.verify()) == (4, [])
     assert [job.table(t).num_rows for t in ("paragraphs", "cells", "provenance")] == [0, 0, 5]
     assert len(job.dataframe("provenance").compute(scheduler="sync")) == 5

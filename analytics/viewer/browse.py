@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from mojiflow.analytics.report.summary import estimated_error
 from mojiflow.storage.errors import MojiflowError
+from mojiflow.storage.export.inference import with_structure
+from mojiflow.storage.export.structure import Table, tables_of
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.inputs.inventory import natural_key
@@ -26,6 +28,14 @@ _JPEG_QUALITY = 92
 
 class NoSuchPageError(MojiflowError):
     """The job has no result for this page."""
+
+
+def _shown(table: Table) -> dict[str, Any]:
+    rows = [
+        [vars(cell.place) | {"lines": [line.line for line in cell.lines]} for cell in row]
+        for row in table.rows()
+    ]
+    return {"vertical": table.vertical, "rows": rows}
 
 
 class Browser:
@@ -77,7 +87,9 @@ class Browser:
             for line in page.lines
             if line.text
         ]
-        return vars(page) | {"lines": lines}
+        tables = list(map(_shown, tables_of(with_structure(page))))
+        facts = {name: own for name, own in vars(page).items() if name != "cells"}
+        return facts | {"lines": lines, "tables": tables}
 
     def image(self, key: PageKey) -> tuple[bytes, str]:
         """The scan in the pixels that boxes refer to, and its media type."""

@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 def export(args: Namespace) -> int:
-    """Write a job's results as text, CSV, ALTO, PAGE, hOCR or searchable PDF."""
+    """Write a job's results as text, Markdown, CSV, Excel, ALTO, PAGE, hOCR or searchable PDF."""
     written = api.open_job(args.job).export(
         args.output,
         format=args.format,

@@ -7,11 +7,15 @@ from xml.etree.ElementTree import Element
 from mojiflow.storage.export.markup import (
     SCHEMA_INSTANCE,
     add,
+    cell_id,
     document,
+    is_ruby,
     line_id,
+    named_regions,
     ruby_base,
     version,
 )
+from mojiflow.storage.export.structure import Block, Table
 from mojiflow.storage.job.readings import Candidate, Glyph, ReadLine, ReadPage
 from mojiflow.storage.records import Box, Role
 
@@ -27,8 +31,8 @@ def alto(page: ReadPage) -> bytes:
     tags = add(root, "Tags")
     for role in get_args(Role):
         add(tags, "LayoutTag", ID=role, LABEL=role)
-    blocks = {f"p{page.page}_b{n}": block for n, block in enumerate(page.blocks())}
-    if ordered := [name for name, block in blocks.items() if block.role != "ruby"]:
+    regions = named_regions(page)
+    if ordered := [name for name, region in regions.items() if not is_ruby(region)]:
         group = add(add(root, "ReadingOrder"), "OrderedGroup", ID="order")
         for name in ordered:
             add(group, "ElementRef", ID=f"order_{name}", REF=name)
@@ -45,17 +49,50 @@ def alto(page: ReadPage) -> bytes:
         LANG="ja",
     )
     space = add(sheet, "PrintSpace", **_place((0, 0, page.width, page.height)))
-    for name, block in blocks.items():
-        style = {"TAGREFS": block.role, "BASEDIRECTION": _DIRECTIONS[block.direction]}
-        element = add(space, "TextBlock", ID=name, **_place(block.box), **style)
-        for line in block.lines:
-            own = add(element, "TextLine", ID=line_id(page, line.line), **_place(line.box), **style)
-            if base := ruby_base(page, line):
-                tag = f"{own.get('ID')}_base"
-                add(tags, "OtherTag", ID=tag, TYPE="ruby_base", LABEL="{} {} {}".format(*base))
-                own.set("TAGREFS", f"{block.role} {tag}")
-            _fill(own, page, line)
+    divided = {
+        own.paragraph: f"p{page.page}_paragraph{own.paragraph}"
+        for own in regions.values()
+        if isinstance(own, Block) and own.continues
+    }
+    for paragraph, tag in divided.items():
+        add(tags, "StructureTag", ID=tag, TYPE="paragraph", LABEL=paragraph)
+    for name, region in regions.items():
+        if isinstance(region, Table):
+            _table(space, tags, name, page, region)
+        else:
+            element = _block(space, name, region, region.box, divided.get(region.paragraph))
+            _lines(element, tags, page, region)
     return document(root)
+
+
+def _table(space: Element, tags: Element, name: str, page: ReadPage, table: Table) -> None:
+    """ALTO has no grid, so a tag says where each cell stands."""
+    whole = add(space, "ComposedBlock", ID=name, TYPE="table", **_place(table.box))
+    for cell in table.cells:
+        own, at, block = cell_id(name, cell), cell.place, table.block(cell)
+        label = f"{at.row} {at.column} {at.row_span} {at.column_span}"
+        add(tags, "StructureTag", ID=f"{own}_place", TYPE="cell", LABEL=label)
+        _lines(_block(whole, own, block, at.box, f"{own}_place"), tags, page, block)
+
+
+def _block(parent: Element, name: str, block: Block, box: Box, tag: str | None) -> Element:
+    return add(parent, "TextBlock", ID=name, **_place(box), **_style(block, tag))
+
+
+def _lines(element: Element, tags: Element, page: ReadPage, block: Block) -> None:
+    for line in block.lines:
+        name, tag = line_id(page, line.line), None
+        if base := ruby_base(page, line):
+            tag = f"{name}_base"
+            add(tags, "OtherTag", ID=tag, TYPE="ruby_base", LABEL="{} {} {}".format(*base))
+        _fill(
+            add(element, "TextLine", ID=name, **_place(line.box), **_style(line, tag)), page, line
+        )
+
+
+def _style(text: Block | ReadLine, tag: str | None) -> dict[str, str]:
+    references = f"{text.role} {tag}" if tag else text.role
+    return {"TAGREFS": references, "BASEDIRECTION": _DIRECTIONS[text.direction]}
 
 
 def _describe(description: Element, page: ReadPage) -> None:

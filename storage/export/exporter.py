@@ -11,8 +11,10 @@ from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.export import flat
 from mojiflow.storage.export.alto import alto
 from mojiflow.storage.export.hocr import hocr
+from mojiflow.storage.export.markdown import markdown
 from mojiflow.storage.export.page_xml import page_xml
 from mojiflow.storage.export.pdf.document import searchable_pdf
+from mojiflow.storage.export.workbook import workbook
 from mojiflow.storage.fs.files import TEMPORARY_PREFIX
 from mojiflow.storage.fs.locations import Location, patiently, text_of
 from mojiflow.storage.fs.names import substitutes
@@ -63,11 +65,18 @@ def _pdf(document: Document, pages: Iterable[ReadPage]) -> Files:
         yield ".pdf", searchable_pdf(pages, images)
 
 
+def _xlsx(_: Document, pages: Iterable[ReadPage]) -> Files:
+    if book := workbook(pages):
+        yield ".xlsx", [book]
+
+
 _EVERYTHING = Wanted(glyphs=True, candidates=True)
 FORMATS = {
     "txt": Format(_one_file(".txt", flat.txt), Wanted(), 10_000),
+    "md": Format(_one_file(".md", markdown), Wanted(), 10_000),
     "jsonl": Format(_one_file(".jsonl", flat.jsonl), Wanted(), 10_000),
     "csv": Format(_one_file(".csv", flat.spreadsheet), Wanted(), 10_000),
+    "xlsx": Format(_xlsx, _EVERYTHING, 1000),
     "alto": Format(_file_a_page(".alto.xml", alto), _EVERYTHING, 300),
     "page": Format(_file_a_page(".page.xml", page_xml), _EVERYTHING, 300),
     "hocr": Format(_one_file(".hocr", hocr), _EVERYTHING, 300),
@@ -127,6 +136,8 @@ def export(
         for problem in receipt.problems:
             log.error("%s", problem)
     status = job.status()
+    if format_name == "xlsx" and status.done and not written + missing:
+        log.warning("no document has a table, so there is no workbook")
     if status.failed:
         log.warning("%d of the pages failed, and have no text", status.failed)
     if status.pending:

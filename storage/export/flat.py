@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from mojiflow.storage.export.structure import tables_of
 from mojiflow.storage.fs.files import to_json
 from mojiflow.storage.job.readings import ReadPage
 from mojiflow.storage.text import PAGE_BREAK
@@ -34,6 +35,7 @@ def jsonl(pages: Iterable[ReadPage]) -> Iterator[bytes]:
             "error": page.error,
             "text": page.text,
             "lines": [_rounded(line) for line in lines],
+            "cells": [vars(c.place) | {"text": c.text} for t in tables_of(page) for c in t.cells],
         }
         yield to_json(record)
 

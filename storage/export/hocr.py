@@ -4,11 +4,24 @@ import json
 from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element
 
-from mojiflow.storage.export.markup import DECLARATION, add, line_id, ruby_base, serialise, version
+from mojiflow.storage.export.markup import (
+    DECLARATION,
+    add,
+    cell_id,
+    line_id,
+    named_regions,
+    ruby_base,
+    serialise,
+    version,
+)
+from mojiflow.storage.export.structure import Block, Table
 from mojiflow.storage.job.readings import ReadLine, ReadPage
 from mojiflow.storage.records import Box
 
-_CAPABILITIES = "ocr_page ocr_carea ocr_par ocr_line ocrx_word ocrx_cinfo ocrp_lang ocrp_dir"
+_CAPABILITIES = (
+    "ocr_page ocr_carea ocr_table ocr_par ocr_line ocrx_word ocrx_cinfo ocrp_lang ocrp_dir"
+)
+_VERTICAL = "writing-mode: vertical-rl"
 _OPENING = b"""<!DOCTYPE html>
 <html xmlns="http://www.w3.org/1999/xhtml" xml:lang="ja" lang="ja">
 <head>
@@ -40,14 +53,38 @@ def _page(page: ReadPage) -> Element:
     sheet = Element("div", {"class": "ocr_page", "id": f"p{page.page}", "title": title})
     if page.error is not None:
         sheet.set("data-error", page.error)
-    for number, block in enumerate(page.blocks()):
-        area = _part(sheet, "div", "ocr_carea", _bbox(block.box), id=f"p{page.page}_b{number}")
-        paragraph = _part(area, "p", "ocr_par", _bbox(block.box))
-        if block.direction == "vertical":
-            paragraph.set("style", "writing-mode: vertical-rl")
-        for line in block.lines:
-            _line(paragraph, page, line)
+    for name, region in named_regions(page).items():
+        area = _part(sheet, "div", "ocr_carea", _bbox(region.box), id=name)
+        if isinstance(region, Table):
+            _table(area, name, page, region)
+        else:
+            _paragraph(area, page, region)
     return sheet
+
+
+def _table(area: Element, name: str, page: ReadPage, table: Table) -> None:
+    style = _VERTICAL if table.vertical else None
+    body = add(_part(area, "table", "ocr_table", _bbox(table.box), style=style), "tbody")
+    for cells in table.rows():
+        row = add(body, "tr")
+        for cell in cells:
+            at = cell.place
+            spans = {"rowspan": at.row_span, "colspan": at.column_span}
+            merged = {kind: span for kind, span in spans.items() if span > 1}
+            element = add(row, "td", id=cell_id(name, cell), title=_bbox(at.box), **merged)
+            if cell.lines:
+                _paragraph(element, page, table.block(cell))
+
+
+def _paragraph(parent: Element, page: ReadPage, block: Block) -> None:
+    # Not ocr_header or ocr_caption: tools made for Tesseract take those for lines.
+    title = f"{_bbox(block.box)}; x_role {block.role}"
+    if block.paragraph is not None:
+        title += f"; x_paragraph {block.paragraph}"
+    style = _VERTICAL if block.direction == "vertical" else None
+    paragraph = _part(parent, "p", "ocr_par", title, style=style)
+    for line in block.lines:
+        _line(paragraph, page, line)
 
 
 def _line(paragraph: Element, page: ReadPage, line: ReadLine) -> None:
@@ -62,7 +99,7 @@ def _line(paragraph: Element, page: ReadPage, line: ReadLine) -> None:
         "ocr_line",
         title,
         id=line_id(page, line.line),
-        style="writing-mode: vertical-rl" if line.direction == "vertical" else None,
+        style=_VERTICAL if line.direction == "vertical" else None,
         dir="rtl" if line.direction == "right-to-left" else None,
     )
     element.tail = "\n"

@@ -5,6 +5,7 @@ from functools import cache
 from importlib import metadata
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from mojiflow.storage.export.structure import Block, FilledCell, Table, regions_of
 from mojiflow.storage.job.readings import ReadLine, ReadPage
 
 DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -33,6 +34,19 @@ def serialise(element: Element, *, short: bool = True) -> bytes:
 def document(root: Element) -> bytes:
     indent(root, " ")
     return DECLARATION + serialise(root)
+
+
+def named_regions(page: ReadPage) -> dict[str, Block | Table]:
+    """In reading order, by id."""
+    return {f"p{page.page}_b{n}": region for n, region in enumerate(regions_of(page))}
+
+
+def cell_id(table_id: str, cell: FilledCell) -> str:
+    return f"{table_id}_r{cell.place.row}_c{cell.place.column}"
+
+
+def is_ruby(region: Block | Table) -> bool:
+    return isinstance(region, Block) and region.role == "ruby"
 
 
 def line_id(page: ReadPage, line: int) -> str:

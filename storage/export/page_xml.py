@@ -7,12 +7,16 @@ from xml.etree.ElementTree import Element
 from mojiflow.storage.export.markup import (
     SCHEMA_INSTANCE,
     add,
+    cell_id,
     document,
+    is_ruby,
     line_id,
+    named_regions,
     ruby_base,
     version,
 )
-from mojiflow.storage.job.readings import Block, Candidate, ReadLine, ReadPage
+from mojiflow.storage.export.structure import Block, Table
+from mojiflow.storage.job.readings import Candidate, ReadLine, ReadPage
 from mojiflow.storage.records import Box
 
 NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
@@ -48,27 +52,60 @@ def page_xml(page: ReadPage) -> bytes:
         primaryLanguage="Japanese",
         custom=f"source {{page:{page.page};}}",
     )
-    blocks = {f"p{page.page}_b{n}": block for n, block in enumerate(page.blocks())}
-    if ordered := [name for name, block in blocks.items() if block.role != "ruby"]:
-        group = add(add(sheet, "ReadingOrder"), "OrderedGroup", id="order")
-        for index, name in enumerate(ordered):
-            add(group, "RegionRefIndexed", index=index, regionRef=name)
-    for name, block in blocks.items():
-        _region(sheet, name, page, block)
+    regions = named_regions(page)
+    if ordered := {name: region for name, region in regions.items() if not is_ruby(region)}:
+        _order(add(add(sheet, "ReadingOrder"), "OrderedGroup", id="order"), ordered)
+    for name, region in regions.items():
+        if isinstance(region, Table):
+            _table(sheet, name, page, region)
+        else:
+            _fill(_region(sheet, name, region, region.box), page, region)
     return document(root)
 
 
-def _region(sheet: Element, name: str, page: ReadPage, block: Block) -> None:
-    region = _shape(
-        sheet,
+def _order(group: Element, regions: dict[str, Block | Table]) -> None:
+    """Cells are listed one by one, since readers take the text of text regions only."""
+    for index, (name, region) in enumerate(regions.items()):
+        if isinstance(region, Block):
+            add(group, "RegionRefIndexed", index=index, regionRef=name)
+            continue
+        cells = add(group, "OrderedGroupIndexed", id=f"order_{name}", index=index, regionRef=name)
+        for number, cell in enumerate(own for own in region.cells if own.lines):
+            add(cells, "RegionRefIndexed", index=number, regionRef=cell_id(name, cell))
+
+
+def _table(sheet: Element, name: str, page: ReadPage, table: Table) -> None:
+    whole = _shape(sheet, "TableRegion", table.box, id=name, rows=table.height, columns=table.width)
+    for cell in table.cells:
+        at, block = cell.place, table.block(cell)
+        region = _region(whole, cell_id(name, cell), block, at.box)
+        add(
+            add(region, "Roles"),
+            "TableCellRole",
+            rowIndex=at.row,
+            columnIndex=at.column,
+            rowSpan=at.row_span,
+            colSpan=at.column_span,
+        )
+        _fill(region, page, block)
+
+
+def _region(parent: Element, name: str, block: Block, box: Box) -> Element:
+    paragraph = "" if block.paragraph is None else f" paragraph {{index:{block.paragraph};}}"
+    return _shape(
+        parent,
         "TextRegion",
-        block.box,
+        box,
         id=name,
         type=_TYPES.get(block.role, "other"),
-        custom=f"structure {{type:{block.role};}}",
+        custom=f"structure {{type:{block.role};}}{paragraph}",
+        continuation="true" if block.continues else None,
         readingDirection=_DIRECTIONS[block.direction],
         textLineOrder="right-to-left" if block.direction == "vertical" else "top-to-bottom",
     )
+
+
+def _fill(region: Element, page: ReadPage, block: Block) -> None:
     for line in block.lines:
         _line(region, page, line)
     _texts(region, "\n".join(line.text for line in block.lines))

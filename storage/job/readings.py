@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from itertools import groupby
 from typing import Any, NamedTuple
 
 from mojiflow.storage.fs.locations import Location
@@ -90,18 +89,6 @@ class ReadLine:
         return words
 
 
-class Block(NamedTuple):
-    """Successive lines with one role and one direction."""
-
-    role: str
-    direction: str
-    lines: list[ReadLine]
-
-    @property
-    def box(self) -> Box:
-        return around([line.box for line in self.lines])
-
-
 @dataclass(frozen=True)
 class ReadPage:
     """A failed page has an `error`, no lines and a size of 0."""
@@ -121,12 +108,6 @@ class ReadPage:
         return page_text(
             [TextLine(x.line, x.text, x.role, x.block) for x in self.lines], self.cells
         )
-
-    def blocks(self) -> list[Block]:
-        """The lines that hold text. Ruby comes last, so that it never breaks a sentence."""
-        lines = sorted((x for x in self.lines if x.text), key=lambda line: line.role == "ruby")
-        groups = groupby(lines, lambda line: (line.role, line.direction, line.block))
-        return [Block(role, direction, list(own)) for (role, direction, _), own in groups]
 
     def upright(self, box: Box) -> Box:
         """Where a box lies once the page is turned by its rotation."""

@@ -60,6 +60,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         column_span=_INT,
         **_BOX,
         **_GROUP,
+        number=pa.float64(),
     ),
     "layout": _table(**_LINE),
     "lattices": _table(

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mojiflow.storage.figures import figure_in
 from mojiflow.storage.job.commits import PageKey, models_id
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.records import (
@@ -220,6 +221,7 @@ def _paragraph_rows(layout: Sequence[Line], read: Sequence[LineText]) -> list[di
 
 
 def _cell_row(cell: Cell, read: Sequence[LineText]) -> dict[str, Any]:
+    figure = figure_in([read[number].text for number in cell.lines])
     return {
         "table_index": cell.table,
         "row_index": cell.row,
@@ -228,6 +230,7 @@ def _cell_row(cell: Cell, read: Sequence[LineText]) -> dict[str, Any]:
         "column_span": cell.column_span,
         **dict(zip(_CORNERS, cell.box, strict=True)),
         **_group_columns(cell.lines, read),
+        "number": figure.value if figure else None,
     }
 
 

@@ -6,6 +6,7 @@ const FONT_PX = { least: 14, most: 24 };
 const GAP_PX = 14;
 const UNLIKELY = 0.001;
 const LEAST_ROWS = 3;
+const FIGURE = /^[-−+△▲]?\s?[\d０-９][\d０-９,.，．]*[%％]?$/;
 
 function span(glyph) {
   glyph.span = make("span", { glyph }, glyph.text);
@@ -37,17 +38,38 @@ function lineElement(line, rubies) {
   return line.element;
 }
 
+function tableElement(table, lines, rubies) {
+  const cellElement = (cell) => {
+    const own = cell.lines.map((number) => lines.get(number));
+    const className = own.length && own.every((line) => FIGURE.test(line.text)) ? "number" : "";
+    const properties = { rowSpan: cell.row_span, colSpan: cell.column_span, className };
+    return make("td", properties, ...own.map((line) => lineElement(line, rubies)));
+  };
+  const rows = table.rows.map((row) => make("tr", {}, ...row.map(cellElement)));
+  const className = `block ${table.vertical ? "vertical" : "horizontal"}`;
+  return make("div", { className }, make("table", {}, make("tbody", {}, ...rows)));
+}
+
 function blocks(page) {
   const rubies = new Set(page.lines.filter((line) => line.role === "ruby"));
+  const lines = new Map(page.lines.map((line) => [line.line, line]));
+  const linesIn = (table) => table.rows.flat().flatMap((cell) => cell.lines);
+  const tableOf = new Map(page.tables.flatMap((table) => linesIn(table).map((n) => [n, table])));
+  const unset = new Set(page.tables);
   const elements = [];
   let last = null;
   const add = (line, own) => {
-    const key = [line.block, line.role, line.direction].join();
+    const key = [line.block, line.paragraph, line.role, line.direction].join();
     if (key !== last) elements.push(make("div", { className: `block ${line.role} ${line.direction}` }));
     last = key;
     elements.at(-1).append(lineElement(line, own));
   };
-  for (const line of page.lines) if (line.role !== "ruby") add(line, rubies);
+  for (const line of page.lines) {
+    const table = tableOf.get(line.line);
+    if (unset.delete(table)) elements.push(tableElement(table, lines, rubies));
+    if (table) last = null;
+    else if (line.role !== "ruby") add(line, rubies);
+  }
   for (const line of rubies) add(line, new Set());
   return elements;
 }

@@ -18,7 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 import mojiflow
 from mojiflow.analytics.viewer.server import Viewer
 from mojiflow.cli import main
-from printed_job import LIBRARY, TABLE, make_job, printed_lines, stored_page
+from printed_job import LIBRARY, REPORT, TABLE, make_job, printed_lines, stored_page
 
 MARKUP = "<img src=x onerror=alert(1)>&#?%.png"
 QUIET = (
@@ -191,6 +191,19 @@ def test_names_and_text_stay_text(tab, url):
     expect(tab.locator("#text .line")).to_have_text(printed_lines(TABLE))
     expect(tab.locator(".row", has_text=MARKUP)).to_have_count(1)
     assert (tab.locator("img").count(), tab.locator("b").count()) == (1, 0)
+
+
+def test_a_table_is_shown_as_a_table(browser, tmp_path):
+    with serving(make_job(tmp_path, {"a.png": [REPORT]})) as url, browser.new_page() as tab:
+        visit(tab, url, "a.png")
+        expect(tab.locator("#text .line")).to_have_count(len(printed_lines(REPORT)))
+        expect(tab.locator("tr").last.locator("td")).to_have_text(["=A1|<b>", "", "12.50", "3045"])
+        both, last, loss = (
+            tab.locator("td", has_text=text).bounding_box() for text in ("金額", "当期", "△56")
+        )
+        assert both["x"] < last["x"] == loss["x"] < both["x"] + both["width"]
+        tab.locator("td .doubtful").hover()
+        expect(tab.locator("rect.pointed.doubtful")).to_have_count(1)
 
 
 def test_a_hit_opens_its_page(tab, url, job):

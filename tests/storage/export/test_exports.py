@@ -22,15 +22,27 @@ from benchmarks.material import SHARED
 from mojiflow.cli import main
 from mojiflow.options import EXPORT_FORMATS
 from mojiflow.storage.export.flat import inert
-from printed_job import FAILED, LIBRARY, STORY, TABLE, make_job, printed_lines, stored_page
+from printed_job import (
+    ACCOUNTS,
+    FAILED,
+    LIBRARY,
+    REPORT,
+    STORY,
+    TABLE,
+    make_job,
+    printed_lines,
+    stored_page,
+    tabled,
+)
 
 SCHEMAS = {"alto": "alto-4-4.xsd", "page": "pagecontent-2019-07-15.xsd"}
+TABLES = {"report.png": [REPORT], "tall.png": [tabled(ACCOUNTS, direction="vertical")]}
 SAMPLES = [("story.jpg", STORY), ("巻一/table.png", TABLE)]
 
 
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
-    return make_job(tmp_path_factory.mktemp("library"), LIBRARY)
+    return make_job(tmp_path_factory.mktemp("library"), {**LIBRARY, **TABLES})
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +119,7 @@ def test_files_are_valid(out, name):
     parser.resolvers.add(LocalXlink())
     schema = etree.XMLSchema(etree.parse(file, parser))
     files = list(out.rglob(f"*.{name}.xml"))
-    assert len(files) == 5
+    assert len(files) == 7
     for own in files:
         schema.assertValid(etree.parse(own))
 
@@ -156,6 +168,64 @@ def test_hocr_details(job, out):
     assert json.loads(glyph.get("data-alternatives")) == {"力": 0.7}
 
 
+def cells_in(stem, name):
+    """Each cell's row, column, spans and lines."""
+    if name == "jsonl":
+        page = json.loads(Path(f"{stem}.jsonl").read_bytes())
+        for cell in page["cells"]:
+            place = (cell[key] for key in ("row", "column", "row_span", "column_span"))
+            yield *place, [page["lines"][number]["text"] for number in cell["lines"]]
+    elif name == "hocr":
+        (table,) = html.parse(f"{stem}.hocr").getroot().find_class("ocr_table")
+        for row, cell in ((n, cell) for n, own in enumerate(table.iter("tr")) for cell in own):
+            spans = (int(cell.get(key, 1)) for key in ("rowspan", "colspan"))
+            texts = [line.text_content() for line in cell.find_class("ocr_line")]
+            yield row, int(cell.get("id").rpartition("_c")[2]), *spans, texts
+    elif name == "alto":
+        tree = etree.parse(f"{stem}.alto.xml")
+        for cell in tree.find(".//{*}ComposedBlock[@TYPE='table']"):
+            label = tree.find(f".//*[@ID='{cell.get('TAGREFS').split()[1]}']").get("LABEL")
+            yield *map(int, label.split()), [line[0].get("CONTENT") for line in cell]
+    else:
+        table = etree.parse(f"{stem}.page.xml").find(".//{*}TableRegion[@rows='4'][@columns='4']")
+        for cell in table.iterfind("{*}TextRegion"):
+            role = cell.find("{*}Roles/{*}TableCellRole")
+            place = (int(role.get(k)) for k in ("rowIndex", "columnIndex", "rowSpan", "colSpan"))
+            yield *place, [x.text for x in cell.iterfind("{*}TextLine/{*}TextEquiv/{*}Unicode")]
+
+
+@pytest.mark.parametrize("name", ["jsonl", "alto", "page", "hocr"])
+@pytest.mark.parametrize("source", TABLES)
+def test_a_table_keeps_its_merged_wrapped_and_empty_cells(out, name, source):
+    assert list(cells_in(out / source, name)) == [cell[:5] for cell in ACCOUNTS]
+
+
+def test_page_orders_the_cells_and_hocr_turns_a_vertical_table(out):
+    tree = etree.parse(out / "report.png.page.xml")
+    order = [ref.get("regionRef") for ref in tree.iterfind(".//{*}RegionRefIndexed")]
+    texts = [tree.findtext(f".//*[@id='{own}']/{{*}}TextEquiv/{{*}}Unicode") for own in order]
+    assert "\n".join(texts).split("\n") == printed_lines(REPORT)
+    styles = [etree.parse(out / f"{own}.hocr").find(".//{*}table").get("style") for own in TABLES]
+    assert styles == [None, "writing-mode: vertical-rl"]
+
+
+def test_a_paragraph_is_a_block_and_its_pieces_are_tied(out):
+    blocks = etree.parse(out / "report.png.alto.xml").iterfind(".//{*}PrintSpace/{*}TextBlock")
+    tied = "body p1_paragraph2"
+    roles = ["running_head", "heading", tied, "caption", tied, "body", "page_number", "ruby"]
+    assert [block.get("TAGREFS") for block in blocks] == roles
+    regions = etree.parse(out / "report.png.page.xml").findall(
+        ".//{*}TextRegion[@type='paragraph']"
+    )
+    assert [(own.get("custom").split()[-1], own.get("continuation")) for own in regions] == [
+        ("{index:2;}", None),
+        ("{index:2;}", "true"),
+        ("{index:4;}", None),
+    ]
+    found = map(properties, html.parse(out / "report.png.hocr").getroot().find_class("ocr_par"))
+    assert [own["x_paragraph"] for own in found if own["x_role"] == "body"] == ["2", "2", "4"]
+
+
 def hocr_tool(name, *arguments):
     command = [sys.executable, Path(sysconfig.get_path("scripts"), name), *arguments]
     done = subprocess.run(
@@ -167,6 +237,7 @@ def hocr_tool(name, *arguments):
 def test_hocr_tools_read_it(out):
     assert hocr_tool("hocr-lines", out / "story.jpg.hocr") == [*printed_lines(STORY), "やま"]
     verdicts = hocr_tool("hocr-check", "--nooverlap", out / "book.tif.hocr")
+    verdicts += hocr_tool("hocr-check", "--nooverlap", out / "report.png.hocr")
     assert len(verdicts) > 20
     assert all(verdict.startswith("ok ") for verdict in verdicts)
 
@@ -228,14 +299,14 @@ def test_a_cluster_writes_the_same_files(job, out, tmp_path, monkeypatch):
         for name in ("alto", "pdf"):
             mojiflow.open_job(job).export(tmp_path, format=name, client=client)
         (worker,) = client.cluster.workers.values()
-        assert worker.state.executed_count == 6
+        assert worker.state.executed_count == 10
     assert contents(tmp_path) == {
         name: data for name, data in contents(out).items() if name.endswith((".alto.xml", ".pdf"))
     }
 
 
 def test_export_to_a_url(job, out):
-    assert mojiflow.open_job(job).export("memory://exports", format="hocr") == 3
+    assert mojiflow.open_job(job).export("memory://exports", format="hocr") == 5
     written = fsspec.filesystem("memory").cat_file("/exports/巻一/table.png.hocr")
     assert written == (out / "巻一/table.png.hocr").read_bytes()
 
