@@ -248,12 +248,13 @@ def read(
 def decode_pages(image: StrPath, only: int | None = None) -> Iterator["Grey"]:
     """Yield a file's pages, or only one of them. Errors name the file and the page."""
     from mojiflow.storage.images.document import ImageDocument
+    from mojiflow.storage.inputs.archives import ARCHIVE_SUFFIXES
 
     path, name = locate(image), os.fspath(image)
     if not (path.is_file() if isinstance(path, Path) else path.exists()):
         cause = "not a file; `run` reads folders" if path.exists() else "no such file"
         raise UsageError(f"{name}: {cause}")
-    if name.lower().endswith(".zip"):
+    if name.lower().endswith(ARCHIVE_SUFFIXES):
         raise UsageError(f"{name}: not one document; `run` reads archives")
     with ImageDocument(path) as document:
         count = document.page_count()

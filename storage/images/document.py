@@ -11,15 +11,18 @@ from PIL import Image
 
 from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
 from mojiflow.storage.fs.locations import Location, locate
+from mojiflow.storage.images.decoders import is_raster
 from mojiflow.storage.images.pixels import Encoded, Pages
-from mojiflow.storage.images.rasters import RasterPages, is_raster, is_tiff_of_one_page
+from mojiflow.storage.images.rasters import RasterPages, is_tiff_of_one_page
+from mojiflow.storage.inputs.archives import is_archive
 from mojiflow.storage.inputs.inventory import Document
 from mojiflow.storage.inputs.opening import open_lazily, open_whole
 from mojiflow.storage.records import Grey
 
-FORMATS = "PNG, JPEG, TIFF, PDF, JPEG 2000, WebP or BMP"
+FORMATS = "PNG, JPEG, TIFF, PDF, JPEG 2000, WebP, BMP, GIF, AVIF or HEIC"
 _JPEG_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".jp2", ".j2k", ".jpx", ".jpf")
-ONE_PAGE_SUFFIXES = (*_JPEG_SUFFIXES, ".png", ".webp", ".bmp")
+_PHONE_SUFFIXES = (".heic", ".heif", ".hif", ".avif")
+ONE_PAGE_SUFFIXES = (*_JPEG_SUFFIXES, *_PHONE_SUFFIXES, ".png", ".webp", ".bmp", ".gif")
 SUFFIXES = (*ONE_PAGE_SUFFIXES, ".tif", ".tiff", ".pdf")
 _HEAD_BYTES = 1024
 """Readers of PDF allow this much before its signature."""
@@ -30,6 +33,7 @@ class ImageDocument:
 
     def __init__(self, path: str | Location, member: str | None = None) -> None:
         self._file, self._member = locate(path), member
+        self._name = "/".join(filter(None, [str(self._file), member]))
         self._size: int | None = None
         self._stream: IO[bytes] | None = None
         self._pages: Pages | None = None
@@ -56,7 +60,7 @@ class ImageDocument:
                         if is_tiff_of_one_page(stream):
                             return 1
                         if self._member is None:
-                            return _count(stream)
+                            return _count(stream, self._name)
                 return len(self._open())
         except ImageError:
             return 1
@@ -87,9 +91,8 @@ class ImageDocument:
             stream = open_whole(self._file, self._member)
             if self._size not in (None, stream.seek(0, io.SEEK_END)):
                 stream.close()
-                name = "/".join(filter(None, [str(self._file), self._member]))
                 raise MojiflowError(
-                    f"{name} has changed since the job listed it; run the job again"
+                    f"{self._name} has changed since the job listed it; run the job again"
                 )
             self._stream = stream
         self._stream.seek(0)
@@ -121,7 +124,7 @@ class ImageDocument:
 
     def _open(self) -> Pages:
         if self._pages is None:
-            self._pages = _decoder(self.fetch())
+            self._pages = _decoder(self.fetch(), self._name)
         return self._pages
 
     def _holding(self, number: int) -> Pages:
@@ -147,9 +150,9 @@ def is_image(file: Location) -> bool:
     return is_raster(head) or head.startswith(b"%PDF-")
 
 
-def _count(stream: IO[bytes]) -> int:
+def _count(stream: IO[bytes], name: str) -> int:
     try:
-        pages = _decoder(stream)
+        pages = _decoder(stream, name)
         count = len(pages)
         pages.close()
     finally:
@@ -159,15 +162,15 @@ def _count(stream: IO[bytes]) -> int:
     return count
 
 
-def _decoder(stream: IO[bytes]) -> Pages:
+def _decoder(stream: IO[bytes], name: str) -> Pages:
     stream.seek(0)
     head = stream.read(_HEAD_BYTES)
     if is_raster(head):
         return RasterPages(stream, head)
     if b"%PDF-" in head:
-        from mojiflow.storage.images.pdf_pages import PdfPages
+        from mojiflow.storage.images.pdf.pages import PdfPages
 
-        return PdfPages(stream)
-    if head.startswith(b"PK"):
+        return PdfPages(stream, name)
+    if is_archive(head):
         raise ImageError("the archive is truncated or damaged")
     raise ImageError(f"not a {FORMATS} file" if head else "the file is empty")

@@ -14,6 +14,8 @@ MAX_PIXELS = 170_000_000
 MAX_SIDE = 32_000
 """OpenCV's warps hold coordinates in 16 signed bits."""
 
+ENCODED_FORMATS = ("jpeg", "png", "jpeg2000", "webp", "bmp")
+
 _SAMPLE_PX = 300
 _LIGHT, _MOSTLY = 170, 0.7
 """A page of which this share is so light is no negative, and is spared the dearer test."""
@@ -25,7 +27,7 @@ _INK_CONTRAST = 40
 class Encoded(NamedTuple):
     data: bytes
     format: str
-    """One of jpeg, png, jpeg2000, webp and bmp."""
+    """One of ENCODED_FORMATS."""
 
 
 class Pages(Protocol):

@@ -1,7 +1,6 @@
 """Decode image files with Pillow, as a viewer shows them on white."""
 
 import io
-import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,26 +9,14 @@ from typing import IO
 
 import numpy as np
 from PIL import ExifTags, Image, ImageFile
-from PIL.BmpImagePlugin import BmpImageFile
-from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 from PIL.JpegImagePlugin import JpegImageFile
-from PIL.PngImagePlugin import PngImageFile
 from PIL.TiffImagePlugin import TiffImageFile
-from PIL.WebPImagePlugin import WebPImageFile
 
-from mojiflow.storage.images.pixels import Encoded, check_size
+from mojiflow.storage.images.decoders import decoder_for
+from mojiflow.storage.images.pixels import ENCODED_FORMATS, Encoded, check_size
 from mojiflow.storage.images.seals import cell_px, lift_seals
 from mojiflow.storage.records import Grey
 
-# Opening by class, not through Image.open, keeps Pillow's other decoders away from the input.
-_DECODERS: dict[bytes, type[ImageFile.ImageFile]] = {
-    rb"\x89PNG": PngImageFile,
-    rb"\xff\xd8\xff": JpegImageFile,
-    rb"II[*+]\0|MM\0[*+]": TiffImageFile,
-    rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51": Jpeg2KImageFile,
-    rb"RIFF....WEBP": WebPImageFile,
-    rb"BM.{13}\0\0\0": BmpImageFile,
-}
 _UPRIGHT = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -51,9 +38,10 @@ class RasterPages:
 
     def __init__(self, stream: IO[bytes], head: bytes) -> None:
         self._stream = stream
-        self._decoder = next(kind for start, kind in _DECODERS.items() if _begins(head, start))
+        self._decoder = decoder_for(head)
         self._kept: ImageFile.ImageFile | None = None
-        self._frames = _tiff_pages(self._start()) if self._decoder is TiffImageFile else [0]
+        is_tiff = issubclass(self._decoder, TiffImageFile)
+        self._frames = _tiff_pages(self._start()) if is_tiff else [0]
 
     def __len__(self) -> int:
         return len(self._frames)
@@ -87,9 +75,10 @@ class RasterPages:
 
     def encoded(self, index: int) -> Encoded | None:
         with self._frame(index) as image:
-            if isinstance(image, TiffImageFile) or not _is_as_shown(image):
+            if not _is_as_shown(image):
                 return None
-            return Encoded(self._bytes(), str(image.format).lower())
+            kind = str(image.format).lower()
+            return Encoded(self._bytes(), kind) if kind in ENCODED_FORMATS else None
 
     def dpi(self, index: int) -> float | None:
         with self._frame(index) as image:
@@ -129,10 +118,6 @@ class RasterPages:
             self._kept = image
 
 
-def is_raster(head: bytes) -> bool:
-    return any(_begins(head, start) for start in _DECODERS)
-
-
 def is_tiff_of_one_page(stream: IO[bytes]) -> bool:
     """Whether the first directory is the last: twenty times quicker than Pillow's count."""
     header = stream.read(8)
@@ -143,10 +128,6 @@ def is_tiff_of_one_page(stream: IO[bytes]) -> bool:
     (entries,) = struct.unpack(order + "H", stream.read(2))
     stream.seek(first + 2 + 12 * entries)
     return stream.read(4) == bytes(4)
-
-
-def _begins(head: bytes, pattern: bytes) -> bool:
-    return re.match(pattern, head, re.DOTALL) is not None
 
 
 def _tiff_pages(image: ImageFile.ImageFile) -> list[int]:
@@ -197,6 +178,8 @@ def _luminance(jpeg: bytes, size: tuple[int, int]) -> Grey:
 
 def _resolution(image: Image.Image) -> tuple[float, float] | None:
     """Dots an inch across and down the stored pixels or, for a TIFF, the upright ones."""
+    if isinstance(image, JpegImageFile) and not _states_resolution(image):
+        return None
     try:
         across, down = map(float, image.info["dpi"])
     except (KeyError, TypeError, ValueError, ZeroDivisionError):
@@ -204,6 +187,16 @@ def _resolution(image: Image.Image) -> tuple[float, float] | None:
     if isinstance(image, TiffImageFile) and image.tag_v2.get(ExifTags.Base.Orientation, 1) > 4:
         across, down = down, across
     return (across, down) if across > 1 and down > 1 else None
+
+
+def _states_resolution(jpeg: JpegImageFile) -> bool:
+    """Pillow answers 72 dpi for a JPEG whose EXIF has none."""
+    if jpeg.info.get("jfif_unit") or jpeg.info.get("dpi") != (72, 72):
+        return True
+    try:
+        return bool(jpeg.getexif().get(ExifTags.Base.XResolution) == 72)
+    except Exception:  # As for the orientation.
+        return False
 
 
 def _stretch(dpi: tuple[float, float] | None) -> tuple[float, float]:

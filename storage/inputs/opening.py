@@ -9,6 +9,7 @@ import os
 import shutil
 import tempfile
 import threading
+import weakref
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -16,14 +17,13 @@ from typing import IO, Any
 
 from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
 from mojiflow.storage.fs.locations import Location, Url, patiently
-from mojiflow.storage.inputs.archives import members
+from mojiflow.storage.inputs.archives import Member, members
 
 MAX_MEMBER_BYTES = 4 * 2**30
-"""The most that a zip member may unpack to. It is also all that a classic TIFF can hold."""
+"""The most that an archive's member may unpack to. It is also all that a classic TIFF can hold."""
 _IN_MEMORY_BYTES = 32 * 2**20
 _BLOCK_BYTES = 2**16
 _COPY_BYTES = 16 * 2**20
-_ENCRYPTED = 0x1
 
 _recent = threading.local()
 
@@ -108,38 +108,42 @@ def open_whole(file: Location, member: str | None = None) -> IO[bytes]:
     return os.fdopen(os.dup(copy.fileno()), "rb")
 
 
-def open_archive(file: Location) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
-    """The archive and its members. It stays open for the thread's next call."""
+def open_archive(file: Location) -> dict[str, Member]:
+    """The archive's members. It stays open for the thread's next call."""
 
-    def read_directory() -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
+    def read_directory() -> _Held:
+        held = _Held(open_lazily(file))
         try:
-            archive = zipfile.ZipFile(file if isinstance(file, Path) else open_lazily(file))
-            return archive, members(archive)
+            held.members = members(held.stream)
         except MojiflowError:
             raise
         except Exception as error:
             raise ImageError(f"the archive is truncated or damaged ({cause_of(error)})") from error
+        return held
 
-    return _remembered("archive", (file, _stamp(file)), read_directory)
+    return _remembered("archive", (file, _stamp(file)), read_directory).members
 
 
-def _open_member(file: Location, member: str) -> tuple[IO[bytes], int]:
-    archive, infos = open_archive(file)
-    if member not in infos:
-        raise MojiflowError(f"{file} no longer holds {member}")
-    info = infos[member]
-    if info.flag_bits & _ENCRYPTED:
-        raise ImageError("the archive is encrypted")
-    if info.file_size > MAX_MEMBER_BYTES:
+class _Held:
+    """An archive that closes when its thread lets go of it."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream = stream
+        self.members: dict[str, Member] = {}
+        weakref.finalize(self, stream.close)
+
+
+def _open_member(file: Location, name: str) -> tuple[IO[bytes], int]:
+    member = open_archive(file).get(name)
+    if member is None:
+        raise MojiflowError(f"{file} no longer holds {name}")
+    if member.stamp.size > MAX_MEMBER_BYTES:
         raise ImageError(
-            f"the file is too large: it unpacks to {info.file_size:,} bytes, where the limit is "
+            f"the file is too large: it unpacks to {member.stamp.size:,} bytes, where the limit is "
             f"{MAX_MEMBER_BYTES // 2**30} GiB"
         )
-    # zipfile bounds the output of no other method, so a few bytes could fill the memory.
-    if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise ImageError("the archive uses a compression other than deflate; unpack it first")
     try:
-        return archive.open(info), info.file_size
+        return member.open(), member.stamp.size
     except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
         raise ImageError(f"the archive is damaged ({cause_of(error)})") from error
 

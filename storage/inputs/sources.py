@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from mojiflow.storage.fs.locations import (
     text_of,
 )
 from mojiflow.storage.images.document import FORMATS, SUFFIXES, is_image
+from mojiflow.storage.inputs.archives import ARCHIVE_SUFFIXES, PACKED_TAR_SUFFIXES
 from mojiflow.storage.inputs.inventory import FileKey, Skipped, Stamp
 from mojiflow.storage.inputs.naming import parents
 from mojiflow.storage.inputs.objects import hides_folder, holds_files
@@ -56,6 +58,8 @@ def find_images(inputs: Sequence[Given], job: Location) -> Listing:
     listing = finder.listing
     if not listing.files:
         where = ", ".join(list(listing.roots)[:3]) + (", ..." if len(listing.roots) > 3 else "")
+        reasons = (s.reason for s in listing.skipped.values() if s.reason != _NOT_AN_IMAGE)
+        where += "".join(f" (skipped: {reason})" for reason in islice(reasons, 1))
         raise UsageError(f"no {FORMATS} file in {where}" if inputs else "no input was given")
     listing.skipped = {p: s for p, s in listing.skipped.items() if (p, None) not in listing.files}
     return listing
@@ -127,12 +131,12 @@ class _Finder:
             return path, True
         if isinstance(location, Path) and not location.is_file():
             self._skip(path, "not a regular file")
-        elif path.lower().endswith(".zip"):
+        elif path.lower().endswith(ARCHIVE_SUFFIXES):
             self._add_archive(path, _stamp(location, info))
         elif path.lower().endswith(SUFFIXES) or is_image(location):
             self.listing.files[path, None] = _stamp(location, info)
         elif not _LITTER.search(location.name):
-            self._skip(path, _NOT_AN_IMAGE)
+            self._skip(path, _why_not(path))
         return path, False
 
     def _add_folder(self, folder: Location) -> None:
@@ -191,32 +195,38 @@ class _Finder:
             self._skip(path, "hidden")
         elif name.lower().endswith(SUFFIXES):
             self.listing.files[path, None] = stamp
-        elif name.lower().endswith(".zip"):
+        elif name.lower().endswith(ARCHIVE_SUFFIXES):
             self._add_archive(path, stamp)
         else:
-            self._skip(path, _NOT_AN_IMAGE)
+            self._skip(path, _why_not(path))
 
     def _add_archive(self, path: str, stamp: Stamp) -> None:
         try:
-            _, members = open_archive(locate(path))
+            members = open_archive(locate(path))
         except ImageError:
             self.listing.files[path, None] = stamp  # It becomes a failed page, with the cause.
             return
-        for name, info in members.items():
+        for name, member in members.items():
             if _LITTER.search(name):
                 continue
             if _HIDDEN.search(name):
                 self._skip(f"{path}/{name}", "hidden")
             elif name.lower().endswith(SUFFIXES):
-                self.listing.files[path, name] = Stamp(info.file_size, 0, f"{info.CRC:08x}")
+                self.listing.files[path, name] = member.stamp
             else:
-                nested = name.lower().endswith(".zip")
+                nested = name.lower().endswith(ARCHIVE_SUFFIXES)
                 self._skip(
                     f"{path}/{name}", "an archive in an archive" if nested else _NOT_AN_IMAGE
                 )
 
     def _skip(self, path: str, reason: str) -> None:
         self.listing.skipped[path] = Skipped(path, reason)
+
+
+def _why_not(path: str) -> str:
+    if path.lower().endswith(PACKED_TAR_SUFFIXES):
+        return "a compressed tar archive; decompress it first"
+    return _NOT_AN_IMAGE
 
 
 def _look_up(given: str | os.PathLike[str]) -> tuple[Location, Any]:

@@ -1,5 +1,6 @@
 import io
 import struct
+import sys
 import zlib
 
 import numpy as np
@@ -256,3 +257,41 @@ def test_a_tiff_page_after_a_palette_page(file, mode, compression):
     first.save(file, "TIFF", save_all=True, append_images=[second], compression=compression)
     with ImageDocument(file) as document:
         assert np.array_equal(document.page(2), second.convert("L"))
+
+
+@pytest.mark.parametrize(("kind", "mode"), [("GIF", "P"), ("AVIF", "L"), ("AVIF", "RGB")])
+def test_the_formats_of_the_web(file, kind, mode):
+    Image.fromarray(PAGE).convert(mode).save(file, kind, quality=100)
+    assert_shows(file, PAGE, tolerance=2)
+
+
+def test_a_phones_heic_is_turned_once_and_names_its_extra(file, monkeypatch):
+    import pillow_heif
+
+    big, exif = PAGE.repeat(4, 0).repeat(4, 1), Image.Exif()
+    exif[0x0112] = 6
+    photo = pillow_heif.from_bytes("RGB", big.shape[::-1], np.dstack([big] * 3).tobytes())
+    photo.save(file, quality=-1, exif=exif.tobytes())
+    assert_shows(file, np.rot90(big, -1), tolerance=3)
+    monkeypatch.setitem(sys.modules, "pillow_heif", None)
+    with pytest.raises(ImageError, match="extra heic"):
+        decode(file)
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_a_big_endian_bigtiff(file, compression):
+    with tifffile.TiffWriter(file, bigtiff=True, byteorder=">") as book:
+        book.write(PAGE, compression=compression)
+        book.write(PAGE.astype(np.uint16) * 257, compression=compression)
+        book.write(PAGE, compression=compression, extratags=[(274, "H", 1, 3)])
+    expected = [PAGE, PAGE, np.rot90(PAGE, 2)]
+    assert [page.tolist() for page in decode(file)] == [page.tolist() for page in expected]
+
+
+@pytest.mark.parametrize(("tags", "dpi"), [({274: 1}, None), ({282: 72, 296: 2}, 72)])
+def test_a_jpeg_has_only_the_resolution_that_it_states(file, tags, dpi):
+    exif = Image.Exif()
+    exif.update(tags)
+    file.write_bytes(encoded("JPEG", exif=exif))
+    with ImageDocument(file) as document:
+        assert document.dpi(1) == dpi

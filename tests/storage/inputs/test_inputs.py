@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tarfile
 import zipfile
 from pathlib import Path
 
@@ -181,3 +182,44 @@ def test_a_job_without_features(run, scans, tmp_path):
         run(scans)
     with pytest.raises(UsageError, match="--no-features"):
         next(JobFolder(job.path).stored_pages())
+
+
+def make_tar(path, scans, names, encoding="utf-8"):
+    with tarfile.open(path, "w", format=tarfile.GNU_FORMAT, encoding=encoding) as archive:
+        for name, file in names.items():
+            archive.add(scans / file, name)
+    return path
+
+
+def test_a_tar_and_a_comic_book_are_folders(run, scans, tmp_path, fake):
+    (scans / "same.png").hardlink_to(scans / "1.png")
+    (scans / "link.png").symlink_to(scans / "2.png")
+    names = {"表/1.png": "1.png", "../2.png": "same.png", "3.png": "link.png", "本.tif": "本.tif"}
+    make_tar(tmp_path / "a.tar", scans, names, "cp932")
+    job = run([tmp_path / "a.tar", make_zip(tmp_path / "b.CBZ", {"1.png": 9})])
+    assert sources(job) == ["a.tar/%2E%2E/2.png", *["a.tar/本.tif"] * 3, "a.tar/表/1.png", "b.CBZ/1.png"]
+    assert [seed for seed, _ in fake()] == [1, 6, 7, 8, 1, 9]
+
+
+@pytest.mark.parametrize("kept", [600, 1024, 1100])
+def test_a_tar_that_is_cut_short_loses_no_page_silently(run, scans, tmp_path, kept):
+    tar = make_tar(tmp_path / "a.tar", scans, {"1.png": "1.png", "2.png": "2.png"})
+    tar.write_bytes(tar.read_bytes()[:kept])
+    assert "truncated or damaged" in causes(run(tar))["a.tar"]
+
+
+def test_a_compressed_tar_says_what_to_do(run, tmp_path):
+    (tmp_path / "a.tar.gz").touch()
+    with pytest.raises(UsageError, match="decompress it first"):
+        run("a.tar.gz")
+
+
+def test_files_that_an_earlier_release_skipped_are_taken_in(run, scans, monkeypatch):
+    page_image(20).save(scans / "new.gif")
+    make_tar(scans / "new.tar", scans, {"1.png": "1.png"})
+    with monkeypatch.context() as earlier:
+        earlier.setattr("mojiflow.storage.inputs.sources.SUFFIXES", (".png", ".tif"))
+        earlier.setattr("mojiflow.storage.inputs.sources.ARCHIVE_SUFFIXES", (".zip",))
+        assert run(scans).status().skipped == 2
+    status = run(scans).status()
+    assert (status.done, status.skipped) == (10, 0)

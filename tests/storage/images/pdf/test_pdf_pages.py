@@ -13,7 +13,7 @@ from mojiflow.storage.errors import ImageError
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.job.folder import JobFolder
 
-SHARED = Path(os.environ.get("MOJIFLOW_SHARED", Path(__file__).parents[4] / "shared"))
+SHARED = Path(os.environ.get("MOJIFLOW_SHARED", Path(__file__).parents[5] / "shared"))
 SCAN = np.kron(np.random.default_rng(0).integers(0, 2, (7, 5)) * 255, np.ones((9, 9))).astype("u1")
 FILLS_THE_PAGE = b"q 10.8 0 0 15.12 0 0 cm /Scan Do Q "
 
