@@ -93,9 +93,9 @@ def _make(root: Path, model: JobFolder, documents: list[Document]) -> None:
     """A job of these documents, every page of them a copy of the model's one page."""
     ((key, part),) = model.log.part_of_page().items()
     rows = {table: model.part_reader(part).rows(table, key) for table in part.tables}
-    del rows["errors"], rows["provenance"]
+    del rows["errors"], rows["provenance"], rows["origins"]
     with open_for_writing(root, model.manifest.recipe) as job:
-        put(root / SOURCES, to_json_lines(map(vars, documents)))
+        put(root / SOURCES, to_json_lines(map(Document.record, documents)))
         pages = ((own, page) for own in documents for page in range(1, own.pages + 1))
         refs = [PageRef(*page, ordinal) for ordinal, page in enumerate(pages)]
         for at in range(0, len(refs), _PART_PAGES):
@@ -171,7 +171,7 @@ def report(scratch: Path) -> None:
     (first,) = job.parts()
     rows = {table: job.part_table(first, table) for table in ("pages", "sentences")}
     for low, pages in pairwise((_PART_PAGES, 1008, 10_000, len(documents))):
-        put(root / SOURCES, to_json_lines(map(vars, documents[:pages])))
+        put(root / SOURCES, to_json_lines(map(Document.record, documents[:pages])))
         starts = range(low, pages, _PART_PAGES)
         for at in range(0, len(starts), _RECORD_PARTS):
             job.log.commit([_alike(root, first, rows, n) for n in starts[at : at + _RECORD_PARTS]])

@@ -1,13 +1,16 @@
 """The command line's grammar, and the turning of errors into exit statuses."""
 
 import argparse
+import getpass
 import logging
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from mojiflow.commands import adapt, bunsetsu, export, job, models, results, search
 from mojiflow.storage.errors import MojiflowError
+from mojiflow.storage.images.pdf.passwords import asking
 
 log = logging.getLogger("mojiflow")
 
@@ -20,7 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.DEBUG if args.verbose else logging.INFO)
     try:
-        return int(args.command(args))
+        with asking(_ask_password) if sys.stdin and sys.stdin.isatty() else nullcontext():
+            return int(args.command(args))
     except KeyboardInterrupt:
         resumable = args.command.__name__ in ("run", "correct", "adapt", "merge")
         log.error("interrupted%s", "; run the same command to resume" if resumable else "")
@@ -30,10 +34,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (MojiflowError, OSError) as error:
-        log.error("error: %s", error, exc_info=args.verbose)
+        log.error("error: %s", str(error) or type(error).__name__, exc_info=args.verbose)
         return error.exit_status if isinstance(error, MojiflowError) else 1
     finally:
         log.removeHandler(handler)
+
+
+def _ask_password(name: str) -> str:
+    try:
+        return getpass.getpass(f"Password for {name} (Enter for none): ")
+    except EOFError:
+        return ""
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -13,7 +13,20 @@ CHOICES = {
     "direction": ("auto", "vertical", "horizontal"),
 }
 """The values of each field of Settings, the default first."""
-EXPORT_FORMATS = ("txt", "md", "jsonl", "csv", "xlsx", "alto", "page", "hocr", "pdf")
+SUFFIXES = {
+    "txt": ".txt",
+    "md": ".md",
+    "xlsx": ".xlsx",
+    "jsonl": ".jsonl",
+    "csv": ".csv",
+    "alto": ".alto.xml",
+    "page": ".page.xml",
+    "hocr": ".hocr",
+    "iiif": ".json",
+    "pdf": ".pdf",
+}
+"""By which `read` tells the format of its output."""
+EXPORT_FORMATS = tuple(SUFFIXES)
 MODELS = (
     "charset",
     "ngram",
@@ -36,3 +49,17 @@ def make_settings(**chosen: str | None) -> "Settings":
         if value not in CHOICES[name]:
             raise UsageError(f"{name} must be one of {', '.join(CHOICES[name])}, not {value!r}")
     return Settings(**given)
+
+
+def choose_format(given: str | None, output: str | None) -> str:
+    """The format that `read` writes."""
+    if given is None and output is not None:
+        given = next((name for name, end in SUFFIXES.items() if output.lower().endswith(end)), None)
+        if given is None:
+            ends = ", ".join(SUFFIXES.values())
+            raise UsageError(f"{output}: give a format, or a name that ends in one of {ends}")
+    if given not in (None, *SUFFIXES):
+        raise UsageError(f"there is no format {given!r}; choose from {', '.join(SUFFIXES)}")
+    if output is None and given in ("pdf", "xlsx"):
+        raise UsageError(f"{given} is no text; name a file for it with -o")
+    return given or "txt"

@@ -41,6 +41,19 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class TypedText:
+    """The characters that a PDF's page shows as text, in the order in which it draws them."""
+
+    text: list[str]
+    """Empty where the font does not say what its glyph means."""
+    box: Ints
+    """Shape (characters, 4), round the ink."""
+    font: Ints
+    spaced: NDArray[np.bool_]
+    """Whether a space was typed before the character."""
+
+
+@dataclass(frozen=True)
 class Line:
     """A printed line. Its number is its place in the page's reading order."""
 

@@ -38,3 +38,14 @@ def scans(tmp_path):
         save_page(folder / name, seed)
     save_book(folder / "本.tif", [page_image(seed) for seed in (6, 7, 8)])
     return folder
+
+
+@pytest.fixture
+def site(monkeypatch):
+    """A web server on loopback, which is tried again without delay."""
+    from web_server import serving
+
+    monkeypatch.setattr("mojiflow.storage.fs.locations.RETRY_SECONDS", (0,) * 5)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with serving() as own:
+        yield own

@@ -263,7 +263,7 @@ def make_job(folder, documents, *, parts=None, pending=0):
     places = range(len(pages) - pending)
     root = folder / "job"
     with open_for_writing(root, Recipe({"classifier": "cnn", "language": "full"}, {})) as job:
-        put(root / SOURCES, to_json_lines(map(vars, listed)))
+        put(root / SOURCES, to_json_lines(map(Document.record, listed)))
         for own in parts or [places[at : at + 2] for at in places[::2]]:
             seconds = {"classify": 3.0 * len(own)}
             job.log.commit([write_part(root, [results[at] for at in own], {}, seconds)])

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from mojiflow import api
 from mojiflow.commands import add_body_only, add_output, add_settings, counted, write_result
-from mojiflow.options import CHOICES
+from mojiflow.options import CHOICES, EXPORT_FORMATS
 from mojiflow.storage.errors import printable
 from mojiflow.storage.fs.files import to_json
 from mojiflow.storage.fs.locations import locate
@@ -48,7 +48,7 @@ def _run_arguments(parser: ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="files, folders, zip archives, patterns, URLs, or @FILE for a list of paths",
+        help="files, folders, archives, patterns, URLs, IIIF manifests, or @FILE for a list",
     )
     add_output(parser, "JOB", "the job folder, new or to be resumed")
     add_where(parser)
@@ -106,18 +106,34 @@ def _correct_arguments(parser: ArgumentParser) -> None:
 
 
 def read(args: Namespace) -> int:
-    """Print one document's text, with no job and no cluster."""
-    chosen = {name: getattr(args, name) for name in CHOICES}
-    write_result(
-        api.read(
-            args.image, body_only=args.body_only, words=args.words, encoding=args.encoding, **chosen
-        ).encode()
+    """Read one document to the screen or into a file, with no job."""
+    text = api.read(
+        args.image,
+        body_only=args.body_only,
+        words=args.words,
+        encoding=args.encoding,
+        pages=args.pages,
+        output=args.output,
+        format=args.format,
+        workers=args.workers,
+        progress=True,
+        **{name: getattr(args, name) for name in CHOICES},
     )
+    if args.output is None:
+        write_result(text.encode())
     return 0
 
 
 def _read_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("image", metavar="IMAGE", help="an image or PDF file")
+    parser.add_argument("image", metavar="DOC", help="an image, a PDF or a IIIF manifest")
+    parser.add_argument("--pages", metavar="LIST", help="such as 1-3,7,10- (default: all)")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write this file; do not print")
+    parser.add_argument(
+        "--format", choices=EXPORT_FORMATS, help="default: by FILE's suffix, or txt"
+    )
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="default: one a core, for a long document"
+    )
     add_settings(parser, *CHOICES)
     _add_words(parser)
     add_body_only(parser)

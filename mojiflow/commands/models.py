@@ -10,6 +10,7 @@ from mojiflow.commands import add_output, add_settings
 from mojiflow.options import MODELS, make_settings
 from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.fs.files import local_path, put
+from mojiflow.storage.inputs.page_ranges import PageRanges
 
 _TRAINING_PACKAGES = frozenset({"torch", "onnx", "fontTools"})
 
@@ -21,7 +22,7 @@ def debug(args: Namespace) -> int:
         raise UsageError(f"{args.output}: the picture's name must end in .png")
     if output.resolve() == local_path(args.image).resolve():
         raise UsageError(f"{args.output}: the picture would replace the image")
-    (page,) = api.decode_pages(args.image, only=args.page)
+    (page,) = api.decode_pages(args.image, PageRanges.parse([args.page]))
 
     from mojiflow.pipeline.picture import draw_page
 

@@ -7,13 +7,14 @@ import signal
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Nanny
+from distributed.versions import VersionMismatchWarning
 
 from mojiflow.pipeline.cluster import memory
 from mojiflow.storage.errors import MojiflowError, UsageError
@@ -42,8 +43,12 @@ def local_cluster(workers: int | None, pages: int) -> Iterator[Client]:
     """One single-threaded process a core, unless `workers` says otherwise, all on loopback."""
     with ExitStack() as stack:
         with _ctrl_c_held_back():
-            cluster = stack.enter_context(_start(workers or min(CPU_COUNT, pages)))
-            client = stack.enter_context(Client(cluster, set_as_default=False))
+            cluster = _start(workers or min(CPU_COUNT, pages))
+            stack.callback(_close, cluster)
+            with warnings.catch_warnings():
+                # An older Dask complains that our workers lack pandas.
+                warnings.simplefilter("ignore", VersionMismatchWarning)
+                client = stack.enter_context(Client(cluster, set_as_default=False))
         if dask.config.get("mojiflow.dashboard-address"):
             log.info("dashboard: %s", client.dashboard_link)
         try:
@@ -96,6 +101,12 @@ def _start(workers: int) -> LocalCluster:
             memory_limit=dask.config.get("mojiflow.memory-limit"),
             silence_logs=logging.getLevelName(dask.config.get("mojiflow.dask-log-level").upper()),
         )
+
+
+def _close(cluster: LocalCluster) -> None:
+    # On a crowded machine, workers may take longer to leave than Dask waits. The work is done.
+    with suppress(TimeoutError):
+        cluster.close()
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:

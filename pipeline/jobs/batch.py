@@ -25,7 +25,7 @@ from mojiflow.storage.images.pixels import dark_on_light
 from mojiflow.storage.inputs.inventory import Document, PageRef
 from mojiflow.storage.job.commits import Part
 from mojiflow.storage.job.parts import PageResult, write_part
-from mojiflow.storage.job.tables import read_page_rows
+from mojiflow.storage.job.tables import origin_rows, read_page_rows
 from mojiflow.storage.records import Arrangement, Lattice
 
 log = logging.getLogger(__name__)
@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 class _Extracted:
     ref: PageRef
     size: tuple[int, int]
+    label: str | None
     layout: Any
 
 
@@ -55,6 +56,7 @@ class _Classified:
 class _Arranged:
     ref: PageRef
     size: tuple[int, int]
+    label: str | None
     rotation: int
     arrangement: Arrangement
 
@@ -114,7 +116,7 @@ def arrange(batch: Batch) -> Batch:
         rows, spans = len(found.features), len(found.lattice.line)
         if rows != spans:  # It would shift every later page's features.
             raise ValueError(f"{rows} rows of features for {spans} spans")
-        return _Arranged(page.ref, page.size, page.layout.rotation, found)
+        return _Arranged(page.ref, page.size, page.label, page.layout.rotation, found)
 
     return _advance(batch, "arrange", step)
 
@@ -129,6 +131,7 @@ def correct(batch: Batch) -> Batch:
         rows = read_page_rows(
             key, page.size, page.rotation, found.lines, found.lattice, transcript, found.cells
         )
+        rows["origins"] = origin_rows(key, page.label)
         return PageResult(page.ref, rows, found.features if batch.plan.features else None)
 
     return _advance(batch, "correct", step)
@@ -174,15 +177,14 @@ def _extract(
     try:
         with _timed(plan, seconds, "decode"):
             page = dark_on_light(image.page(ref.page))
+            size, label = (page.shape[1], page.shape[0]), image.label(ref.page)
             if ref.document.pages == 1 and (count := image.page_count()) > 1:
                 raise ImageError(f"the file has {count} pages; give it the suffix of its format")
     except ImageError as error:
         return _failure(ref, "decode", error)
     try:
         with _timed(plan, seconds, "extract_lines"):
-            return _Extracted(
-                ref, (page.shape[1], page.shape[0]), stages.extract_lines(page, settings)
-            )
+            return _Extracted(ref, size, label, stages.extract_lines(page, settings))
     except Exception as error:
         return _failure(ref, "extract_lines", error)
 

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.pipeline.jobs.access import ready_scans
 from mojiflow.storage.export.exporter import Receipt, Task, export, format_called
 from mojiflow.storage.fs.locations import Location
-from mojiflow.storage.job.folder import read_steadily
+from mojiflow.storage.job.folder import JobFolder, read_steadily
 
 if TYPE_CHECKING:
     from mojiflow.pipeline.cluster.connection import Where
@@ -32,6 +33,8 @@ def export_job(
 
         return fan_out(write, tasks, where)
 
+    if format_name == "pdf":
+        ready_scans(JobFolder(root))
     forms = load_charset().old_forms if modernize else None
     return read_steadily(
         root,

@@ -11,6 +11,7 @@ from mojiflow.pipeline.cluster.config import defaults_applied, positive_setting
 from mojiflow.pipeline.cluster.connection import Where, connect
 from mojiflow.pipeline.cluster.dispatch import Dispatcher, Work
 from mojiflow.pipeline.cluster.pool import Pool
+from mojiflow.pipeline.jobs.access import unlock
 from mojiflow.pipeline.jobs.batch import TASKS, Batch
 from mojiflow.pipeline.jobs.batching import batch_size, take_batch
 from mojiflow.pipeline.jobs.plan import Plan
@@ -19,6 +20,7 @@ from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.inputs.catalogue import enlist
 from mojiflow.storage.inputs.inventory import PageRef
 from mojiflow.storage.inputs.sources import Given, find_images
+from mojiflow.storage.inputs.web_listing import add_web_inputs
 from mojiflow.storage.job.commits import Part
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.parts import PageResult, write_part
@@ -27,6 +29,7 @@ from mojiflow.storage.job.sweep import sweep
 from mojiflow.storage.job.writer import forget_other_revisions, open_for_writing
 from mojiflow.storage.records import Settings
 from mojiflow.storage.user_files.words import store_words
+from mojiflow.storage.web.copies import Copies
 
 log = logging.getLogger(__name__)
 
@@ -41,20 +44,29 @@ def run_job(
     retry_failed: bool,
     reread: bool,
     progress: bool,
+    choose: Callable[[list[PageRef]], list[PageRef]] = list,
+    few: int = 0,
 ) -> None:
-    """Bring the job at `root` up to date with its inputs."""
+    """Bring the job at `root` up to date with its inputs, or with the pages that `choose` keeps.
+
+    Up to `few` pages are read with no progress bar and, unless `where` is given, no cluster.
+    """
     listing = find_images(inputs, root)
     plan = Plan.make(root, settings, features=features)
-    with defaults_applied(), open_for_writing(root, plan.recipe()) as job:
+    with defaults_applied(), open_for_writing(root, plan.recipe()) as job, Copies(root) as copies:
         store_words(root, settings.words)
         if job.manifest.recipe != plan.recipe():
             job.switch(replace(job.manifest, recipe=plan.recipe()))
-        pages = enlist(job, listing, retry_failed=retry_failed, reread=reread)
+        add_web_inputs(listing, job, copies, retry_failed=retry_failed, reread=reread)
+        pages = choose(enlist(job, listing, retry_failed=retry_failed, reread=reread))
         del listing
         if pages:
             forget_other_revisions(job)
             plan = replace(plan, page_seconds=positive_setting("mojiflow.page-seconds"))
-            _read(job, plan, pages, where, progress)
+            unlock(ref.document for ref in pages)
+            if len(pages) <= few:
+                where, progress = where or 0, False
+            _read(job, plan, pages, copies, where, progress)
             sweep(job)
         _report_older_pages(job, reread)
         parts = job.log.parts.values()
@@ -76,7 +88,9 @@ def _report_older_pages(job: JobFolder, reread: bool) -> None:
         )
 
 
-def _read(job: JobFolder, plan: Plan, pages: list[PageRef], where: Where, progress: bool) -> None:
+def _read(
+    job: JobFolder, plan: Plan, pages: list[PageRef], copies: Copies, where: Where, progress: bool
+) -> None:
     committer = Committer(job, ((ref.document.source, ref.page) for ref in pages))
 
     def earlier_part(ref: PageRef) -> str:
@@ -85,7 +99,7 @@ def _read(job: JobFolder, plan: Plan, pages: list[PageRef], where: Where, progre
 
     pages.sort(key=earlier_part)  # Pages that have no result at all come first.
     size = batch_size(len(pages), positive_setting("mojiflow.batch-pages"))
-    work = _work(plan, size, earlier_part)
+    work = _work(plan, size, earlier_part, copies)
     held = sum(len(part.pages) for part in job.log.parts.values()) - len(committer.earlier)
     with connect(where, len(pages)) as client, progress_bar(len(pages), held, progress) as tick:
         if client is None:
@@ -98,9 +112,11 @@ def _read(job: JobFolder, plan: Plan, pages: list[PageRef], where: Where, progre
                 tick(part)
 
 
-def _work(plan: Plan, size: int, group: Callable[[PageRef], str]) -> Work:
+def _work(plan: Plan, size: int, group: Callable[[PageRef], str], copies: Copies) -> Work:
     def take(pages: deque[PageRef], threads: int) -> list[PageRef]:
-        return take_batch(pages, size, threads, group)
+        batch = take_batch(pages, size, threads, group)
+        copies.prepare((ref.document, ref.page) for ref in batch)
+        return batch
 
     def give_up(ref: PageRef, stage: str, cause: str) -> Part:
         failure = PageResult.failure(ref, stage, cause)

@@ -1,22 +1,22 @@
 """Export a job in tasks of a few documents, each of which holds one page in memory at a time."""
 
 import logging
-import tempfile
-import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.export import flat
 from mojiflow.storage.export.alto import alto
+from mojiflow.storage.export.annotations import annotation_page
 from mojiflow.storage.export.hocr import hocr
 from mojiflow.storage.export.markdown import markdown
 from mojiflow.storage.export.page_xml import page_xml
 from mojiflow.storage.export.pdf.document import searchable_pdf
 from mojiflow.storage.export.workbook import workbook
-from mojiflow.storage.fs.files import TEMPORARY_PREFIX
-from mojiflow.storage.fs.locations import Location, patiently, text_of
+from mojiflow.storage.fs.files import put_chunks
+from mojiflow.storage.fs.locations import Location, text_of
 from mojiflow.storage.fs.names import substitutes
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.inputs.inventory import Document
@@ -32,8 +32,8 @@ TASK_PAGES = 64
 _TASKS_A_PART = 4
 """Each task fetches the whole of a merged part, so that is shared among only so many."""
 
-Files = Iterator[tuple[str, Iterable[bytes]]]
-"""A document's files: what follows its name, and the contents."""
+Files = Iterator[tuple[str, Iterable[bytes]] | str]
+"""A document's files: what follows its name, and the contents. A text is a warning."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Format:
     wanted: Wanted
     cluster_pages: int
     """From here on, the work takes longer than starting a local cluster."""
+    file_a_page: bool = False
 
 
 def _one_file(
@@ -62,7 +63,19 @@ def _file_a_page(
 
 def _pdf(document: Document, pages: Iterable[ReadPage]) -> Files:
     with ImageDocument.of(document) as images:
-        yield ".pdf", searchable_pdf(pages, images)
+        if (source := images.as_pdf()) is None:
+            yield ".pdf", searchable_pdf(pages, images)
+            return
+        from mojiflow.storage.export.pdf.overlay import is_signed, with_text
+
+        with source.structure() as own:
+            if is_signed(own):
+                yield "it is signed, and the signature does not hold in the copy with text"
+            yield ".pdf", with_text(own, source, pages)
+
+
+def _iiif(document: Document, pages: Iterable[ReadPage]) -> Files:
+    return _file_a_page(".iiif.json", partial(annotation_page, document))(document, pages)
 
 
 def _xlsx(_: Document, pages: Iterable[ReadPage]) -> Files:
@@ -77,9 +90,10 @@ FORMATS = {
     "jsonl": Format(_one_file(".jsonl", flat.jsonl), Wanted(), 10_000),
     "csv": Format(_one_file(".csv", flat.spreadsheet), Wanted(), 10_000),
     "xlsx": Format(_xlsx, _EVERYTHING, 1000),
-    "alto": Format(_file_a_page(".alto.xml", alto), _EVERYTHING, 300),
-    "page": Format(_file_a_page(".page.xml", page_xml), _EVERYTHING, 300),
+    "alto": Format(_file_a_page(".alto.xml", alto), _EVERYTHING, 300, True),
+    "page": Format(_file_a_page(".page.xml", page_xml), _EVERYTHING, 300, True),
     "hocr": Format(_one_file(".hocr", hocr), _EVERYTHING, 300),
+    "iiif": Format(_iiif, Wanted(), 10_000, True),
     "pdf": Format(_pdf, Wanted(glyphs=True), 300),
 }
 
@@ -104,6 +118,7 @@ class Receipt:
     files: int = 0
     last_file: Location | None = None
     problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 Spread = Callable[[Callable[[Task], Receipt], Sequence[Task]], Iterable[Receipt]]
@@ -133,6 +148,8 @@ def export(
             _check_shared(receipt.last_file)
         written += receipt.files
         missing += len(receipt.problems)
+        for warning in receipt.warnings:
+            log.warning("%s", warning)
         for problem in receipt.problems:
             log.error("%s", problem)
     status = job.status()
@@ -203,9 +220,13 @@ def write_documents(task: Task) -> Receipt:
     for document, parts in task.documents:
         pages = (load(part, (document.source, n)) for n, part in enumerate(parts, 1))
         try:
-            for suffix, chunks in FORMATS[task.format].files(document, pages):
+            for item in FORMATS[task.format].files(document, pages):
+                if isinstance(item, str):
+                    receipt.warnings.append(f"{document.source}: {item}")
+                    continue
+                suffix, chunks = item
                 file = task.output / (task.names.get(document.source, document.source) + suffix)
-                _stream(file, chunks)
+                put_chunks(file, chunks)
                 receipt.files, receipt.last_file = receipt.files + 1, file
         except DamagedFileError:
             raise
@@ -214,24 +235,3 @@ def write_documents(task: Task) -> Receipt:
         except OSError as error:
             receipt.problems.append(f"{document.source}: {error.strerror} in {task.output}")
     return receipt
-
-
-def _stream(file: Location, chunks: Iterable[bytes]) -> None:
-    """Write a file so that it appears whole or not at all."""
-    if isinstance(file, Path):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        temporary = file.with_name(TEMPORARY_PREFIX + uuid.uuid4().hex)
-        try:
-            with temporary.open("wb") as stream:
-                stream.writelines(chunks)
-            patiently("write", file, lambda: temporary.replace(file))
-        finally:
-            temporary.unlink(missing_ok=True)
-        return
-    store, path = file.on_store()
-    with tempfile.TemporaryDirectory() as folder:
-        whole = Path(folder, "export")
-        _stream(whole, chunks)
-        if not store.async_impl:  # An object store has no folders.
-            patiently("write", file, lambda: store.makedirs(path.rpartition("/")[0], exist_ok=True))
-        patiently("write", file, lambda: store.put_file(str(whole), path))

@@ -33,6 +33,8 @@ def jsonl(pages: Iterable[ReadPage]) -> Iterator[bytes]:
             "status": "done" if done else "failed",
             **_rounded(shape),
             "error": page.error,
+            "label": page.label,
+            "text_from": page.text_from,
             "text": page.text,
             "lines": [_rounded(line) for line in lines],
             "cells": [vars(c.place) | {"text": c.text} for t in tables_of(page) for c in t.cells],

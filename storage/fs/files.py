@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import sys
+import tempfile
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -44,21 +45,35 @@ def local_path(path: str | os.PathLike[str]) -> Path:
 def put(file: Location, data: bytes, *, durable: bool = True) -> None:
     """Write a file so that it appears whole or not at all; if `durable`, even after a power cut."""
     if isinstance(file, Path):
-        patiently("write", file, lambda: _put_local(file, data, durable))
+        patiently("write", file, lambda: _put_local(file, [data], durable))
     else:
         patiently("write", file, lambda: _put_remote(file, data))
 
 
-def _put_local(path: Path, data: bytes, durable: bool) -> None:
+def put_chunks(file: Location, chunks: Iterable[bytes], *, durable: bool = False) -> None:
+    """As `put`, for what may not fit in memory."""
+    if isinstance(file, Path):
+        _put_local(file, chunks, durable)
+        return
+    store, path = file.on_store()
+    with tempfile.TemporaryDirectory() as folder:
+        whole = Path(folder, "whole")
+        _put_local(whole, chunks, durable=False)
+        if not store.async_impl:  # An object store has no folders.
+            patiently("write", file, lambda: store.makedirs(path.rpartition("/")[0], exist_ok=True))
+        patiently("write", file, lambda: store.put_file(str(whole), path))
+
+
+def _put_local(path: Path, chunks: Iterable[bytes], durable: bool) -> None:
     temporary = path.with_name(TEMPORARY_PREFIX + uuid.uuid4().hex)
     _make_folder(path.parent, durable)
     try:
         with temporary.open("wb") as file:
-            file.write(data)
+            file.writelines(chunks)
             if durable:
                 file.flush()
                 _sync(file.fileno())
-        temporary.replace(path)
+        patiently("write", path, lambda: temporary.replace(path))
     finally:
         temporary.unlink(missing_ok=True)
     if durable:

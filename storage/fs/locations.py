@@ -11,6 +11,7 @@ from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
 from mojiflow.storage.errors import MojiflowError, UsageError, cause_of
+from mojiflow.storage.fs import addresses
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -96,6 +97,8 @@ def locate(given: "str | os.PathLike[str] | Url") -> Location:
     text = re.sub(r"^file://(?:/(?=\w:))?" if WINDOWS else "^file://", "", text)
     if not text:
         raise UsageError("a path is empty")
+    if addresses.is_web(text):
+        return Url(addresses.public(text))
     return Url(text.rstrip("/")) if _URL.match(text) else Path(text).absolute()
 
 

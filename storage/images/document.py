@@ -4,20 +4,30 @@ import hashlib
 import io
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import IO, Self
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO, TYPE_CHECKING, Self, cast
 
 from PIL import Image
 
 from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
+from mojiflow.storage.fs.addresses import is_web
 from mojiflow.storage.fs.locations import Location, locate
 from mojiflow.storage.images.decoders import is_raster
+from mojiflow.storage.images.iiif import CanvasPages
 from mojiflow.storage.images.pixels import Encoded, Pages
 from mojiflow.storage.images.rasters import RasterPages, is_tiff_of_one_page
 from mojiflow.storage.inputs.archives import is_archive
 from mojiflow.storage.inputs.inventory import Document
 from mojiflow.storage.inputs.opening import open_lazily, open_whole
 from mojiflow.storage.records import Grey
+from mojiflow.storage.web.canvases import load_canvases, record_of
+from mojiflow.storage.web.copies import Copies
+
+if TYPE_CHECKING:
+    from mojiflow.storage.images.pdf.pages import PdfPages
 
 FORMATS = "PNG, JPEG, TIFF, PDF, JPEG 2000, WebP, BMP, GIF, AVIF or HEIC"
 _JPEG_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".jp2", ".j2k", ".jpx", ".jpf")
@@ -32,17 +42,26 @@ class ImageDocument:
     """Opened at first use and kept open, so that a long file is walked once. Pages count from 1."""
 
     def __init__(self, path: str | Location, member: str | None = None) -> None:
-        self._file, self._member = locate(path), member
-        self._name = "/".join(filter(None, [str(self._file), member]))
+        self._given, self._member = locate(path), member
+        self._job: Location | None = None
+        self._manifest_tag: str | None = None
+        self._stack = ExitStack()
+        self._name = "/".join(filter(None, [str(self._given), member]))
+        self.locked = False
+        """Whether `page_count` needed a password."""
         self._size: int | None = None
         self._stream: IO[bytes] | None = None
         self._pages: Pages | None = None
 
     @classmethod
-    def of(cls, document: Document) -> Self:
+    def of(cls, document: Document, *, checked: bool = True) -> Self:
         """A job's document. Using it raises MojiflowError if its size is no longer the same."""
         opened = cls(document.path, document.member)
-        opened._size = document.size
+        opened._job = document.job
+        if document.is_manifest:
+            opened._manifest_tag = document.tag
+        elif checked and not is_web(document.path):
+            opened._size = document.size
         return opened
 
     def __enter__(self) -> Self:
@@ -55,12 +74,16 @@ class ImageDocument:
         """At least 1: a file that cannot be opened has one page, which fails with the cause."""
         try:
             with self._decoding():
-                if self._stream is None:  # Most files tell from a few bytes.
+                if (
+                    self._stream is None and not self._manifest_tag
+                ):  # Most files tell from a few bytes.
                     with open_lazily(self._file, self._member) as stream:
                         if is_tiff_of_one_page(stream):
                             return 1
                         if self._member is None:
-                            return _count(stream, self._name)
+                            count, self.locked = _count(stream, self._name)
+                            return count
+                self.locked = _is_locked(self._open())
                 return len(self._open())
         except ImageError:
             return 1
@@ -85,6 +108,16 @@ class ImageDocument:
         with self._decoding():
             return self._holding(number).dpi(number - 1)
 
+    def label(self, number: int) -> str | None:
+        """What a PDF or a manifest calls the page, such as iv or 一丁表."""
+        with self._decoding():
+            return self._holding(number).label(number - 1)
+
+    def as_pdf(self) -> "PdfPages | None":
+        with self._decoding():
+            pages = self._open()
+        return cast("PdfPages", pages) if hasattr(pages, "structure") else None
+
     def fetch(self) -> IO[bytes]:
         """The file's bytes, at hand from now on."""
         if self._stream is None:
@@ -106,6 +139,18 @@ class ImageDocument:
         except ImageError:
             return None
 
+    @cached_property
+    def _copies(self) -> Copies:
+        job = self._job or Path(self._stack.enter_context(TemporaryDirectory()))
+        return self._stack.enter_context(Copies(job))
+
+    @cached_property
+    def _file(self) -> Location:
+        """Where the bytes are. A manifest's are the job's record of its canvases."""
+        if self._manifest_tag:
+            return record_of(self._copies.job, self._manifest_tag)
+        return self._copies.file(str(self._given)) if is_web(str(self._given)) else self._given
+
     @contextmanager
     def _decoding(self) -> Iterator[None]:
         try:
@@ -123,7 +168,10 @@ class ImageDocument:
             raise ImageError(f"the image is damaged or unsupported ({cause_of(error)})") from error
 
     def _open(self) -> Pages:
-        if self._pages is None:
+        if self._pages is None and self._manifest_tag:
+            canvases = load_canvases(self._copies.job, self._manifest_tag)
+            self._pages = CanvasPages(canvases, self._copies, partial(_decoder, name=self._name))
+        elif self._pages is None:
             self._pages = _decoder(self.fetch(), self._name)
         return self._pages
 
@@ -138,6 +186,7 @@ class ImageDocument:
             if opened is not None:
                 opened.close()
         self._pages = self._stream = None
+        self._stack.close()
 
 
 def is_image(file: Location) -> bool:
@@ -150,7 +199,11 @@ def is_image(file: Location) -> bool:
     return is_raster(head) or head.startswith(b"%PDF-")
 
 
-def _count(stream: IO[bytes], name: str) -> int:
+def _is_locked(pages: Pages) -> bool:
+    return bool(getattr(pages, "password", None))
+
+
+def _count(stream: IO[bytes], name: str) -> tuple[int, bool]:
     try:
         pages = _decoder(stream, name)
         count = len(pages)
@@ -159,7 +212,7 @@ def _count(stream: IO[bytes], name: str) -> int:
         # A store that failed half way must not pass for a short or damaged book.
         if failure := getattr(getattr(stream, "raw", None), "failure", None):
             raise failure
-    return count
+    return count, _is_locked(pages)
 
 
 def _decoder(stream: IO[bytes], name: str) -> Pages:

@@ -85,6 +85,9 @@ class RasterPages:
             dpi = _resolution(image)
             return max(dpi) if dpi else None
 
+    def label(self, index: int) -> None:
+        return None
+
     def _sample(self, image: Image.Image) -> Image.Image:
         """The page in colour, with a pixel for each cell in which seals are sought."""
         cell = cell_px(image.size)

@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from itertools import chain
 from typing import TypeVar
 
+from mojiflow.storage.fs.addresses import is_web, path_of
 from mojiflow.storage.fs.files import put, to_json_lines
 from mojiflow.storage.fs.locations import locate
 from mojiflow.storage.images.document import ONE_PAGE_SUFFIXES, ImageDocument
@@ -67,7 +68,7 @@ def _update_documents(
     recount: bool,
 ) -> None:
     begun = {page.source for part in job.log.parts.values() for page in part.pages}
-    archives = {path for path, member in names if member}
+    archives = {path for path, member in names if member} | listing.collections
     # An archive that could not be opened stood as one failed page. Now its members stand for it.
     stale = {d.source for d in job.documents if d.member is None and d.path in archives}
     known = {
@@ -78,13 +79,16 @@ def _update_documents(
     fresh = [key for key in names if key not in known or known[key].stamp != listing.files[key]]
     if recount:  # A book that could not be opened was listed as one page.
         fresh = list({*fresh, *(key for key in names if names[key] not in begun)})
-    suspects = [key for key in fresh if names[key] in begun]
-    for key, digest in zip(suspects, _each(_digest, suspects), strict=True):
-        if digest is None or digest != digests.get(names[key]):
-            log.warning("%s has changed, and is read again", names[key])
-            stale.add(names[key])
-    for key, pages in zip(fresh, _each(_page_count, fresh), strict=True):
-        known[key] = Document(names[key], key[0], pages, *listing.files[key], member=key[1])
+    listed = [
+        Document(names[key], key[0], 1, *listing.files[key], member=key[1], job=job.root)
+        for key in fresh
+    ]
+    suspects = [document for document in listed if document.source in begun]
+    for document, digest in zip(suspects, _each(_digest, suspects), strict=True):
+        if digest is None or digest != digests.get(document.source):
+            log.warning("%s has changed, and is read again", document.source)
+            stale.add(document.source)
+    known |= {document.key: document for document in _each(_counted, listed)}
     # Before the new stamps are written, after which the change could no longer be seen.
     drop_pages(job, lambda page: page.source in stale)
     if fresh or len(known) != len(job.documents):
@@ -93,14 +97,19 @@ def _update_documents(
 
 def _is_there(document: Document, listed_archives: set[str]) -> bool:
     """A file that vanished before any of it was read would otherwise be pending for ever."""
-    return document.path not in listed_archives and locate(document.path).exists()
+    return document.path not in listed_archives and _exists(document.path)
+
+
+def _exists(path: str) -> bool:
+    """A server is not asked about what the run was not given."""
+    return is_web(path) or locate(path).exists()
 
 
 def _follow_moves(job: JobFolder, listing: Listing, digests: Mapping[str, str]) -> None:
     """Take a new input for a vanished one that held the same files, and change the job's paths."""
     old = {given.path: given for given in job.manifest.inputs}
     new = [root for root in listing.roots if root not in old]
-    gone = {p for p in old if new and p not in listing.roots and not locate(p).exists()}
+    gone = {p for p in old if new and p not in listing.roots and not _exists(p)}
     if not gone:
         return
     held: dict[str, list[Document]] = defaultdict(list)
@@ -142,7 +151,7 @@ def _holds(
     if not sample:
         return bool(there) and not any(document.source in digests for document in documents)
     same = sum(
-        d.size == listing.files[d.key].size and _digest(d.key) == digests[d.source] for d in sample
+        d.size == listing.files[d.key].size and _digest(d) == digests[d.source] for d in sample
     )
     return 2 * same > len(sample)
 
@@ -151,28 +160,29 @@ def _moved(document: Document, old: str, new: str) -> Document:
     return replace(document, path=new + document.path[len(old) :])
 
 
-def _digest(key: FileKey) -> str | None:
-    with ImageDocument(*key) as document:
-        return document.sha256()
+def _digest(document: Document) -> str | None:
+    with ImageDocument.of(document, checked=False) as opened:
+        return opened.sha256()
 
 
-def _page_count(key: FileKey) -> int:
-    if (key[1] or key[0]).lower().endswith(ONE_PAGE_SUFFIXES):
-        return 1
-    with ImageDocument(*key) as document:
-        return document.page_count()
+def _counted(document: Document) -> Document:
+    name = document.member or (path_of(document.path) if is_web(document.path) else document.path)
+    if name.lower().endswith(ONE_PAGE_SUFFIXES):
+        return document
+    with ImageDocument.of(document, checked=False) as opened:
+        return replace(document, pages=opened.page_count(), locked=opened.locked)
 
 
-def _each(function: Callable[[FileKey], T], keys: Sequence[FileKey]) -> list[T]:
-    if not any("://" in path for path, _ in keys):
-        return list(map(function, keys))
+def _each(function: Callable[[Document], T], documents: Sequence[Document]) -> list[T]:
+    if not any("://" in own.path and not is_web(own.path) for own in documents):
+        return list(map(function, documents))
     with ThreadPoolExecutor(REMOTE_THREADS) as pool:
-        return list(pool.map(function, keys))
+        return list(pool.map(function, documents))
 
 
 def _store(job: JobFolder, documents: list[Document]) -> None:
     job.log.guard()
-    put(job.root / SOURCES, to_json_lines(map(vars, documents)))
+    put(job.root / SOURCES, to_json_lines(map(Document.record, documents)))
     job.documents = documents
 
 

@@ -2,12 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from dataclasses import field as attribute
 from typing import Any, NamedTuple
 
 from mojiflow.storage.fs.files import field
+from mojiflow.storage.fs.locations import Location
 
 SOURCES = "sources.jsonl"
 SKIPPED = "skipped.jsonl"
+MANIFEST_TAG = "iiif:"
+"""Begins the tag of a IIIF manifest. The digest of its canvases follows."""
 
 _NUMBER = re.compile(r"(\d+)")
 
@@ -36,6 +40,17 @@ class Document:
     modified_ns: int
     tag: str = ""
     member: str | None = None
+    locked: bool = False
+    """It is a PDF that needs a password."""
+    job: Location | None = attribute(default=None, compare=False)
+    """The job that lists it, and holds its copy if it is on the web. This is not recorded."""
+
+    @property
+    def is_manifest(self) -> bool:
+        return self.tag.startswith(MANIFEST_TAG)
+
+    def record(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "job"}
 
     @property
     def key(self) -> FileKey:
@@ -46,7 +61,7 @@ class Document:
         return Stamp(self.size, self.modified_ns, self.tag)
 
     @classmethod
-    def parse(cls, record: Any) -> "Document":
+    def parse(cls, record: Any, job: Location | None = None) -> "Document":
         source = field(record, "source", str)
         # Exports make a path of it.
         if {"", ".", ".."} & set(source.split("/")):
@@ -59,6 +74,8 @@ class Document:
             field(record, "modified_ns", int),
             str(record.get("tag", "")),
             None if record.get("member") is None else field(record, "member", str),
+            bool(record.get("locked")),
+            job,
         )
 
 

@@ -4,13 +4,18 @@ Paths and URLs are plain text here, which is several times quicker for a million
 """
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain, count
+from urllib.parse import unquote
 
+from mojiflow.storage.fs.addresses import is_web
 from mojiflow.storage.inputs.inventory import FileKey
 from mojiflow.storage.job.manifest import Input
+
+_ESCAPED = re.compile("(?:%[89A-Fa-f][0-9A-Fa-f]|%20)+")
 
 
 def add_inputs(known: Sequence[Input], roots: Mapping[str, bool]) -> list[Input]:
@@ -54,7 +59,7 @@ def name_files(
             path, member = key
             root = next(folder for folder in chain([path], parents(path)) if folder in prefixes)
             inside = f"/{member}" if member else ""
-            usual = _join([prefixes[root], *path[len(root) :].split("/")])
+            usual = _join([prefixes[root], *_names(path, path[len(root) :].split("/"))])
             choices = (n + inside for n in chain([usual], _ever_longer(path)))
             name = next(n for n in choices if n not in taken)
             taken.add(name)
@@ -81,7 +86,21 @@ def decode_name(raw: bytes) -> str:
 
 
 def _parts(path: str) -> list[str]:
-    return [part for part in path.split("/")[1:] if part]
+    return _names(path, path.split("/")[1:])
+
+
+def _names(path: str, parts: Iterable[str]) -> list[str]:
+    """On the web, 巻一 is written in %XX. What a name should not hold is left so."""
+    if is_web(path):
+        parts = (_ESCAPED.sub(_legible, part) for part in parts)
+    return [part for part in parts if part]
+
+
+def _legible(escapes: re.Match[str]) -> str:
+    try:
+        return unquote(escapes[0], errors="strict")
+    except UnicodeDecodeError:
+        return escapes[0]
 
 
 def _ever_longer(path: str) -> Iterator[str]:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mojiflow.storage.errors import ImageError, UsageError
+from mojiflow.storage.fs import addresses
 from mojiflow.storage.fs.locations import (
     Location,
     MissingFileError,
@@ -25,7 +26,8 @@ from mojiflow.storage.inputs.archives import ARCHIVE_SUFFIXES, PACKED_TAR_SUFFIX
 from mojiflow.storage.inputs.inventory import FileKey, Skipped, Stamp
 from mojiflow.storage.inputs.naming import parents
 from mojiflow.storage.inputs.objects import hides_folder, holds_files
-from mojiflow.storage.inputs.opening import open_archive
+from mojiflow.storage.inputs.opening import open_archive, open_lazily
+from mojiflow.storage.web.manifests import seems_iiif
 
 REMOTE_THREADS = 16
 _NOT_AN_IMAGE = f"not a {FORMATS} file"
@@ -33,6 +35,7 @@ _LITTER = re.compile(
     r"(?:^|/)(?:__MACOSX|Thumbs\.db|desktop\.ini|\.DS_Store|\._[^/]*)(?:/|$)", re.I
 )
 """What file managers leave behind. It is not even counted."""
+_MANIFEST_HEAD_BYTES = 2**20
 _HIDDEN = re.compile(r"(?:^|/)\.")
 _WILDCARD = re.compile(r"[*?\[]")
 
@@ -48,6 +51,29 @@ class Listing:
     """The paths that documents are named from, and whether each is a folder."""
     files: dict[FileKey, Stamp] = field(default_factory=dict)
     skipped: dict[str, Skipped] = field(default_factory=dict)
+    web: dict[str, None] = field(default_factory=dict)
+    """Web addresses, and files that are IIIF manifests. They are looked at once there is a job."""
+    collections: set[str] = field(default_factory=set)
+
+    def skip(self, path: str, reason: str) -> None:
+        self.skipped[path] = Skipped(path, reason)
+
+    def add_archive(self, path: str, stamp: Stamp, file: Location) -> None:
+        try:
+            members = open_archive(file)
+        except ImageError:
+            self.files[path, None] = stamp  # It becomes a failed page, with the cause.
+            return
+        for name, member in members.items():
+            if _LITTER.search(name):
+                continue
+            if _HIDDEN.search(name):
+                self.skip(f"{path}/{name}", "hidden")
+            elif name.lower().endswith(SUFFIXES):
+                self.files[path, name] = member.stamp
+            else:
+                nested = name.lower().endswith(ARCHIVE_SUFFIXES)
+                self.skip(f"{path}/{name}", "an archive in an archive" if nested else _NOT_AN_IMAGE)
 
 
 def find_images(inputs: Sequence[Given], job: Location) -> Listing:
@@ -56,7 +82,7 @@ def find_images(inputs: Sequence[Given], job: Location) -> Listing:
     for given in inputs:
         finder.add(given)
     listing = finder.listing
-    if not listing.files:
+    if not listing.files and not listing.web:
         where = ", ".join(list(listing.roots)[:3]) + (", ..." if len(listing.roots) > 3 else "")
         reasons = (s.reason for s in listing.skipped.values() if s.reason != _NOT_AN_IMAGE)
         where += "".join(f" (skipped: {reason})" for reason in islice(reasons, 1))
@@ -76,7 +102,11 @@ class _Finder:
             self._add_list(given)
             return
         location = locate(given)
-        if _WILDCARD.search(str(location)) and not location.exists():
+        if addresses.is_web(str(location)) and "*" in addresses.path_of(str(location)):
+            self._add_pattern(str(location), location)
+        elif addresses.is_web(str(location)):
+            self.listing.roots.update([self._add_named(location, None)])
+        elif _WILDCARD.search(str(location)) and not location.exists():
             self._add_pattern(_slashed(os.fspath(given)), location)
         else:
             self.listing.roots.update([self._add_named(*_look_up(given))])
@@ -120,23 +150,28 @@ class _Finder:
             elif location.is_file():
                 self._add_file(path, name, _stamp(location, info))
             else:
-                self._skip(path, "a broken link, or not a regular file")
+                self.listing.skip(path, "a broken link, or not a regular file")
 
     def _add_named(self, location: Location, info: Any) -> tuple[str, bool]:
         path = text_of(location)
         if path == self._job:
             raise UsageError(f"{path} is an input; the job needs a folder of its own")
+        if addresses.is_web(path):
+            self.listing.web[path] = None
+            return path, False
         if _is_folder(location, info):
             self._add_folder(location)
             return path, True
         if isinstance(location, Path) and not location.is_file():
-            self._skip(path, "not a regular file")
+            self.listing.skip(path, "not a regular file")
         elif path.lower().endswith(ARCHIVE_SUFFIXES):
-            self._add_archive(path, _stamp(location, info))
+            self.listing.add_archive(path, _stamp(location, info), location)
         elif path.lower().endswith(SUFFIXES) or is_image(location):
             self.listing.files[path, None] = _stamp(location, info)
+        elif is_manifest_file(location):
+            self.listing.web[path] = None
         elif not _LITTER.search(location.name):
-            self._skip(path, _why_not(path))
+            self.listing.skip(path, _why_not(path))
         return path, False
 
     def _add_folder(self, folder: Location) -> None:
@@ -154,16 +189,20 @@ class _Finder:
                 self._add_object(file, name, info)
 
     def _add_object(self, file: Url, name: str, info: Any) -> None:
-        if file.is_usable:
+        if addresses.is_web(str(file)) and name.lower().endswith(SUFFIXES + ARCHIVE_SUFFIXES):
+            self.listing.web[str(file)] = None
+        elif addresses.is_web(str(file)):
+            self.listing.skip(str(file), _NOT_AN_IMAGE)
+        elif file.is_usable:
             self._add_file(str(file), name, _stamp(file, info))
         else:
-            self._skip(str(file), "fsspec cannot ask for a file of this name; rename it")
+            self.listing.skip(str(file), "fsspec cannot ask for a file of this name; rename it")
 
     def _walk(self, folder: Path) -> None:
         real = text_of(folder.resolve())
         if real in self._seen:
             if folder.is_symlink():
-                self._skip(text_of(folder), "a link to a folder that is already listed")
+                self.listing.skip(text_of(folder), "a link to a folder that is already listed")
             return
         self._seen.add(real)
         try:
@@ -171,7 +210,7 @@ class _Finder:
                 # Links come last, so that a folder goes by its own name and not by a link's.
                 entries = sorted(scan, key=lambda entry: (entry.is_symlink(), entry.name))
         except OSError as error:
-            self._skip(text_of(folder), f"cannot list the folder: {error.strerror}")
+            self.listing.skip(text_of(folder), f"cannot list the folder: {error.strerror}")
             return
         for entry in entries:
             if _LITTER.match(entry.name):
@@ -179,48 +218,34 @@ class _Finder:
             path = _slashed(entry.path)
             try:
                 if entry.name.startswith("."):
-                    self._skip(path, "hidden")
+                    self.listing.skip(path, "hidden")
                 elif entry.is_dir():
                     self._walk(Path(path))
                 elif entry.is_file():
                     status = entry.stat()
                     self._add_file(path, entry.name, Stamp(status.st_size, status.st_mtime_ns))
                 else:
-                    self._skip(path, "a broken link, or not a regular file")
+                    self.listing.skip(path, "a broken link, or not a regular file")
             except OSError as error:
-                self._skip(path, str(error.strerror))
+                self.listing.skip(path, str(error.strerror))
 
     def _add_file(self, path: str, name: str, stamp: Stamp) -> None:
         if _HIDDEN.search(name):
-            self._skip(path, "hidden")
+            self.listing.skip(path, "hidden")
         elif name.lower().endswith(SUFFIXES):
             self.listing.files[path, None] = stamp
         elif name.lower().endswith(ARCHIVE_SUFFIXES):
-            self._add_archive(path, stamp)
+            self.listing.add_archive(path, stamp, locate(path))
         else:
-            self._skip(path, _why_not(path))
+            self.listing.skip(path, _why_not(path))
 
-    def _add_archive(self, path: str, stamp: Stamp) -> None:
-        try:
-            members = open_archive(locate(path))
-        except ImageError:
-            self.listing.files[path, None] = stamp  # It becomes a failed page, with the cause.
-            return
-        for name, member in members.items():
-            if _LITTER.search(name):
-                continue
-            if _HIDDEN.search(name):
-                self._skip(f"{path}/{name}", "hidden")
-            elif name.lower().endswith(SUFFIXES):
-                self.listing.files[path, name] = member.stamp
-            else:
-                nested = name.lower().endswith(ARCHIVE_SUFFIXES)
-                self._skip(
-                    f"{path}/{name}", "an archive in an archive" if nested else _NOT_AN_IMAGE
-                )
 
-    def _skip(self, path: str, reason: str) -> None:
-        self.listing.skipped[path] = Skipped(path, reason)
+def is_manifest_file(file: Location) -> bool:
+    try:
+        with open_lazily(file) as stream:
+            return seems_iiif(stream.read(_MANIFEST_HEAD_BYTES))
+    except ImageError:
+        return False
 
 
 def _why_not(path: str) -> str:
@@ -232,6 +257,8 @@ def _why_not(path: str) -> str:
 def _look_up(given: str | os.PathLike[str]) -> tuple[Location, Any]:
     """Where an input is and, for a URL, what its store says of it."""
     location = locate(given)
+    if addresses.is_web(str(location)):
+        return location, None
     missing = UsageError(f"{os.fspath(given)}: no such file or folder")
     if isinstance(location, Url):
         store, path = location.on_store()

@@ -63,7 +63,7 @@ class JobFolder:
                 break
         if not lenient:
             self.log.require_whole()
-        self.documents = read_json_lines(root / SOURCES, Document.parse)
+        self.documents = read_json_lines(root / SOURCES, lambda own: Document.parse(own, root))
 
     def switch(self, manifest: Manifest) -> None:
         """Replace the manifest. Only the holder of the job's lock may."""

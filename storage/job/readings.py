@@ -102,6 +102,8 @@ class ReadPage:
     error: str | None
     lines: list[ReadLine]
     cells: list[Cell] = field(default_factory=list)
+    label: str | None = None
+    text_from: str | None = None
 
     @property
     def text(self) -> str:
@@ -158,8 +160,16 @@ def load_page(reader: PartReader, key: PageKey, wanted: Wanted) -> ReadPage:
             if number in lines:
                 lines[number].glyphs.append(glyph)
     size, cells = (row["width"], row["height"]), reader.cells(key)
+    origin = reader.rows("origins", key).select(["label", "text_from"]).to_pylist() or [{}]
     return ReadPage(
-        *key, *size, row["rotation"], row["confidence"], None, list(lines.values()), cells
+        *key,
+        *size,
+        row["rotation"],
+        row["confidence"],
+        None,
+        list(lines.values()),
+        cells,
+        **origin[0],
     )
 
 

@@ -76,5 +76,6 @@ SCHEMAS: dict[str, pa.Schema] = {
         costs=pa.list_(pa.field("element", _FLOAT)),
     ),
     "provenance": _table(version=_TEXT, models=_TEXT, digests=_TEXT),
+    "origins": _table(label=_TEXT, text_from=_TEXT),
     "errors": _table(stage=_TEXT, cause=_TEXT),
 }

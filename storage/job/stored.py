@@ -23,6 +23,7 @@ from mojiflow.storage.job.tables import (
     glyphs_from,
     lattice_from,
     lines_from,
+    origin_rows,
     provenance_rows,
 )
 from mojiflow.storage.job.versions import fetch
@@ -67,6 +68,9 @@ def implied_rows(part: Part, table: str) -> pa.Table:
     """The rows of a table that came into being after the part was written."""
     if table == "provenance":
         return provenance_rows([page.key for page in part.pages], part.version, part.models)
+    if table == "origins":
+        rows = (origin_rows(page.key) for page in part.pages if not page.failed)
+        return pa.concat_tables([_no_rows(table), *rows])
     return _no_rows(table)
 
 

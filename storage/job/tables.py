@@ -85,6 +85,11 @@ def failed_page_rows(key: PageKey, stage: str, cause: str) -> Rows:
     }
 
 
+def origin_rows(key: PageKey, label: str | None = None, text_from: str = "image") -> pa.Table:
+    """The row that says what its document calls a page, and where its text came from."""
+    return _from_rows("origins", key, [{"label": label, "text_from": text_from}])
+
+
 def provenance_rows(keys: Sequence[PageKey], version: str, models: Mapping[str, str]) -> pa.Table:
     """The rows that say what read these pages."""
     same = {

@@ -147,7 +147,11 @@ export class Scan {
     pen.translate(sidePx, sidePx);
     pen.rotate((this.page.rotation * Math.PI) / 180);
     pen.scale(scale, scale);
-    if (this.image.naturalWidth) pen.drawImage(this.image, -(x0 + x1) / 2, -(y0 + y1) / 2);
+    // A PDF that an older release read may now be drawn in other pixels than its boxes have.
+    const { width, height } = this.page;
+    if (this.image.naturalWidth) {
+      pen.drawImage(this.image, -(x0 + x1) / 2, -(y0 + y1) / 2, width, height);
+    }
     return canvas;
   }
 }

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 from mojiflow.storage.errors import ImageError, MojiflowError
 from mojiflow.storage.export.markup import version
-from mojiflow.storage.export.pdf.font import Codes, truetype
+from mojiflow.storage.export.pdf.font import FONT_ENTRIES, Codes, truetype
 from mojiflow.storage.export.pdf.images import PdfImage, pdf_image
-from mojiflow.storage.export.pdf.text import oversize, skew, text_operators
+from mojiflow.storage.export.pdf.text import skew, text_layer
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.job.readings import ReadPage
 
@@ -61,16 +61,18 @@ class _File:
 
 
 def searchable_pdf(pages: Iterable[ReadPage], images: ImageDocument) -> Iterator[bytes]:
-    file, kids, title = _File(), [], ""
+    file, kids, labels, title = _File(), [], [], ""
     for page in pages:
         entries = _page(file, page, images)
         kids.append(file.add(f"/Type /Page /Parent {_PAGES} 0 R {entries}"))
         title = page.source
+        labels.append(page.label)
         yield from file.take()
     file.add(f"/Type /Pages /Count {len(kids)} /Kids [{' '.join(kids)}]", number=_PAGES)
-    file.add(f"/Type /Catalog /Pages {_PAGES} 0 R /Lang (ja)", number=_CATALOGUE)
-    name = title.encode("utf-16-be", "replace").hex()
-    file.add(f"/Title <feff{name}> /Producer (mojiflow {version()})", number=_INFO)
+    named = " ".join(f"{n} << /P {_text(label or str(n + 1))} >>" for n, label in enumerate(labels))
+    labelled = f"/PageLabels << /Nums [{named}] >>" if any(labels) else ""
+    file.add(f"/Type /Catalog /Pages {_PAGES} 0 R /Lang (ja) {labelled}", number=_CATALOGUE)
+    file.add(f"/Title {_text(title)} /Producer (mojiflow {version()})", number=_INFO)
     yield from file.take()
     yield file.ending()
 
@@ -94,7 +96,8 @@ def _scanned_page(
     file: _File, page: ReadPage, image: PdfImage, size: tuple[int, int], scale: float
 ) -> str:
     """The sheet is the image as stored, and /Rotate shows it upright."""
-    turn, codes = skew(page), Codes(oversize(page))
+    turn = skew(page)
+    text, codes = text_layer(page, turn)
     cos, sin = math.cos(turn), math.sin(turn)
     width, height = size
     sheet = width * cos + height * abs(sin), height * cos + width * abs(sin)
@@ -108,7 +111,7 @@ def _scanned_page(
         _matrix(1, 0, 0, 1, -x * cos - y * sin, x * sin - y * cos),
     ]
     fonts = ""
-    if text := list(text_operators(page, turn, codes)):
+    if text:
         content += ["BT 3 Tr /Text 1 Tf", *text, "ET"]
         fonts = f"/Font << /Text {_font(file, codes)} >>"
     shape = "/Type /XObject /Subtype /Image /Width {} /Height {}".format(*image.size)
@@ -121,21 +124,19 @@ def _scanned_page(
 
 
 def _font(file: _File, codes: Codes) -> str:
-    program, (low, high) = truetype(codes.oversize), codes.extent()
-    descriptor = file.add(
-        f"/Type /FontDescriptor /FontName /Inkless /Flags 4 /FontBBox [0 {low} 1000 {high}] "
-        f"/Ascent {high} /Descent {low} /CapHeight {high} /ItalicAngle 0 /StemV 80 "
-        f"/FontFile2 {file.deflated(program, f'/Length1 {len(program)}')}"
-    )
+    program = truetype(codes.oversize)
+    stored = file.deflated(program, f"/Length1 {len(program)}")
+    descriptor = file.add(f"{codes.descriptor_entries()} /FontFile2 {stored}")
     glyphs = file.add(
-        f"/Type /Font /Subtype /CIDFontType2 /BaseFont /Inkless /FontDescriptor {descriptor} "
-        "/CIDSystemInfo << /Registry (Adobe) /Ordering (Identity) /Supplement 0 >> "
-        f"/W {codes.widths()} /CIDToGIDMap {file.deflated(codes.glyph_map())}"
+        f"{codes.glyph_entries()} /FontDescriptor {descriptor} "
+        f"/CIDToGIDMap {file.deflated(codes.glyph_map())}"
     )
-    return file.add(
-        "/Type /Font /Subtype /Type0 /BaseFont /Inkless /Encoding /Identity-H "
-        f"/DescendantFonts [{glyphs}] /ToUnicode {file.deflated(codes.unicode_map())}"
-    )
+    unicode_map = file.deflated(codes.unicode_map())
+    return file.add(f"{FONT_ENTRIES} /DescendantFonts [{glyphs}] /ToUnicode {unicode_map}")
+
+
+def _text(text: str) -> str:
+    return f"<feff{text.encode('utf-16-be', 'replace').hex()}>"
 
 
 def _matrix(*numbers: float) -> str:

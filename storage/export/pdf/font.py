@@ -5,8 +5,11 @@ therefore stands for a character at one width, and each page has its own codes.
 """
 
 import struct
+from collections.abc import Iterable
 from functools import cache
+from itertools import groupby
 
+FONT_ENTRIES = "/Type /Font /Subtype /Type0 /BaseFont /Inkless /Encoding /Identity-H"
 STEPS = 20
 """Widths are counted in twentieths of an em."""
 OVERSIZES = tuple(1000 / STEPS / step for step in range(50, 24, -5))
@@ -23,30 +26,46 @@ _CMAP_GROUP = 100
 class Codes:
     """The characters of one page. The font's nominal size is `oversize` times the type's."""
 
-    def __init__(self, oversize: float) -> None:
+    def __init__(self, oversize: float, cells: Iterable[tuple[str, int]]) -> None:
         self.oversize = oversize
-        self._codes: dict[tuple[str, int], int] = {}
+        ordered = sorted(set(cells), key=lambda cell: cell[::-1])
+        self._codes = {cell: code for code, cell in enumerate(ordered, 1)}
 
     def code(self, character: str, steps: int) -> str:
         """As four hexadecimal digits."""
-        return f"{self._codes.setdefault((character, steps), len(self._codes) + 1):04X}"
+        return f"{self._codes[character, steps]:04X}"
 
-    def extent(self) -> tuple[int, int]:
-        """The descent and the ascent, in thousandths of the nominal size."""
-        return round(-1000 * DESCENT / self.oversize), round(1000 * (1 - DESCENT) / self.oversize)
+    def descriptor_entries(self) -> str:
+        low, high = (round(1000 * share / self.oversize) for share in (-DESCENT, 1 - DESCENT))
+        return (
+            f"/Type /FontDescriptor /FontName /Inkless /Flags 4 /FontBBox [0 {low} 1000 {high}] "
+            f"/Ascent {high} /Descent {low} /CapHeight {high} /ItalicAngle 0 /StemV 80"
+        )
 
-    def widths(self) -> str:
-        step = round(1000 / STEPS / self.oversize)
-        return f"[1 [{' '.join(str(steps * step) for _, steps in self._codes)}]]"
+    def glyph_entries(self) -> str:
+        """Widths are given in runs, since a font's dictionary is not compressed."""
+        step, runs = round(1000 / STEPS / self.oversize), []
+        for steps, codes in groupby(self._codes.items(), lambda item: item[0][1]):
+            numbers = [code for _, code in codes]
+            runs.append(f"{numbers[0]} {numbers[-1]} {steps * step}")
+        return (
+            "/Type /Font /Subtype /CIDFontType2 /BaseFont /Inkless "
+            "/CIDSystemInfo << /Registry (Adobe) /Ordering (Identity) /Supplement 0 >> "
+            f"/W [{' '.join(runs)}]"
+        )
 
     def glyph_map(self) -> bytes:
         glyphs = [0, *(min(steps, _GLYPHS - 1) for _, steps in self._codes)]
         return struct.pack(f">{len(glyphs)}H", *glyphs)
 
     def unicode_map(self) -> bytes:
+        # As ranges, which deflate to half the size. One may not cross a multiple of 256.
+        rows: dict[int, list[str]] = {}
+        for (character, _), code in self._codes.items():
+            rows.setdefault(code // 256, []).append(f"<{character.encode('utf-16-be').hex()}>")
         entries = [
-            f"<{code:04X}> <{character.encode('utf-16-be').hex()}>"
-            for (character, _), code in self._codes.items()
+            f"<{(first := max(1, 256 * row)):04X}> <{first + len(own) - 1:04X}> [{''.join(own)}]"
+            for row, own in rows.items()
         ]
         groups = (entries[at : at + _CMAP_GROUP] for at in range(0, len(entries), _CMAP_GROUP))
         lines = [
@@ -54,7 +73,7 @@ class Codes:
             "/CIDSystemInfo << /Registry (Adobe) /Ordering (UCS) /Supplement 0 >> def",
             "/CMapName /Adobe-Identity-UCS def /CMapType 2 def",
             "1 begincodespacerange <0000> <FFFF> endcodespacerange",
-            *("\n".join([f"{len(group)} beginbfchar", *group, "endbfchar"]) for group in groups),
+            *("\n".join([f"{len(group)} beginbfrange", *group, "endbfrange"]) for group in groups),
             "endcmap CMapName currentdict /CMap defineresource pop end end",
         ]
         return "\n".join(lines).encode()

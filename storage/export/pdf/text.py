@@ -90,7 +90,7 @@ def skew(page: ReadPage) -> float:
     return math.atan(slope) if left > _TOLERATED_DRIFT_EM else 0.0
 
 
-def oversize(page: ReadPage) -> float:
+def _oversize(page: ReadPage) -> float:
     """How much larger than the type its nominal size must be for the page's line spacing."""
     runs = [_run(page, line, 0) for line in _lines(page)]
     pitches = [
@@ -109,11 +109,24 @@ class _Piece(NamedTuple):
     cells: list[tuple[str, int]]
 
 
-def text_operators(page: ReadPage, turn: float, codes: Codes) -> Iterator[str]:
-    """The text for a page whose image is turned back by `turn`, about the origin."""
+def text_layer(page: ReadPage, turn: float) -> tuple[list[str], Codes]:
+    """The operators and the font for a page that is turned back by `turn`, about the origin."""
+    oversize = _oversize(page)
+    pieces = list(_pieces(page, turn, oversize))
+    codes = Codes(oversize, (cell for _, cells in pieces for cell in cells))
+    return [
+        f"{' '.join(f'{number:.3f}' for number in matrix)} Tm "
+        f"<{''.join(codes.code(*cell) for cell in cells)}> Tj"
+        for matrix, cells in pieces
+    ], codes
+
+
+def _pieces(
+    page: ReadPage, turn: float, oversize: float
+) -> Iterator[tuple[tuple[float, ...], list[tuple[str, int]]]]:
     lines, level = _lines(page), math.inf
     usual = median([line.em for line in lines for _ in line.glyphs] or [1])
-    for run in _parted([_run(page, line, turn) for line in lines], usual, codes.oversize):
+    for run in _parted([_run(page, line, turn) for line in lines], usual, oversize):
         line = run.line
         size = max(usual if 1 / _SAME_SIZE < line.em / usual < _SAME_SIZE else line.em, 1)
         pieces = [_Piece(run.starts[0], _widths(run, size / STEPS))]
@@ -121,9 +134,7 @@ def text_operators(page: ReadPage, turn: float, codes: Codes) -> Iterator[str]:
             pieces = _staggered(pieces[0], size, level)
             level = pieces[-1].start
         for piece in pieces:
-            shown = "".join(codes.code(*cell) for cell in piece.cells)
-            matrix = _matrix(run, piece.start, size, size * codes.oversize)
-            yield f"{' '.join(f'{number:.3f}' for number in matrix)} Tm <{shown}> Tj"
+            yield _matrix(run, piece.start, size, size * oversize), piece.cells
 
 
 def _parted(runs: list[_Run], em: float, oversize: float) -> list[_Run]:

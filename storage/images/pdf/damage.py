@@ -37,7 +37,9 @@ _UNKNOWN_LENGTH = 0xFFFFFFFF
 def check_image(image: Stream) -> None:
     """Raise ImageError if the data cannot fill the image."""
     names = [str(name) for name in _listed(image.get("/Filter"))]
-    filters = list(zip(names, chain(_listed(image.get("/DecodeParms")), repeat(None)), strict=False))
+    filters = list(
+        zip(names, chain(_listed(image.get("/DecodeParms")), repeat(None)), strict=False)
+    )
     codec = _CODECS.get(names[-1]) if names else None
     data = image.read_raw_bytes()
     try:
@@ -48,7 +50,9 @@ def check_image(image: Stream) -> None:
         elif codec == "CCITT":
             whole = _is_whole_fax(data, size_of(image), filters[-1][1])
         else:
-            whole = {"JPEG": _is_whole_jpeg, "JBIG2": _is_whole_jbig2}.get(codec, _is_whole_jpx)(data)
+            whole = {"JPEG": _is_whole_jpeg, "JBIG2": _is_whole_jbig2}.get(codec, _is_whole_jpx)(
+                data
+            )
     except pikepdf.PdfError:
         whole = False
     if not whole:
@@ -56,7 +60,7 @@ def check_image(image: Stream) -> None:
 
 
 def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Array) else [] if value is None else [value]  # type: ignore[call-overload]
+    return list(value) if isinstance(value, Array) else [] if value is None else [value]
 
 
 def _inflated(data: bytes, most: int) -> Iterator[bytes]:
@@ -77,7 +81,9 @@ def _unwrapped(data: bytes, name: str, options: Any) -> bytes:
     with pikepdf.new() as scratch:
         stream = Stream(scratch, data, Filter=Name(name))
         if isinstance(options, Dictionary):
-            stream.DecodeParms = Dictionary({k: v for k, v in options.items() if type(v) is int})
+            stream.DecodeParms = Dictionary(
+                {k: v for k, v in options.items() if isinstance(v, int)}
+            )
         return stream.read_bytes(pikepdf.StreamDecodeLevel.specialized)
 
 

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cached_property
-from typing import IO, Any
+from typing import IO, Any, BinaryIO, cast
 
 import numpy as np
 import pikepdf
@@ -15,14 +15,15 @@ import pypdfium2.raw as raw
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
-from mojiflow.storage.errors import ImageError
+from mojiflow.storage.errors import ImageError, printable
 from mojiflow.storage.images.pdf import passwords
 from mojiflow.storage.images.pdf.content import Placed, placed_images, shown_annotations
 from mojiflow.storage.images.pdf.damage import check_image
 from mojiflow.storage.images.pdf.resolution import POINTS_AN_INCH, drawn_size
+from mojiflow.storage.images.pdf.typed import typed_text
 from mojiflow.storage.images.pixels import Encoded
 from mojiflow.storage.images.seals import cell_px, lift_seals
-from mojiflow.storage.records import Grey
+from mojiflow.storage.records import Grey, TypedText
 
 _ONE_THREAD = threading.RLock()
 """pdfium must not be entered twice, even for different documents."""
@@ -62,7 +63,9 @@ class PdfPages:
         self._stream.seek(0)
         try:
             pdf = pikepdf.open(
-                self._stream, password=self.password, access_mode=pikepdf.AccessMode.stream
+                cast(BinaryIO, self._stream),
+                password=self.password,
+                access_mode=pikepdf.AccessMode.stream,
             )
         except (pikepdf.PdfError, pikepdf.PasswordError) as error:
             raise ImageError(_DAMAGED) from error
@@ -111,6 +114,15 @@ class PdfPages:
     def dpi(self, index: int) -> float | None:
         with self.page(index) as page:
             return self._size(index, page)[0] / page.get_width() * POINTS_AN_INCH
+
+    def label(self, index: int) -> str | None:
+        with _ONE_THREAD:
+            return printable(self._pdf.get_page_label(index)) or None
+
+    def typed(self, index: int, size: tuple[int, int]) -> TypedText | None:
+        """The text that the page shows, if any, as if it were drawn in `size` pixels."""
+        with self.page(index) as page:
+            return typed_text(page, lambda: draw(page, size, colour=False))
 
     @contextmanager
     def page(self, index: int) -> Iterator[Any]:

@@ -105,7 +105,7 @@ def test_a_blank_page_is_done_and_has_no_spans(tmp_path):
     found = contents(job.path)
     (page,) = found.pop("pages")
     assert (page["status"], page["text"], page["confidence"]) == ("done", "", None)
-    assert [name for name, rows in found.items() if rows] == ["provenance"]
+    assert [name for name, rows in found.items() if rows] == ["provenance", "origins"]
 
 
 def test_a_failure_at_any_write_loses_nothing(tmp_path, monkeypatch):

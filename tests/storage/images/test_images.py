@@ -205,11 +205,11 @@ def test_a_truncated_book_never_loses_pages_silently(file, options):
     ("data", "cause"),
     [
         (b"", "the file is empty"),
-        (b"GIF89a", "not a PNG, JPEG, TIFF"),
+        (b"P5 1 1 255 ", "not a PNG, JPEG, TIFF"),
         (encoded("PNG")[:-30], "truncated"),
         (encoded("JPEG")[:-10], "truncated"),
     ],
-    ids=["empty", "gif", "png", "jpeg"],
+    ids=["empty", "pgm", "png", "jpeg"],
 )
 def test_a_bad_file_is_one_page_that_names_its_cause(file, data, cause):
     file.write_bytes(data)

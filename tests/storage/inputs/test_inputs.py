@@ -197,7 +197,12 @@ def test_a_tar_and_a_comic_book_are_folders(run, scans, tmp_path, fake):
     names = {"表/1.png": "1.png", "../2.png": "same.png", "3.png": "link.png", "本.tif": "本.tif"}
     make_tar(tmp_path / "a.tar", scans, names, "cp932")
     job = run([tmp_path / "a.tar", make_zip(tmp_path / "b.CBZ", {"1.png": 9})])
-    assert sources(job) == ["a.tar/%2E%2E/2.png", *["a.tar/本.tif"] * 3, "a.tar/表/1.png", "b.CBZ/1.png"]
+    assert sources(job) == [
+        "a.tar/%2E%2E/2.png",
+        *["a.tar/本.tif"] * 3,
+        "a.tar/表/1.png",
+        "b.CBZ/1.png",
+    ]
     assert [seed for seed, _ in fake()] == [1, 6, 7, 8, 1, 9]
 
 

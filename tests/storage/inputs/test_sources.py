@@ -68,7 +68,7 @@ def test_a_file_given_by_name_is_judged_by_its_content(tmp_path):
 
 @pytest.mark.parametrize(
     ("given", "message"),
-    [("missing", "missing: no such file"), (".", "or BMP file in"), ("", "empty")],
+    [("missing", "missing: no such file"), (".", "or HEIC file in"), ("", "empty")],
 )
 def test_inputs_without_images_are_a_wrong_call(tmp_path, monkeypatch, given, message):
     monkeypatch.chdir(tmp_path)

@@ -43,13 +43,13 @@ def shown(pdf, tmp_path):
 def stamp(pdf, scan, flags=4):
     """Its appearance is in other units than the page, and is fitted to its rectangle."""
     look = pdf.make_stream(
-        b"50 0 0 50 10 10 cm /Scan Do",
+        b"64 0 0 64 8 8 cm /Scan Do",
         Subtype=Name.Form,
-        BBox=[10, 10, 60, 60],
+        BBox=[8, 8, 72, 72],
         Resources=Dictionary(XObject=Dictionary(Scan=scan)),
     )
-    own = Dictionary(Subtype=Name.Stamp, Rect=[0, 0, 9.6, 12], F=flags, AP=Dictionary(N=look))
-    add_page(pdf, (9.6, 12), "").Annots = [pdf.make_indirect(own)]
+    own = Dictionary(Subtype=Name.Stamp, Rect=[0, 0, 10, 12.5], F=flags, AP=Dictionary(N=look))
+    add_page(pdf, (10, 12.5), "").Annots = [pdf.make_indirect(own)]
 
 
 def test_a_scan_placed_as_a_stamp_comes_back_pixel_for_pixel(pdf, shown):
@@ -112,8 +112,11 @@ def jbig2(pixels):
     )
 
 
-def faxed(k, **options):
-    return {"Filter": Name.CCITTFaxDecode, "DecodeParms": Dictionary(K=k, Columns=80, **options)}
+def faxed(k, aligned=False):
+    return {
+        "Filter": Name.CCITTFaxDecode,
+        "DecodeParms": {"/K": k, "/Columns": 80, "/EncodedByteAlign": aligned},
+    }
 
 
 CODED = {
@@ -123,8 +126,8 @@ CODED = {
     "JPEG 2000": (SCAN, encoded(SCAN, "JPEG2000", tile_size=(64, 64)), {"Filter": Name.JPXDecode}),
     "group 4": (~INK, fax(INK), faxed(-1)),
     "group 3": (~INK, fax(INK, "group3"), faxed(0)),
-    "group 3, mixed and filled": (~INK, fax(INK, "group3", 5), faxed(4, EncodedByteAlign=True)),
-    "rows of whole bytes": (~INK, fax(INK, "tiff_ccitt"), faxed(0, EncodedByteAlign=True)),
+    "group 3, mixed and filled": (~INK, fax(INK, "group3", 5), faxed(4)),
+    "rows of whole bytes": (~INK, fax(INK, "tiff_ccitt"), faxed(0, aligned=True)),
     "JBIG2": (~INK, jbig2(~INK), {"Filter": Name.JBIG2Decode}),
 }
 WRAPPERS = {

@@ -1,0 +1,52 @@
+"""A IIIF manifest as a document, whose pages are the job's copies of its images."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from typing import IO
+
+from PIL import Image
+
+from mojiflow.storage.images.pixels import Encoded, Pages
+from mojiflow.storage.inputs.opening import open_whole
+from mojiflow.storage.records import Grey
+from mojiflow.storage.web.copies import Copies
+from mojiflow.storage.web.manifests import Canvas
+
+
+class CanvasPages:
+    def __init__(
+        self, canvases: Sequence[Canvas], copies: Copies, decoder: Callable[[IO[bytes]], Pages]
+    ) -> None:
+        self._canvases, self._copies, self._decoder = canvases, copies, decoder
+        self._held: tuple[int, Pages] | None = None
+        self._stack = ExitStack()
+
+    def __len__(self) -> int:
+        return len(self._canvases)
+
+    def close(self) -> None:
+        self._held = None
+        self._stack.close()
+
+    def grey(self, index: int) -> Grey:
+        return self._image(index).grey(0)
+
+    def picture(self, index: int) -> Image.Image:
+        return self._image(index).picture(0)
+
+    def encoded(self, index: int) -> Encoded | None:
+        return self._image(index).encoded(0)
+
+    def dpi(self, index: int) -> float | None:
+        """An image server scales a scan and keeps its header, or writes 72 into it."""
+        return None
+
+    def label(self, index: int) -> str | None:
+        return self._canvases[index].label
+
+    def _image(self, index: int) -> Pages:
+        if self._held is None or self._held[0] != index:
+            self.close()
+            stream = self._stack.enter_context(open_whole(self._copies.file(self._canvases[index])))
+            self._held = index, self._stack.enter_context(closing(self._decoder(stream)))
+        return self._held[1]
