@@ -4,6 +4,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from PIL import Image, ImageChops, ImageDraw
@@ -34,9 +37,21 @@ def make_scans(scans: Path) -> None:
     blank.save(scans / "book.tif", save_all=True, append_images=[page])
 
 
+def check_web(folder: Path) -> None:
+    """A blank page, since only its way here is in question."""
+    Image.new("L", (64, 64), 255).save(blank := folder / "blank.png")
+    handler = partial(SimpleHTTPRequestHandler, directory=folder)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/{blank.name}"
+        assert mojiflow.run(url, folder / "web", workers=0).status().done == 1
+        server.shutdown()
+
+
 def check(folder: Path) -> None:
     scans, path, out = folder / "scans", folder / "job", folder / "out"
     make_scans(scans)
+    check_web(folder)
     text = command("read", scans / "page.png")
     command("run", scans, "-o", path, "--workers", 2)
     job = mojiflow.open_job(path)
