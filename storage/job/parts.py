@@ -140,7 +140,7 @@ class TableFile:
         self._sink = pa.BufferOutputStream()
         self._writer = pq.ParquetWriter(self._sink, SCHEMAS[table], compression="zstd")
         self._pieces: list[pa.Table] = []
-        self._rows = 0
+        self._rows, self._empty = 0, SCHEMAS[table].empty_table()
 
     def add(self, rows: pa.Table) -> None:
         if rows.num_rows:
@@ -151,12 +151,15 @@ class TableFile:
 
     def finish(self) -> bytes:
         self._flush()
+        if self._empty is not None:  # Arrow 18 cannot read a file that has no row group.
+            self._writer.write_table(self._empty)
         self._writer.close()
         return bytes(self._sink.getvalue())
 
     def _flush(self) -> None:
         if self._pieces:
             self._writer.write_table(pa.concat_tables(self._pieces).combine_chunks())
+            self._empty = None
         self._pieces, self._rows = [], 0
 
 

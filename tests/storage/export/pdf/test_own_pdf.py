@@ -61,7 +61,7 @@ def book(tmp_path_factory):
     pdf, sheets = pikepdf.new(), [replace(own, rotation=lying) for own, _, lying in PLACINGS]
     for sheet, (_, turn, _) in zip(sheets, PLACINGS, strict=True):
         page = add_scan(pdf, scan_of(pdf, sheet, turn), before="Q 1 0 0 1 20 30 cm q")
-        width, height = map(float, page.MediaBox[2:])
+        width, height = map(float, list(page.MediaBox)[2:])
         page.MediaBox, page.CropBox = [0, 0, 999, 999], [20, 30, 20 + width, 30 + height]
         page.Rotate = turn
     grey = np.full((8, 8), 200, np.uint8)
