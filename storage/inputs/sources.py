@@ -251,6 +251,8 @@ def is_manifest_file(file: Location) -> bool:
 def _why_not(path: str) -> str:
     if path.lower().endswith(PACKED_TAR_SUFFIXES):
         return "a compressed tar archive; decompress it first"
+    if path.lower().endswith(".json"):
+        return "only a IIIF manifest that is plain JSON, and is given by name, is read"
     return _NOT_AN_IMAGE
 
 
