@@ -139,6 +139,7 @@ def exports(scratch: Path) -> None:
         document = Document(book.name, str(book), pages, book.stat().st_size, 0)
         _make(scratch / str(pages), model, [document])
         for name in EXPORT_FORMATS:
+            (scratch / "out").mkdir()
             cost = _cost("export", scratch / str(pages), "--format", name, "-o", scratch / "out")
             size = sum(file.stat().st_size for file in (scratch / "out").rglob("*.*"))
             print(f"{pages} pages, {name}: {cost}, {size / pages / 1000:.0f} kB a page")

@@ -19,10 +19,10 @@ from zarr.storage import MemoryStore
 from mojiflow.storage.fs.files import StoredFile
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.inputs.inventory import PageRef
-from mojiflow.storage.job.commits import PageEntry, PageKey, Part
+from mojiflow.storage.job.commits import PageEntry, Part
 from mojiflow.storage.job.folder import FEATURES
 from mojiflow.storage.job.schemas import SCHEMAS
-from mojiflow.storage.job.stored import PartReader
+from mojiflow.storage.job.stored import PartReader, part_rows
 from mojiflow.storage.job.tables import Rows, failed_page_rows, provenance_rows
 from mojiflow.storage.job.versions import store, store_aside
 
@@ -30,6 +30,8 @@ _CHUNK_ROWS = 2048
 """About a page and a half, so that one glyph's features are had without reading a whole part."""
 _GROUP_ROWS = 100_000
 """About the row group that DuckDB itself writes. As spans, that is some sixty pages, or 20 MB."""
+_SMALL_BYTES = 2_000_000
+"""Such a file decodes to about one row group, and is copied faster whole than page by page."""
 
 Excerpt = tuple[Part, Sequence[PageEntry]]
 """Some pages of a part."""
@@ -84,13 +86,8 @@ def copy_pages(root: Location, excerpts: Sequence[Excerpt]) -> Part:
     first = excerpts[0][0]
     name = _fresh_name(min(int(part.name.partition("-")[0]) for part, _ in excerpts))
 
-    def each_page(*, unadapted: bool = False) -> Iterator[tuple[PartReader, PageKey]]:
-        for part, pages in excerpts:
-            reader = PartReader(root, part, unadapted=unadapted)
-            yield from ((reader, page.key) for page in pages)
-
     def copied(table: str, *, unadapted: bool = False) -> bytes:
-        return parquet(table, (r.rows(table, key) for r, key in each_page(unadapted=unadapted)))
+        return parquet(table, (x for own in excerpts for x in _rows(root, own, table, unadapted)))
 
     tables = {table: store(root, f"{table}/{name}.parquet", copied(table)) for table in SCHEMAS}
     unadapted = None
@@ -98,7 +95,10 @@ def copy_pages(root: Location, excerpts: Sequence[Excerpt]) -> Part:
         unadapted = store_aside(root, tables["lattices"].path, copied("lattices", unadapted=True))
     features = []
     if any(part.features for part, _ in excerpts):
-        features = _write_features(root, name, (r.features(key) for r, key in each_page()))
+        readers = ((PartReader(root, part), pages) for part, pages in excerpts)
+        features = _write_features(
+            root, name, (r.features(p.key) for r, own in readers for p in own)
+        )
     seconds: dict[str, float] = {}
     for part, pages in excerpts:
         for stage, spent in part.seconds.items():
@@ -118,6 +118,16 @@ def copy_pages(root: Location, excerpts: Sequence[Excerpt]) -> Part:
         seconds=seconds,
         unadapted_lattices=unadapted,
     )
+
+
+def _rows(root: Location, excerpt: Excerpt, table: str, unadapted: bool) -> Iterator[pa.Table]:
+    part, pages = excerpt
+    small = table in part.tables and part.tables[table].size < _SMALL_BYTES
+    if small and pages == part.pages and not unadapted:
+        yield part_rows(root, part, table)
+    else:
+        reader = PartReader(root, part, unadapted=unadapted)
+        yield from (reader.rows(table, page.key) for page in pages)
 
 
 def without_pages(
