@@ -82,13 +82,15 @@ def _table(table: Table) -> str:
 
 def _pieces(pages: Iterable[ReadPage]) -> Iterator[_Piece]:
     """A paragraph that breaks off at the end of its page is held back for the next."""
-    held = None
+    held, number = None, 0
     for page in pages:
         pieces = _page_pieces(with_structure(page))
+        next_page, number = page.page == number + 1, page.page
+        first = pieces[0] if pieces and next_page else None
         last = pieces[-1] if pieces else None
         body = [line for line in page.lines if line.text and line.role == "body"]
         unfinished = isinstance(last, _Paragraph) and last.is_body and breaks_off(page, body)
-        if held and pieces and isinstance(first := pieces[0], _Paragraph) and _may_follow(first):
+        if held and isinstance(first, _Paragraph) and _may_follow(first):
             first.lines[:0] = held.lines
         elif held:
             yield held

@@ -1,5 +1,7 @@
 """Markdown, as it is written and as GitHub's parser reads it."""
 
+from dataclasses import replace
+
 import cmarkgfm
 import pytest
 from hypothesis import example, given, settings
@@ -28,7 +30,9 @@ def page(*texts, stored=True, role="body", cells=()):
 
 
 def written(*pages):
-    return b"".join(markdown(pages)).decode()
+    """None stands for a page that was not asked for."""
+    numbered = [replace(own, page=n) for n, own in enumerate(pages, 1) if own]
+    return b"".join(markdown(numbered)).decode()
 
 
 def parsed(*pages):
@@ -106,6 +110,7 @@ def test_a_paragraph_runs_on_to_the_next_page_only_if_it_breaks_off():
     assert paragraphs(FULL, page("・図")) == 2
     assert paragraphs(FULL, page("図", role="heading")) == 2
     assert paragraphs(FULL, page(), page("図。")) == 2
+    assert paragraphs(FULL, None, page("図。")) == 2
 
 
 _TOKENS = [*"\\`*_[]()<>|~$&#+-=!.:; 1aあ", "amp;", "http://a.jp", "www.a.jp", "---", "a@b.jp"]
