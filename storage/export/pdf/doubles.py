@@ -1,7 +1,7 @@
 """Leave out of a page's text what the PDF already has as text, so that nothing is copied twice."""
 
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
@@ -16,13 +16,11 @@ _WHOLE_LINE = 0.8
 """The rest of a line that is so far typed is only cut otherwise."""
 
 
-def without_doubles(
-    page: ReadPage, typed: TypedText | None, fields: Sequence[Sequence[float]]
-) -> ReadPage:
+def without_doubles(page: ReadPage, typed: TypedText | None, fields: np.ndarray) -> ReadPage:
     """`fields` are the boxes of the annotations that hold their own text."""
     glyphs = [glyph for line in page.lines for glyph in line.glyphs]
     boxes = np.array([glyph.box for glyph in glyphs]).reshape(-1, 4)
-    doubled = _holds(np.array(fields).reshape(-1, 4), boxes).any(axis=0)
+    doubled = _holds(fields, boxes).any(axis=0)
     if typed is not None and glyphs:
         doubled |= _typed(glyphs, boxes, typed)
     flags = iter(np.atleast_1d(doubled).tolist())

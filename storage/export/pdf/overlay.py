@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pikepdf
-from pikepdf import Array, Dictionary, Matrix, Name, Rectangle, Stream
+from pikepdf import Array, Dictionary, Matrix, Name, Stream
 
 from mojiflow.storage.errors import MojiflowError, cause_of
 from mojiflow.storage.export.pdf.doubles import without_doubles
@@ -17,7 +18,7 @@ from mojiflow.storage.export.pdf.hidden import without_hidden_text
 from mojiflow.storage.export.pdf.text import text_layer
 from mojiflow.storage.images.pdf.content import dictionary, resources_of, shown_annotations
 from mojiflow.storage.images.pdf.pages import PdfPages
-from mojiflow.storage.images.pdf.typed import to_page
+from mojiflow.storage.images.pdf.typed import in_pixels, to_page
 from mojiflow.storage.job.readings import ReadPage
 
 _FONT = "/MojiflowText"
@@ -69,19 +70,18 @@ def _add_layers(pdf: pikepdf.Pdf, source: PdfPages, pages: Iterable[ReadPage]) -
 
 def _add_layer(pdf: pikepdf.Pdf, sheet: pikepdf.Page, source: PdfPages, page: ReadPage) -> None:
     size = page.width, page.height
+    fields: list[Any] = [own.Rect for own in shown_annotations(sheet) if _holds_text(own)]
+    corners = np.array([list(map(float, own)) for own in fields])
     with source.page(page.page - 1) as drawn:
+        boxes = in_pixels(corners, drawn, size[::-1])
         from_pixels = Matrix(1 / size[0], 0, 0, 1 / size[1], 0, 0) @ Matrix(*to_page(drawn))
-    written: list[Any] = [own.Rect for own in shown_annotations(sheet) if _holds_text(own)]
-    rectangles: list[Rectangle] = list(map(Rectangle, written))
-    fields = [from_pixels.inverse().transform(own) for own in rectangles]
-    boxes = [(box.llx, box.lly, box.urx, box.ury) for box in fields]
     page = without_doubles(page, source.typed(page.page - 1, size), boxes)
 
     contents: Any = sheet.obj.get("/Contents")
     streams = list(contents) if isinstance(contents, Array) else [contents] * (contents is not None)
     if (cleaned := without_hidden_text(sheet)) is not None:
         streams = [_deflated(pdf, cleaned)]
-    text, codes = text_layer(page, 0)
+    text, codes = text_layer(page, 0, sideways=page.rotation % 180 != 0)
     if text:
         frame = " ".join(f"{number:.6f}" for number in (_unturning(page) @ from_pixels).shorthand)
         layer = "\n".join([f"\nQ q {frame} cm BT 3 Tr {_FONT} 1 Tf", *text, "ET Q"])
@@ -103,11 +103,14 @@ def _holds_text(annotation: Dictionary) -> bool:
 
 
 def _unturning(page: ReadPage) -> Matrix:
-    """From the pixels of the upright page to those of the page as it was drawn."""
+    """From the pixels of the upright page to those of the page as it was drawn.
+
+    Built step by step, since `Matrix.inverse` of pikepdf 9 misplaces the origin.
+    """
     matrix, width, height = Matrix(), page.width, page.height
     for _ in range(page.rotation // 90):
-        matrix, width, height = matrix @ Matrix(0, 1, -1, 0, height, 0), height, width
-    return matrix.inverse()
+        matrix, width, height = Matrix(0, -1, 1, 0, 0, height) @ matrix, height, width
+    return matrix
 
 
 def _deflated(pdf: pikepdf.Pdf, data: bytes, **entries: Any) -> Stream:

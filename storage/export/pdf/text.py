@@ -109,10 +109,13 @@ class _Piece(NamedTuple):
     cells: list[tuple[str, int]]
 
 
-def text_layer(page: ReadPage, turn: float) -> tuple[list[str], Codes]:
-    """The operators and the font for a page that is turned back by `turn`, about the origin."""
+def text_layer(page: ReadPage, turn: float, *, sideways: bool = False) -> tuple[list[str], Codes]:
+    """The operators and the font for a page that is turned back by `turn`, about the origin.
+
+    A page that viewers show `sideways` has its rows standing and its columns lying.
+    """
     oversize = _oversize(page)
-    pieces = list(_pieces(page, turn, oversize))
+    pieces = list(_pieces(page, turn, oversize, sideways))
     codes = Codes(oversize, (cell for _, cells in pieces for cell in cells))
     return [
         f"{' '.join(f'{number:.3f}' for number in matrix)} Tm "
@@ -122,7 +125,7 @@ def text_layer(page: ReadPage, turn: float) -> tuple[list[str], Codes]:
 
 
 def _pieces(
-    page: ReadPage, turn: float, oversize: float
+    page: ReadPage, turn: float, oversize: float, sideways: bool
 ) -> Iterator[tuple[tuple[float, ...], list[tuple[str, int]]]]:
     lines, level = _lines(page), math.inf
     usual = median([line.em for line in lines for _ in line.glyphs] or [1])
@@ -130,7 +133,7 @@ def _pieces(
         line = run.line
         size = max(usual if 1 / _SAME_SIZE < line.em / usual < _SAME_SIZE else line.em, 1)
         pieces = [_Piece(run.starts[0], _widths(run, size / STEPS))]
-        if line.direction == "vertical":
+        if (line.direction == "vertical") != sideways:
             pieces = _staggered(pieces[0], size, level)
             level = pieces[-1].start
         for piece in pieces:

@@ -49,7 +49,7 @@ def typed_text(page: Any, draw: Callable[[], Grey]) -> TypedText | None:
     for own in objects:
         raw.FPDFPageObj_SetIsActive(own, False)
     ink = cv2.absdiff(grey, draw()) > _INK_CONTRAST
-    boxes = _in_pixels(np.array(corners), page, grey.shape)
+    boxes = in_pixels(np.array(corners), page, grey.shape)
     shown = [n for n, box in enumerate(boxes) if _inked(ink, box)]
     if not shown:
         return None
@@ -115,7 +115,8 @@ def _as_written(text: str) -> str:
     )
 
 
-def _in_pixels(corners: np.ndarray, page: Any, shape: tuple[int, ...]) -> np.ndarray:
+def in_pixels(corners: np.ndarray, page: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Boxes in the page's own units, as boxes in an image of it of this shape."""
     a, b, c, d, e, f = to_page(page)
     points = (corners.reshape(-1, 2, 2) - (e, f)) @ np.linalg.inv([[a, b], [c, d]]) * shape[::-1]
     boxes = np.hstack([np.floor(points.min(axis=1)), np.ceil(points.max(axis=1))])

@@ -96,7 +96,7 @@ def test_all_formats_agree_on_text_roles_and_order(out, name, source, sheet):
 
 def test_a_book_has_a_file_a_page_where_the_format_demands_it(out):
     assert sorted(contents(out / "book.tif")) == [
-        f"000{page}.{name}.xml" for page in (1, 3, 4) for name in ("alto", "page")
+        f"000{page}.{end}" for page in (1, 3, 4) for end in ("alto.xml", "iiif.json", "page.xml")
     ]
     pages = html.parse(out / "book.tif.hocr").getroot().find_class("ocr_page")
     assert [properties(page)["ppageno"] for page in pages] == ["0", "1", "2", "3"]

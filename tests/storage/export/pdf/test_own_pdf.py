@@ -52,7 +52,11 @@ def looks(file):
         return document.page(1)
 
 
-PLACINGS = [(STORY, 0, 0), (STORY, 90, 0), (STORY, 0, 90), (TABLE, 180, 0), (TABLE, 270, 0)]
+PLACINGS = [
+    *((STORY, *turns) for turns in ((0, 0), (90, 0), (0, 90), (0, 180), (0, 270))),
+    *((TABLE, *turns) for turns in ((180, 0), (270, 0), (0, 90), (0, 270))),
+]
+"""A sheet, the page's /Rotate, and the turn that the page still needs as it is shown."""
 
 
 @pytest.fixture(scope="module")
@@ -106,10 +110,12 @@ def test_pdfium_copies_the_lines_in_order(book):
 @needs_programs
 def test_qpdf_finds_no_fault_and_pdftotext_copies_the_lines(book):
     subprocess.run(["qpdf", "--check", book], check=True, capture_output=True)
-    for number, (sheet, *_) in enumerate(PLACINGS, 1):
+    for number, (sheet, _, lying) in enumerate(PLACINGS, 1):
         assert pdftotext(book, number, "-raw").split() == printed(sheet)
         body = [line.text for line in sheet.lines if line.text and line.role == "body"]
-        assert [line for line in pdftotext(book, number).splitlines() if line in body] == body
+        # Without -raw it finds its own order, and may miss that of rows on a sideways page.
+        order = sorted if lying and sheet is TABLE else list
+        assert order(x for x in pdftotext(book, number).splitlines() if x in body) == order(body)
 
 
 @pytest.mark.parametrize("index", range(len(PLACINGS)))
@@ -118,7 +124,7 @@ def test_the_ink_lies_under_the_text(book, index):
         page = pdf[index]
         page.set_rotation(0)
         pixels, layer = page.render(scale=4, grayscale=True).to_numpy(), page.get_textpage()
-        first, count = layer.search("祖母は言" if index < 3 else "保存する").get_next()
+        first, count = layer.search("祖母は言" if index < 5 else "保存する").get_next()
         for left, bottom, right, top in map(layer.get_charbox, range(first, first + count)):
             x, y = round(2 * (left + right) - 80), len(pixels) - round(2 * (bottom + top) - 120)
             assert pixels[y - 5 : y + 5, x - 5 : x + 5].max() < 50
