@@ -48,10 +48,14 @@ def with_structure(page: ReadPage) -> ReadPage:
     )
 
 
+def ends_sentence(text: str) -> bool:
+    return bool(_ENDED.search(text))
+
+
 def breaks_off(page: ReadPage, lines: Sequence[ReadLine]) -> bool:
     """Whether the last of these lines fills its measure, in the middle of a sentence."""
     beside = _beside(page, lines, len(lines) - 1)
-    return bool(beside) and _is_full(page, lines[-1], beside) and not _ENDED.search(lines[-1].text)
+    return bool(beside) and _is_full(page, lines[-1], beside) and not ends_sentence(lines[-1].text)
 
 
 def _carries_on(page: ReadPage, lines: Sequence[ReadLine], at: int) -> bool:
@@ -63,7 +67,7 @@ def _carries_on(page: ReadPage, lines: Sequence[ReadLine], at: int) -> bool:
     margin = min((start for start, _ in _beside(page, lines, at)), default=0)
     indented = _extent(page, line)[0] > margin + _INDENT_EM * line.em
     full = _is_full(page, last, _beside(page, lines, at - 1))
-    return full and not (indented and _ENDED.search(last.text))
+    return full and not (indented and ends_sentence(last.text))
 
 
 def _is_full(page: ReadPage, line: ReadLine, beside: Sequence[_Extent]) -> bool:

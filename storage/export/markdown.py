@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import median
 
-from mojiflow.storage.export.inference import breaks_off, with_structure
+from mojiflow.storage.export.inference import breaks_off, ends_sentence, with_structure
 from mojiflow.storage.export.lists import list_item
 from mojiflow.storage.export.structure import Table, regions_of
 from mojiflow.storage.job.readings import ReadLine, ReadPage
@@ -122,4 +123,17 @@ def _page_pieces(page: ReadPage) -> list[_Piece]:
             level = 1 + sum(region.lines[0].em < size * body_em for size in _HEADING_SIZES)
             begun[region.paragraph] = _Paragraph(region.lines, level * (region.role == "heading"))
             pieces.append(begun[region.paragraph])
-    return pieces
+    return [own for piece in pieces for own in _parted(piece)]
+
+
+def _parted(piece: _Piece) -> Iterator[_Piece]:
+    """A list's item that follows a full line is easily stored as more of the same paragraph."""
+    if not (isinstance(piece, _Paragraph) and piece.is_body):
+        yield piece
+        return
+    start = 0
+    for at, (last, line) in enumerate(pairwise(piece.lines), 1):
+        if ends_sentence(last.text) and list_item(line.text):
+            yield _Paragraph(piece.lines[start:at], 0)
+            start = at
+    yield _Paragraph(piece.lines[start:], 0)

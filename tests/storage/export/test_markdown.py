@@ -76,6 +76,10 @@ def test_lists():
     )
 
 
+def test_an_item_is_parted_from_its_paragraph_only_after_a_sentence():
+    assert written(page("以下。/（1）米は/（2）と同じ")) == "以下。\n\n- （1）米は（2）と同じ\n"
+
+
 def test_a_reader_cannot_renumber_a_list():
     tree = parsed(page("1. 水", "3. 油", "4. 酢"))
     assert [(own.tag, own.get("start"), own.text_content().strip()) for own in tree] == [
