@@ -24,6 +24,16 @@ class TrueLine:
     """Points along the middle of the line, from the start of its ink to the end."""
     glyphs: np.ndarray
     """The middle of each character of the text that is no space."""
+    light: bool = False
+    """Whether it is light on a dark ground."""
+    printed: int = -1
+    """Pieces of one printed line share this number, and those of one paragraph the next."""
+    paragraph: int = -1
+    cell: tuple[int, int, int, int, int] | None = None
+    """Its table, row and column, and the rows and columns that the cell spans."""
+
+    def scaled(self, by: float) -> "TrueLine":
+        return replace(self, em=self.em * by, centre=self.centre * by, glyphs=self.glyphs * by)
 
 
 @dataclass(frozen=True)
