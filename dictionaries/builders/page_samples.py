@@ -1,9 +1,11 @@
 """Training batches for the line detector, cropped from synthetic pages."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -14,6 +16,8 @@ from mojiflow.dictionaries.synth.compose import Plan, compose
 from mojiflow.dictionaries.synth.leaf import Copy, TrueLine
 from mojiflow.dictionaries.synth.lines import latin_run
 from mojiflow.dictionaries.synth.page import Capture, Page, photograph
+from mojiflow.dictionaries.synth.web.browser import Sheet
+from mojiflow.dictionaries.synth.web.spoil import spoil
 from mojiflow.dictionaries.vision import maps
 
 FONT_PX = 24
@@ -22,6 +26,8 @@ _POOL_PAGES = 60
 _CROPS_A_PAGE = 8
 # Targets are drawn this much finer than the maps, then averaged, to place edges within a pixel.
 _FINENESS = 2
+# The share of the pages that a browser laid out. The others show old type and worn books.
+_BROWSER_SHARE = 0.62
 
 
 def _random_copy(source: LineSource) -> Copy:
@@ -35,10 +41,30 @@ def _random_copy(source: LineSource) -> Copy:
     return Copy(text)
 
 
+def _random_em(rng: np.random.Generator) -> float:
+    return maps.WORKING_EM_PX * float(np.exp(np.clip(rng.normal(0, 0.2), -0.5, 0.55)))
+
+
+def _in_pieces(line: TrueLine) -> Iterator[TrueLine]:
+    """The synthesiser's line, parted at its wide spaces as the browser's lines are."""
+    steps = np.hypot(*np.diff(line.glyphs, axis=0).T)
+    if len(steps) < 2 or line.role != "body":
+        yield line
+        return
+    cuts = np.flatnonzero(steps > max(np.median(steps), line.em) + 0.75 * line.em) + 1
+    length = np.hypot(*(line.centre[-1] - line.centre[0]))
+    along = (line.glyphs - line.centre[0]) @ (line.centre[-1] - line.centre[0]) / length
+    for first, stop in pairwise([0, *cuts, len(along)]):
+        start = along[first] - 0.42 * line.em if first else 0
+        end = along[stop - 1] + 0.42 * line.em if stop < len(along) else length
+        at, known = np.linspace(start, end, 9), np.linspace(0, length, len(line.centre))
+        yield replace(line, centre=np.stack([np.interp(at, known, c) for c in line.centre.T], 1))
+
+
 def random_page(source: LineSource) -> tuple[Page, float]:
     """A page or spread at about the detector's scale, and its body's em."""
     rng = source.rng
-    em = maps.WORKING_EM_PX * float(np.exp(np.clip(rng.normal(0, 0.2), -0.5, 0.55)))
+    em = _random_em(rng)
     plan, capture, copy = Plan.random(rng), Capture.random(rng), _random_copy(source)
     spread = rng.random() < 0.35
     if spread:
@@ -82,6 +108,8 @@ def page_targets(page: Page) -> np.ndarray:
         body = fixed(_band(line, 0.9, -0.1))
         cv2.fillPoly(fine[maps.VERTICAL], body, 255 * int(run[1] > run[0]), shift=4)
         cv2.fillPoly(fine[maps.LOG_EM], body, float(size), shift=4)
+        cv2.fillPoly(fine[maps.LIGHT], body, 255 * line.light, shift=4)
+        cv2.fillPoly(fine[maps.HEADING], body, 255 * (line.role == "heading"), shift=4)
     for channel, paths, breadth in ((maps.RULE, page.rules, 3), (maps.FOLD, page.folds, 8)):
         for path in paths:
             cv2.polylines(fine[channel], fixed(path), False, 255, breadth, shift=4)
@@ -91,14 +119,22 @@ def page_targets(page: Page) -> np.ndarray:
     return np.stack([cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in fine])
 
 
-def page_batches(source: LineSource, size: int) -> Iterator[Batch]:
+def _any_page(source: LineSource, sheets: Sequence[Path]) -> Page:
+    rng = source.rng
+    if rng.random() < _BROWSER_SHARE:
+        return spoil(Sheet.load(sheets[rng.integers(len(sheets))]), _random_em(rng), rng)
+    page = random_page(source)[0]
+    return replace(page, lines=[piece for line in page.lines for piece in _in_pieces(line)])
+
+
+def page_batches(source: LineSource, sheets: Sequence[Path], size: int) -> Iterator[Batch]:
     rng = source.rng
     pool: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_POOL_PAGES)
     side = _CROP_PX // maps.STRIDE_PX
     while True:
         for _ in range(max(1, size // _CROPS_A_PAGE) if pool else size):
-            page = random_page(source)[0]
-            for _ in range(rng.integers(1, 4) * (rng.random() < 0.15)):
+            page = _any_page(source, sheets)
+            for _ in range(rng.integers(1, 4) * (rng.random() < 0.1)):
                 page = page.turned()
             padding = ((0, 0), (0, side), (0, side))
             targets = page_targets(page)

@@ -1,5 +1,6 @@
 """What each network learns from, for how long, and how it is shipped."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,21 +12,25 @@ from torch.nn import functional
 
 from mojiflow.dictionaries.builders import networks, page_samples, training
 from mojiflow.dictionaries.builders.samples import Batch, LineSource, cell_batches, strip_batches
+from mojiflow.dictionaries.builders.warm_start import start_from
 from mojiflow.dictionaries.characters.charset import Charset
 from mojiflow.dictionaries.synth.foundry import Font, Foundry
 from mojiflow.dictionaries.synth.lines import SETTING_EM_PX
+from mojiflow.dictionaries.synth.web.browser import print_pages
 from mojiflow.dictionaries.vision import maps
 
 
 @dataclass(frozen=True)
 class Recipe:
     network: Callable[[Charset], nn.Module]
-    batches: Callable[[LineSource], Iterator[Batch]]
+    batches: Callable[[LineSource, Sequence[Path]], Iterator[Batch]]
+    """The paths are those of the pages that the browser laid out."""
     loss: training.Loss
     steps: int
     font_px: int
     outputs: tuple[str, ...]
     free_axes: tuple[int, ...]
+    sheets: int = 0
 
 
 def _cutter_loss(scores: Tensor, targets: Tensor) -> Tensor:
@@ -38,7 +43,7 @@ def _detector_loss(scores: Tensor, targets: Tensor) -> Tensor:
     targets = targets.float() / 255
     known = targets[:, maps.MAP_COUNT]
     errors = functional.binary_cross_entropy_with_logits(
-        scores[:, : maps.LOG_EM], targets[:, : maps.LOG_EM], reduction="none"
+        scores, targets[:, : maps.MAP_COUNT], reduction="none"
     )
     # Around small type the bands are thin and close, so every pixel of them counts for more.
     small = (targets[:, maps.LOG_EM] > 0.05) & (targets[:, maps.LOG_EM] < 0.44)
@@ -46,22 +51,25 @@ def _detector_loss(scores: Tensor, targets: Tensor) -> Tensor:
     # For lines, ruby, rules, figures and folds. The rarer and thinner weigh more.
     marks = errors[:, : maps.VERTICAL].mean(dim=(0, 2, 3)) @ torch.tensor([4, 6, 3, 0.5, 1])
     size = (scores[:, maps.LOG_EM] - (targets[:, maps.LOG_EM] * 255 - 128) / 64).abs()
-    return marks + ((0.3 * errors[:, maps.VERTICAL] + size) * known).sum() / (known.sum() + 1)
+    kinds = 0.3 * errors[:, maps.VERTICAL] + 0.2 * errors[:, maps.LIGHT]
+    kinds += 0.1 * errors[:, maps.HEADING]
+    return marks + ((kinds + size) * known).sum() / (known.sum() + 1)
 
 
 RECIPES = {
     "detector": Recipe(
         network=lambda _: networks.Detector(),
-        batches=lambda source: page_samples.page_batches(source, 8),
+        batches=lambda source, sheets: page_samples.page_batches(source, sheets, 8),
         loss=_detector_loss,
         steps=13_800,
         font_px=page_samples.FONT_PX,
         outputs=("maps",),
         free_axes=(0, 2, 3),
+        sheets=2000,
     ),
     "cnn": Recipe(
         network=lambda charset: networks.Classifier(len(charset.shapes)),
-        batches=lambda source: cell_batches(source, 256),
+        batches=lambda source, _: cell_batches(source, 256),
         loss=functional.cross_entropy,
         steps=13_200,
         font_px=SETTING_EM_PX,
@@ -70,7 +78,7 @@ RECIPES = {
     ),
     "cutter": Recipe(
         network=lambda _: networks.Cutter(),
-        batches=lambda source: strip_batches(source, 16),
+        batches=lambda source, _: strip_batches(source, 16),
         loss=_cutter_loss,
         steps=3_200,
         font_px=SETTING_EM_PX,
@@ -90,17 +98,23 @@ def build_network(
     checkpoint: Path,
     seed: int,
     effort: float,
+    start: Path | None = None,
 ) -> None:
     foundry = Foundry(fonts, recipe.font_px)
+    count = math.ceil(recipe.sheets * min(1, 4 * effort))
+    sheets = print_pages(checkpoint.parent / "pages", fonts, text, count, seed, drawn=True)
 
     def batches_from(step: int) -> Iterator[Batch]:
         return recipe.batches(
-            LineSource(charset, foundry, text, np.random.default_rng([seed, step]))
+            LineSource(charset, foundry, text, np.random.default_rng([seed, step])), sheets
         )
 
     torch.manual_seed(seed)
     steps = max(1, round(recipe.steps * effort))
-    network = training.train(recipe.network(charset), batches_from, recipe.loss, steps, checkpoint)
+    network = recipe.network(charset)
+    if start and not checkpoint.exists():
+        start_from(network, start, batches_from(steps))
+    network = training.train(network, batches_from, recipe.loss, steps, checkpoint)
     training.export(
         network,
         batches_from(steps),

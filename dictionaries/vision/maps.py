@@ -11,9 +11,10 @@ WORKING_EM_PX = 14
 STRIDE_PX = 2
 SIZE_MULTIPLE_PX = 16
 
-LINE, RUBY, RULE, FIGURE, FOLD, VERTICAL, LOG_EM = range(7)
-"""The maps. All are logits, but the last: the logarithm of the type's size in working ems."""
-MAP_COUNT = 7
+LINE, RUBY, RULE, FIGURE, FOLD, VERTICAL, LOG_EM, LIGHT, HEADING = range(9)
+"""The maps. All are logits but LOG_EM, the logarithm of the type's size in working ems. Those from
+VERTICAL on mean something only within a line. LIGHT is light type on a dark ground."""
+MAP_COUNT = 9
 
 BAND_EM = 0.42
 """A line is marked by a band of this breadth along its middle, so that neighbours never touch."""

@@ -123,7 +123,9 @@ def open_press(fonts: Sequence[Font]) -> Iterator[Press]:
             "ascent-override: 88%; descent-override: 12%; line-gap-override: 0% }"
             for number, font in enumerate(usable)
         ]
-        css = "\n".join([files(__package__).joinpath("page.css").read_text("utf-8"), *faces, *pictures])
+        css = "\n".join(
+            [files(__package__).joinpath("page.css").read_text("utf-8"), *faces, *pictures]
+        )
         shown = "".join(f'<p class="picture{n}">.</p>' for n in range(len(pictures)))
         start = f'<!DOCTYPE html><html lang="ja"><meta charset="utf-8"><style>{css}</style>{shown}'
         (folder / "start.html").write_text(start, "utf-8")

@@ -191,7 +191,9 @@ def _in_columns(make: Callable[[Design, int], str], widths: tuple[float, float])
         measure, depth = room.sides(d.vertical)
         count = max(1, round(measure / d.between(*widths)))
         inner, style = blocks.columns(d.within(measure), count)
-        html = make(inner, int(count * depth / d.pitch * d.rng.choice([1, 1, d.between(0.3, 1)])) + 1)
+        html = make(
+            inner, int(count * depth / d.pitch * d.rng.choice([1, 1, d.between(0.3, 1)])) + 1
+        )
         return title + room.holding(html, d.vertical, style + "column-fill:auto")
 
     return family
@@ -248,7 +250,8 @@ def _minutes(d: Design, room: Room) -> str:
     agenda, room = room.start(9, 1.5, True) if d.vertical else room.top(9, 1.5)
     inner, style = blocks.columns(d.within(room.sides(d.vertical)[0]), 2)
     speeches = "".join(
-        prose.paragraph(inner).replace(">", f"><b>○{d.writer.noun(4)}君</b>　", 1) for _ in range(30)
+        prose.paragraph(inner).replace(">", f"><b>○{d.writer.noun(4)}君</b>　", 1)
+        for _ in range(30)
     )
     head = agenda.holding(blocks.box(d.within(agenda.sides(d.vertical)[0])), d.vertical)
     return head + room.holding(speeches, d.vertical, style + "column-fill:auto")
@@ -353,7 +356,9 @@ def make_page(
     body = Room(margin, margin, width, width * d.between(*kind.aspect))
     before, after = _furniture(d, body, margin) if family != "slip" else ("", "")
     frame = body.inset(-d.between(0.2, 0.4)).holding("", style=f"border:{d.pen()}", kind="ground")
-    styles = ("old", "old", "mincho") if old else ("gothic",) * (1 + 3 * d.colourful) + ("mincho",) * 2
+    styles = (
+        ("old", "old", "mincho") if old else ("gothic",) * (1 + 3 * d.colourful) + ("mincho",) * 2
+    )
     style = d.font(*styles, *["hand"] * d.chance(0.1)) + f"line-height:{pitch};"
     style += "text-align:justify;" * d.chance(0.7) + "font-feature-settings:'palt';" * d.chance(0.1)
     style += f"letter-spacing:{d.between(0, 0.35)}em;" * d.chance(0.12)

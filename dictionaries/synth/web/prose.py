@@ -30,7 +30,9 @@ def _inline(d: Design, plain: str) -> str:
         elif d.chance(0.012):
             html = span(html, d.rng.choice(_ACCENTS))
         elif d.chance(0.004) and not d.vertical:
-            html += f"<sup>{d.rng.choice(['{})', '*{}', '注{}']).format(d.rng.randint(1, 30))}</sup>"
+            html += (
+                f"<sup>{d.rng.choice(['{})', '*{}', '注{}']).format(d.rng.randint(1, 30))}</sup>"
+            )
         elif d.chance(0.012 if d.old else 0.0008):
             note = (d.writer.prose(20) * 2)[: d.rng.randint(4, 16)]
             half = -(-len(note) // 2)
