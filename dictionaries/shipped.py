@@ -12,6 +12,8 @@ MODEL_FILES = {
     "cnn": "cnn.onnx",
     "cutter": "cutter.onnx",
     "detector": "detector.onnx",
+    "links": "links.onnx",
+    "order": "order.onnx",
     "def": "def.npz",
     "bunsetsu": "bunsetsu.npz",
     "lookalikes": "lookalikes.npz",

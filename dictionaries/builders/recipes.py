@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -114,7 +115,9 @@ def build_network(
     network = recipe.network(charset)
     if start and not checkpoint.exists():
         start_from(network, start, batches_from(steps))
-    network = training.train(network, batches_from, recipe.loss, steps, checkpoint)
+    network = training.train(
+        network, batches_from, partial(training.on_planes, recipe.loss), steps, checkpoint
+    )
     training.export(
         network,
         batches_from(steps),

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import onnx
@@ -18,6 +19,7 @@ from mojiflow.dictionaries.builders.samples import Batch
 from mojiflow.dictionaries.shipped import MODEL_VERSION
 
 Loss = Callable[[Tensor, Tensor], Tensor]
+T = TypeVar("T")
 
 _RATE = 2e-3
 _WARM_UP_STEPS = 100
@@ -33,10 +35,18 @@ def _as_matrix(weight: Tensor) -> Tensor:
     return weight.permute(0, 2, 3, 1).flatten(1) if weight.ndim == 4 else weight
 
 
+def on_planes(loss_of: Loss, network: nn.Module, batch: Batch) -> Tensor:
+    """The loss of a network that looks at images."""
+    # Without the processor's own bfloat16, its emulation is slower than float32.
+    with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
+        scores = network(torch.from_numpy(batch[0]))[0]
+    return loss_of(scores.float(), torch.from_numpy(batch[1]))
+
+
 def train(
     network: nn.Module,
-    batches_from: Callable[[int], Iterator[Batch]],
-    loss_of: Loss,
+    batches_from: Callable[[int], Iterator[T]],
+    loss_of: Callable[[nn.Module, T], Tensor],
     steps: int,
     checkpoint: Path,
 ) -> nn.Module:
@@ -61,16 +71,10 @@ def train(
         done, *states = torch.load(checkpoint)
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
-    # Without the processor's own bfloat16, its emulation is slower than float32.
-    fast = torch.cpu._is_avx512_bf16_supported()
     losses = []
-    for step, (inputs, targets) in zip(
-        range(done + 1, steps + 1), batches_from(done), strict=False
-    ):
+    for step, batch in zip(range(done + 1, steps + 1), batches_from(done), strict=False):
         rate = _RATE * min(1, step / _WARM_UP_STEPS, (steps + 1 - step) / (steps * _COOLING_SHARE))
-        with torch.autocast("cpu", torch.bfloat16, enabled=fast):
-            scores = network(torch.from_numpy(inputs))[0]
-        loss = loss_of(scores.float(), torch.from_numpy(targets))
+        loss = loss_of(network, batch)
         network.zero_grad()
         loss.backward()
         for matrix, weight in zip(matrices, inner, strict=True):
