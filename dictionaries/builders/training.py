@@ -22,6 +22,7 @@ Loss = Callable[[Tensor, Tensor], Tensor]
 T = TypeVar("T")
 
 _RATE = 2e-3
+_MOMENTUM = 0.95
 _WARM_UP_STEPS = 100
 _COOLING_SHARE = 0.45
 _CHECKPOINT_STEPS = 250
@@ -33,6 +34,31 @@ logger = logging.getLogger(__name__)
 def _as_matrix(weight: Tensor) -> Tensor:
     """A view of a channels-last kernel with one row a filter."""
     return weight.permute(0, 2, 3, 1).flatten(1) if weight.ndim == 4 else weight
+
+
+class _Muon(torch.optim.Optimizer):
+    """Steps along the momentum with its singular values made about equal.
+
+    Torch's own works in bfloat16, which takes a second a step on processors that emulate it.
+    """
+
+    def __init__(self, matrices: list[Tensor]) -> None:
+        super().__init__(matrices, {"lr": _RATE})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        group = self.param_groups[0]
+        for matrix in (m for m in group["params"] if m.grad is not None):
+            momentum = self.state[matrix].setdefault("momentum_buffer", torch.zeros_like(matrix))
+            step = matrix.grad.lerp(momentum.lerp_(matrix.grad, 1 - _MOMENTUM), _MOMENTUM)
+            tall = len(step) > step.shape[1]
+            step = (step.T if tall else step) / step.norm().clamp(min=1e-7)
+            for _ in range(5):
+                gram = step @ step.T
+                step = 3.4445 * step + (2.0315 * gram @ gram - 4.775 * gram) @ step
+            # Scaled to the size of Adam's steps, so that one rate serves both.
+            size = 0.2 * group["lr"] * max(matrix.shape) ** 0.5
+            matrix.mul_(1 - 0.05 * group["lr"]).sub_(step.T if tall else step, alpha=size)
 
 
 def on_planes(loss_of: Loss, network: nn.Module, batch: Batch) -> Tensor:
@@ -61,7 +87,7 @@ def train(
     others = [p for p in network.parameters() if all(p is not q for q in inner)]
     matrices = [_as_matrix(p.detach()) for p in inner]
     optimisers = [
-        torch.optim.Muon(matrices, _RATE, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
+        _Muon(matrices),
         torch.optim.AdamW(others, _RATE, betas=(0.9, 0.99), weight_decay=0.02, fused=True),
     ]
     mean = copy.deepcopy(network).eval()
