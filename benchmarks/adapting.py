@@ -160,8 +160,9 @@ def _fitting_rows(font: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarra
     for page in pages:
         layout = stages.extract_lines(page.image, settings)
         lattice, features = stages.classify(layout, stages.segment(layout), settings)
-        glyphs = stages.correct(layout.lines, lattice, settings).glyphs
-        stored.append(StoredPage("", 1, layout.lines, lattice, features, glyphs))
+        own = stages.arrange(layout, lattice, features, settings)
+        glyphs = stages.correct(own.lines, own.lattice, settings).glyphs
+        stored.append(StoredPage("", 1, own.lines, own.lattice, own.features, glyphs))
     found = prototypes.form_prototypes(prototypes.gather(stored))
     assert found
     for page, own in zip(pages, stored, strict=True):

@@ -31,7 +31,8 @@ _PAGES = 4
 
 
 def _text(layout: stages.Layout, lattice: Lattice, settings: Settings) -> str:
-    lines = stages.correct(layout.lines, lattice, settings).lines
+    arranged = stages.arrange(layout, lattice, np.zeros((len(lattice.line), 0), np.int8), settings)
+    lines = stages.correct(arranged.lines, arranged.lattice, settings).lines
     return "\n".join(line.text for line in lines if line.line.role != "ruby")
 
 

@@ -33,8 +33,9 @@ class Sample:
 def sample_of(image: Grey, truth: str, classifier: str) -> Sample:
     settings = Settings(classifier=classifier)
     layout = stages.extract_lines(image, settings)
-    lattice, _ = stages.classify(layout, stages.segment(layout), settings)
-    return Sample(layout.lines, lattice, truth, settings)
+    lattice, features = stages.classify(layout, stages.segment(layout), settings)
+    arranged = stages.arrange(layout, lattice, features, settings)
+    return Sample(arranged.lines, arranged.lattice, truth, settings)
 
 
 def printed_samples(

@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mojiflow.pipeline import stages
+from mojiflow.storage.images.pixels import dark_on_light
 from mojiflow.storage.records import Arrangement, Grey, Lattice, Settings, Transcript
 from mojiflow.storage.text import transcript_text
 
@@ -10,6 +14,7 @@ from mojiflow.storage.text import transcript_text
 @dataclass(frozen=True)
 class Read:
     layout: stages.Layout
+    classified: tuple[Lattice, NDArray[np.int8]]
     arrangement: Arrangement
     transcript: Transcript
 
@@ -25,7 +30,8 @@ class Read:
 
 def read(page: Grey, settings: Settings | None = None) -> Read:
     settings = settings or Settings()
-    layout = stages.extract_lines(page, settings)
+    layout = stages.extract_lines(dark_on_light(page), settings)
     lattice, features = stages.classify(layout, stages.segment(layout), settings)
     arranged = stages.arrange(layout, lattice, features, settings)
-    return Read(layout, arranged, stages.correct(arranged.lines, arranged.lattice, settings))
+    transcript = stages.correct(arranged.lines, arranged.lattice, settings)
+    return Read(layout, (lattice, features), arranged, transcript)

@@ -36,6 +36,8 @@ MODELS = (
     "cnn",
     "cutter",
     "detector",
+    "links",
+    "order",
     "lookalikes",
 )
 

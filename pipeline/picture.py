@@ -10,7 +10,10 @@ from PIL import Image, ImageDraw, ImageFont
 
 from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
 from mojiflow.pipeline import stages
-from mojiflow.storage.records import Grey, Lattice, Settings, Transcript
+from mojiflow.pipeline.layout.arrange.leaf import PrintedLine
+from mojiflow.pipeline.layout.arrange.numbering import placings
+from mojiflow.storage.images.pixels import dark_on_light
+from mojiflow.storage.records import Cell, Grey, Lattice, Settings, Transcript
 
 _ROLE_COLOURS = {
     "body": "#1f5fbf",
@@ -21,7 +24,7 @@ _ROLE_COLOURS = {
     "ruby": "#2a9d3f",
     "table_cell": "#009ca6",
 }
-_NO_TEXT, _BLOCK, _UNUSED_CUT = "#999999", "#f2c200", "#e63946"
+_NO_TEXT, _BLOCK, _CELL, _UNUSED_CUT = "#999999", "#f2c200", "#00d0a0", "#e63946"
 _PAGE_PX = 1800
 _CANDIDATES_SHOWN, _TEXT_PX = 3, 17
 _ROW_PX = CELL_PX + _CANDIDATES_SHOWN * _TEXT_PX + 12
@@ -47,17 +50,17 @@ def _font() -> tuple[ImageFont.FreeTypeFont | ImageFont.ImageFont, bool]:
     return ImageFont.load_default(10), False
 
 
-def _draw_layout(page: Grey, layout: stages.Layout, transcript: Transcript) -> Image.Image:
-    upright = Image.fromarray(np.rot90(page, -layout.rotation // 90))
+def _draw_layout(page: Grey, rotation: int, lines: list[PrintedLine], transcript: Transcript) -> Image.Image:
+    upright = Image.fromarray(np.rot90(page, -rotation // 90))
     scale = _PAGE_PX / max(upright.size)
     size = max(1, round(upright.width * scale)), max(1, round(upright.height * scale))
     picture = upright.resize(size, Image.Resampling.LANCZOS).convert("RGB")
     draw = ImageDraw.Draw(picture)
-    outlines = [track.outline() * scale for track in layout.tracks]
-    for block in {line.block for line in layout.lines}:
-        points = np.concatenate(
-            [o for o, line in zip(outlines, layout.lines, strict=True) if line.block == block]
-        )
+    sides = [[np.split(piece.outline() * scale, 2) for piece in line.pieces] for line in lines]
+    outlines = [np.concatenate([own[k] for k in (0, 1) for own in pieces]) for pieces in sides]
+    blocks = [read.line.block for read in transcript.lines]
+    for block in {read.line.block for read in transcript.lines if read.line.role != "table_cell"}:
+        points = np.concatenate([o for o, own in zip(outlines, blocks, strict=True) if own == block])
         draw.rectangle(
             [*(points.min(axis=0) - 4), *(points.max(axis=0) + 4)], outline=_BLOCK, width=2
         )
@@ -78,13 +81,34 @@ def _draw_layout(page: Grey, layout: stages.Layout, transcript: Transcript) -> I
     return picture
 
 
-def _draw_strips(layout: stages.Layout, lattice: Lattice, transcript: Transcript) -> Image.Image:
+def _draw_cells(picture: Image.Image, cells: list[Cell], shape: tuple[int, ...], rotation: int) -> None:
+    scale, draw = _PAGE_PX / max(shape), ImageDraw.Draw(picture)
+    for cell in cells:
+        (x0, y0, x1, y1), (height, width) = cell.box, shape
+        for _ in range(rotation // 90):
+            x0, y0, x1, y1, width, height = height - y1, x0, height - y0, x1, height, width
+        draw.rectangle([at * scale for at in (x0, y0, x1, y1)], outline=_CELL, width=2)
+
+
+def _joined_strip(line: PrintedLine, strips: list[Grey]) -> Grey:
+    """The strips of a line's pieces, each where the lattice has it."""
+    whole = np.zeros((CELL_PX, 0), np.uint8)
+    for piece, (scale, shift) in zip(line.pieces, placings(line), strict=True):
+        start, end = (max(0, round(at * EM_PX)) for at in np.add(piece.extent, (-0.1, 0.1)))
+        own = Image.fromarray(strips[piece.number][:, start:end])
+        own = own.resize((max(1, round(own.width * scale)), CELL_PX))
+        at = max(0, round(start * scale + shift * EM_PX))
+        whole = np.hstack([np.pad(whole, ((0, 0), (0, at)))[:, :at], own])
+    return whole
+
+
+def _draw_strips(strips: list[Grey], lattice: Lattice, transcript: Transcript) -> Image.Image:
     """Each line laid flat. Under each chosen span: its reading, then the other candidates."""
     font, japanese = _font()
-    width = _LABEL_PX + max((strip.shape[1] for strip in layout.strips), default=0)
-    picture = Image.new("RGB", (width, _ROW_PX * len(layout.strips)), "white")
+    width = _LABEL_PX + max((strip.shape[1] for strip in strips), default=0)
+    picture = Image.new("RGB", (width, _ROW_PX * len(strips)), "white")
     draw = ImageDraw.Draw(picture)
-    for number, (strip, read) in enumerate(zip(layout.strips, transcript.lines, strict=True)):
+    for number, (strip, read) in enumerate(zip(strips, transcript.lines, strict=True)):
         flat = strip[::-1] if read.line.direction == "vertical" else strip
         picture.paste(Image.fromarray(255 - flat), (_LABEL_PX, number * _ROW_PX))
         draw.text(
@@ -111,10 +135,14 @@ def _draw_strips(layout: stages.Layout, lattice: Lattice, transcript: Transcript
 
 def draw_page(page: Grey, settings: Settings) -> Image.Image:
     """The upright page with its blocks and numbered lines, and each line's cuts beside it."""
-    layout = stages.extract_lines(page, settings)
-    lattice, _ = stages.classify(layout, stages.segment(layout), settings)
-    transcript = stages.correct(layout.lines, lattice, settings)
-    left, right = _draw_layout(page, layout, transcript), _draw_strips(layout, lattice, transcript)
+    layout = stages.extract_lines(dark_on_light(page), settings)
+    lattice, features = stages.classify(layout, stages.segment(layout), settings)
+    layout, numbering, arranged = stages.number_lines(layout, lattice, features, settings)
+    transcript = stages.correct(arranged.lines, arranged.lattice, settings)
+    left = _draw_layout(page, layout.rotation, numbering.printed, transcript)
+    _draw_cells(left, arranged.cells, page.shape, layout.rotation)
+    strips = [_joined_strip(line, layout.strips) for line in numbering.printed]
+    right = _draw_strips(strips, arranged.lattice, transcript)
     picture = Image.new("RGB", (left.width + right.width, max(left.height, right.height)), "white")
     picture.paste(left)
     picture.paste(right, (left.width, 0))

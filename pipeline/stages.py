@@ -1,6 +1,7 @@
-"""The four stages of reading a page, as plain functions."""
+"""The five stages of reading a page, as plain functions."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -9,27 +10,41 @@ from numpy.typing import NDArray
 from mojiflow.dictionaries.shipped import digest, model_path
 from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.pipeline.correction.correct import language_digests, transcribe
+from mojiflow.pipeline.layout.arrange.numbering import Numbering
+from mojiflow.pipeline.layout.arrange.page import arrange_page
+from mojiflow.pipeline.layout.arrange.pieces import read_pieces
+from mojiflow.pipeline.layout.arrange.sideways import find_sideways, turned
 from mojiflow.pipeline.layout.bands import force_direction
 from mojiflow.pipeline.layout.detect import detect
 from mojiflow.pipeline.layout.legibility import drop_scraps, find_rotation
-from mojiflow.pipeline.layout.structure import arrange as arrange_tracks
+from mojiflow.pipeline.layout.marks import Marks, find_marks
+from mojiflow.pipeline.layout.spread import split_spread
 from mojiflow.pipeline.layout.trace import mostly_vertical, trace
 from mojiflow.pipeline.layout.track import Track, cut_strip, source_boxes
 from mojiflow.pipeline.recognition.classify import classify_spans
 from mojiflow.pipeline.recognition.segment import Spans, segment_strips
-from mojiflow.storage.records import Arrangement, Grey, Lattice, Line, Settings, Transcript
+from mojiflow.storage.records import Arrangement, Box, Grey, Lattice, Line, Settings, Transcript
+
+# Raised by a release whose code finds or arranges lines differently under the same models.
+_LAYOUT_VERSION = 2
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A page's lines in reading order, with all that later stages need of its image."""
+    """A page's pieces of lines, in no order, with all that later stages need of its image."""
 
-    lines: list[Line]
     tracks: list[Track]
     strips: list[Grey]
+    sides: list[int]
+    """For each track, 1 on the page of a spread that is read second."""
+    marks: Marks
     rotation: int
     """The clockwise turn, in degrees, that made the page upright."""
     upright_shape: tuple[int, ...]
+
+    def source_box(self, points: np.ndarray) -> Box:
+        x0, y0, x1, y1 = source_boxes(points[None], self.upright_shape, self.rotation)[0].tolist()
+        return x0, y0, x1, y1
 
 
 def extract_lines(page: Grey, settings: Settings) -> Layout:
@@ -48,21 +63,11 @@ def extract_lines(page: Grey, settings: Settings) -> Layout:
     if tracks and forced not in (None, mostly_vertical(tracks)):
         detection = force_direction(detection, bool(forced))
         tracks = trace(detection)
-    arranged = arrange_tracks(drop_scraps(page, tracks, detection), detection, page.shape)
-    numbers = {line.track: number for number, line in enumerate(arranged)}
-    lines = [
-        Line(
-            box=tuple(source_boxes(line.track.outline()[None], page.shape, rotation)[0].tolist()),
-            direction="vertical" if line.track.vertical else "horizontal",
-            role=line.role,
-            em=line.track.em,
-            block=line.block,
-            side=line.side,
-            base=numbers[line.base] if line.base else None,
-        )
-        for line in arranged
-    ]
-    return Layout(lines, list(numbers), [cut_strip(page, t) for t in numbers], rotation, page.shape)
+    pages = split_spread(drop_scraps(page, tracks, detection), detection, page.shape)
+    tracks = [track for own in pages for track in own]
+    sides = [side for side, own in enumerate(pages) for _ in own]
+    strips = [cut_strip(page, track) for track in tracks]
+    return Layout(tracks, strips, sides, find_marks(detection), rotation, page.shape)
 
 
 def segment(layout: Layout) -> Spans:
@@ -91,10 +96,27 @@ def classify(layout: Layout, spans: Spans, settings: Settings) -> tuple[Lattice,
     return lattice, features
 
 
+def number_lines(
+    layout: Layout, lattice: Lattice, features: NDArray[np.int8], settings: Settings
+) -> tuple[Layout, Numbering, Arrangement]:
+    """`arrange`, with what `debug` draws. Lines that turn out to lie sideways are read again."""
+    pieces = read_pieces(layout.tracks, lattice)
+    if settings.direction == "auto" and (turns := find_sideways(layout.tracks, layout.strips, pieces)):
+        tracks, strips = list(layout.tracks), list(layout.strips)
+        for number, turn in turns.items():
+            tracks[number], strips[number] = turned(tracks[number], strips[number], turn)
+        layout = replace(layout, tracks=tracks, strips=strips)
+        lattice, features = classify(layout, segment(layout), settings)
+        pieces = read_pieces(tracks, lattice)
+    outline = arrange_page(layout.tracks, layout.sides, pieces, layout.marks)
+    numbering = Numbering(outline, layout.source_box)
+    return layout, numbering, numbering.arrangement(lattice, features)
+
+
 def arrange(
     layout: Layout, lattice: Lattice, features: NDArray[np.int8], settings: Settings
 ) -> Arrangement:
-    return Arrangement(layout.lines, [], lattice, features)
+    return number_lines(layout, lattice, features, settings)[2]
 
 
 def correct(lines: list[Line], lattice: Lattice, settings: Settings) -> Transcript:
@@ -103,5 +125,9 @@ def correct(lines: list[Line], lattice: Lattice, settings: Settings) -> Transcri
 
 def model_digests(settings: Settings) -> dict[str, str]:
     """The SHA-256 of each model that these settings use."""
-    names = ["detector", "cutter", "charset", settings.classifier]
-    return {name: digest(model_path(name)) for name in names} | language_digests(settings)
+    names = ["detector", "cutter", "charset", "links", "order", settings.classifier]
+    digests = {name: digest(model_path(name)) for name in names}
+    # The order draws on the n-gram, whichever language corrects the text.
+    method = f"{_LAYOUT_VERSION} {digest(model_path('ngram'))}"
+    digests["layout"] = hashlib.sha256(method.encode()).hexdigest()
+    return digests | language_digests(settings)

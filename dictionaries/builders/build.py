@@ -17,8 +17,10 @@ from mojiflow.dictionaries.shipped import MODEL_FILES
 
 logger = logging.getLogger(__name__)
 
-_NEED_FONTS = frozenset({"def", "cnn", "cutter", "detector", "lookalikes"})
-_NEED_TEXT = frozenset({"charset", "ngram", "bunsetsu", "cnn", "cutter", "detector"})
+_RELATERS = frozenset({"links", "order"})
+_NETWORKS = _RELATERS | {"cnn", "cutter", "detector"}
+_NEED_FONTS = _NETWORKS | {"def", "lookalikes"}
+_NEED_TEXT = _NETWORKS | {"charset", "ngram", "bunsetsu"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Order:
     seed: int = 0
     effort: float = 1.0
     work: Path | None = None
+    start: Path | None = None
+    """A detector to go on from."""
 
     @cached_property
     def charset(self) -> Charset:
@@ -67,12 +71,16 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
 
         build_templates(order.charset, fonts, path, seed=order.seed, effort=order.effort)
         return
+    from mojiflow.dictionaries.builders.order_networks import build_relater
     from mojiflow.dictionaries.builders.recipes import RECIPES, build_network
 
     work = order.work or path.parent
     work.mkdir(parents=True, exist_ok=True)
     text = sample_text(order.text, np.random.default_rng(order.seed))
     checkpoint = work / f"{name}-seed{order.seed}-{len(order.charset.shapes)}classes.pt"
+    if name in _RELATERS:
+        build_relater(name, fonts, text, path, checkpoint=checkpoint, seed=order.seed, effort=order.effort)
+        return
     build_network(
         RECIPES[name],
         order.charset,
@@ -82,6 +90,7 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
         checkpoint=checkpoint,
         seed=order.seed,
         effort=order.effort,
+        start=order.start if name == "detector" else None,
     )
 
 

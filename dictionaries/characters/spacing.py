@@ -7,6 +7,7 @@ from mojiflow.dictionaries.characters import scripts
 OPENERS = "「『（〔［｛〈《【〝“‘([{"
 CLOSERS = "」』）〕］｝〉》】〟”’)]}"
 STOPS = "、。，．,."
+LEADER_DOTS = "…‥・·."
 _CENTRED = "・：；！:;!|"
 
 

@@ -109,12 +109,15 @@ class Scene:
         """Whether these texts run vertically. A lone character has little say."""
         return bool(self._weights[members] @ np.where(self.vertical[members], 1, -1) > 0)
 
-    def in_order(self, members: list[int], vertical: bool) -> list[int]:
+    def in_rows(self, members: list[int], vertical: bool) -> list[list[int]]:
         """Pieces line by line, and along each line."""
         boxes, ems = oriented(self.boxes[members], vertical), self.ems[members]
         middles = (boxes[:, 1] + boxes[:, 3]) / 2
         lines = group_by_gaps(middles - 0.22 * ems, middles + 0.22 * ems)
-        return [members[i] for i in np.lexsort((boxes[:, 0], lines))]
+        rows: list[list[int]] = [[] for _ in range(lines.max() + 1)]
+        for i in np.argsort(boxes[:, 0], kind="stable").tolist():
+            rows[lines[i]].append(members[i])
+        return rows
 
     def of_blocks(self, blocks: list[list[list[int]]], roles: np.ndarray) -> "Scene":
         """`blocks` are lists of lines, each a list of pieces; `roles` are the pieces'."""

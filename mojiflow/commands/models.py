@@ -12,7 +12,7 @@ from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.fs.files import local_path, put
 from mojiflow.storage.inputs.page_ranges import PageRanges
 
-_TRAINING_PACKAGES = frozenset({"torch", "onnx", "fontTools"})
+_TRAINING_PACKAGES = frozenset({"torch", "onnx", "fontTools", "playwright"})
 
 
 def debug(args: Namespace) -> int:
@@ -46,6 +46,8 @@ def build(args: Namespace) -> int:
             raise UsageError(f"there is no model {model!r}; choose from {', '.join(MODELS)}")
     if not 0 < args.effort < math.inf:
         raise UsageError(f"--effort must be above 0, not {args.effort}")
+    if args.start and not args.start.is_file():
+        raise UsageError(f"{args.start}: no such file")
     try:
         from mojiflow.dictionaries.builders.build import Order
         from mojiflow.dictionaries.builders.build import build as build_models
@@ -58,6 +60,7 @@ def build(args: Namespace) -> int:
             args.seed,
             args.effort,
             args.work,
+            args.start,
         )
         build_models([model for model in MODELS if model in (args.models or MODELS)], order)
     except ModuleNotFoundError as error:
@@ -98,6 +101,9 @@ def _build_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--work", type=Path, metavar="DIR", help="keeps checkpoints, to resume from"
+    )
+    parser.add_argument(
+        "--start", type=Path, metavar="FILE", help="a detector.onnx to go on training from"
     )
 
 

@@ -50,6 +50,18 @@ class _Written:
 
 def _runs(lines: list[Line]) -> Iterator[list[int]]:
     """The lines that are read on from one to the next: paragraphs, across tiers and pages."""
+    if any(line.paragraph is None for line in lines):
+        yield from _guessed_runs(lines)
+        return
+    paragraphs: dict[tuple[int | None, int], list[int]] = {}
+    for number, line in enumerate(lines):
+        alone = line.role == "ruby" or line.direction == "right-to-left"
+        paragraphs.setdefault((line.paragraph, number if alone else -1), []).append(number)
+    yield from paragraphs.values()
+
+
+def _guessed_runs(lines: list[Line]) -> Iterator[list[int]]:
+    """The first release stored no paragraphs."""
     longest: dict[int, int] = {}
     for line in lines:
         longest[line.block] = max(longest.get(line.block, 0), line_rules.length(line))
@@ -163,7 +175,8 @@ def transcribe(
     backwards = np.array([line.direction == "right-to-left" for line in lines], bool)
     readings = decoder.read(runs, backwards)
     codes = decoder.labels.codes[readings[0].labels]
-    text = line_rules.hold_text(lines, readings[0], lattice.line[readings[0].spans], codes)
+    ruby = [line.role == "ruby" for line in lines]
+    text = line_rules.hold_text(ruby, readings[0], lattice.line[readings[0].spans], codes)
     chosen, first = (reading.only(text[lattice.line[reading.spans]]) for reading in readings)
     if settings.words and weights != NONE:
         chosen = mend_user_words(chosen, decoder.labels, settings.words)

@@ -60,18 +60,18 @@ def find_right_to_left(lines: list[Line], lattice: Lattice, decoder: Decoder) ->
     ]
 
 
-def hold_text(lines: list[Line], reading: Reading, line: Ints, codes: Ints) -> np.ndarray:
+def hold_text(is_ruby: list[bool], reading: Reading, line: Ints, codes: Ints) -> np.ndarray:
     """Whether each line is text, not hatching, dirt or a row of emphasis marks.
 
-    `line` and `codes` are those of the reading's glyphs.
+    `is_ruby` has a value for each line. `line` and `codes` are those of the reading's glyphs.
     """
-    count = np.bincount(line, minlength=len(lines))
+    count = np.bincount(line, minlength=len(is_ruby))
 
     def mean(values: np.ndarray) -> np.ndarray:
-        return np.bincount(line, values, len(lines)) / np.maximum(count, 1)
+        return np.bincount(line, values, len(count)) / np.maximum(count, 1)
 
     least = np.where(count == 1, _LEAST_LONE_CONFIDENCE, _LEAST_LINE_CONFIDENCE)
-    ruby = np.array([line.role == "ruby" for line in lines], bool)
+    ruby = np.array(is_ruby, bool)
     return (
         (mean(reading.confidence) >= least)
         & (mean(reading.confidence < LEAST_CONFIDENCE) <= 0.5)

@@ -1,10 +1,11 @@
-"""What labels leave open: the spaces between Latin words, and the width of marks."""
+"""What labels leave open: the spaces between words, and the width of marks."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.spacing import CLOSERS, LEADER_DOTS, OPENERS, STOPS
 from mojiflow.dictionaries.language import folding
 from mojiflow.storage.records import Floats, Ints
 
@@ -13,6 +14,10 @@ _WORD_GAP_EM = 0.17
 _LETTER_GAP_EM = 0.05
 # Digits have equal bodies, so a 1 leaves wide gaps within a number.
 _DIGIT_GAP_EM = 0.4
+# A full-width space, less what justifying a line and measuring it may take away.
+_SPACE_EM = 0.65
+# Lone characters up to this far apart are one spaced-out word.
+_SPACED_OUT_EM = 4.5
 _WIDE_IN_JAPANESE = "!?(),.:;[]{}<>=+*/&#%@"
 _PAIRS = {")": "(", "]": "[", "}": "{"}
 _WESTERN_END = 0x500
@@ -86,13 +91,46 @@ def _spaced(codes: Ints, western: np.ndarray, line: Ints, extents: Floats) -> np
     return pairs & np.where(same_line, wide_gap, letter[1:] & letter[:-1])
 
 
+def _body_gaps(codes: Ints, narrow: np.ndarray, extents: Floats) -> np.ndarray:
+    """The blank between each two glyphs' bodies, of which the ink fills only a part."""
+    starts, ends = extents.T
+    middles = (starts + ends) / 2
+    middles = np.where(folding.among(codes, STOPS + CLOSERS), starts + 0.42, middles)
+    middles = np.where(folding.among(codes, OPENERS), ends - 0.42, middles)
+    starts = np.where(narrow, starts - 0.15, middles - 0.5)
+    ends = np.where(narrow, ends + 0.15, middles + 0.5)
+    return np.maximum(starts[1:] - ends[:-1], starts[:-1] - ends[1:])
+
+
+def _wide_spaced(codes: Ints, western: np.ndarray, line: Ints, extents: Floats) -> np.ndarray:
+    """Whether a full-width space comes before each glyph but the first."""
+    gaps, same_line = _body_gaps(codes, western, extents), line[1:] == line[:-1]
+    wide = same_line & (gaps > _SPACE_EM)
+    if not wide.any():
+        return wide
+    dots = folding.among(codes, LEADER_DOTS)
+    leader = dots & (np.roll(dots, 1) | np.roll(dots, -1))
+    spaced = wide & ~(western[1:] & western[:-1]) & ~leader[1:] & ~leader[:-1]
+    for number in np.unique(line[1:][spaced]):
+        own = np.flatnonzero(same_line & (line[1:] == number))
+        # A line that is tracked evenly needs that much more to part its words.
+        tracking = max(0, np.sort(gaps[own])[len(own) // 4])
+        apart = np.concatenate([[True], gaps[own] > 0.6 * _SPACE_EM, [True]])
+        lone = apart[:-2] & apart[2:] & (western[own] == western[own + 1])
+        lone &= gaps[own] < _SPACED_OUT_EM
+        even = gaps[own] < (1.3 * np.median(gaps[own][lone]) + 0.3 if lone.any() else 0)
+        spaced[own] &= ~(lone & even) & (gaps[own] > _SPACE_EM + min(tracking, 0.5) * (len(own) > 3))
+    return spaced
+
+
 def spell(texts: np.ndarray, codes: Ints, line: Ints, extents: Floats) -> Spelt:
     """`texts` are labels as objects, `codes` their `label_codes`, and extents are in ems."""
     wide, texts = _widened(codes, line), texts.copy()
     texts[wide] = list("".join(texts[wide]).translate(scripts.TO_WIDE))
-    spaced = np.zeros(len(codes), bool)
-    spaced[1:] = _spaced(codes, _is_western(codes) & ~wide, line, extents)
+    western = _is_western(codes) & ~wide
+    narrow, full = np.zeros((2, len(codes)), bool)
+    narrow[1:], full[1:] = (find(codes, western, line, extents) for find in (_spaced, _wide_spaced))
     lengths = np.fromiter(map(len, texts), np.int32, len(texts))
-    stops, pieces = np.cumsum(lengths + spaced), texts.copy()
-    pieces[spaced] = " " + pieces[spaced]
+    stops, pieces = np.cumsum(lengths + (narrow | full)), texts.copy()
+    pieces[narrow], pieces[full] = " " + pieces[narrow], "\u3000" + pieces[full]
     return Spelt("".join(pieces.tolist()), texts, stops - lengths, stops)

@@ -1,5 +1,6 @@
 """The detector's maps as separate bands of pixels, one for each line."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -35,6 +36,8 @@ class Band:
     em: float
     vertical: bool
     ruby: bool
+    light: bool
+    prominence: float
 
 
 def _components(
@@ -104,7 +107,9 @@ def _bands(detection: Detection, ruby: bool, lean: float) -> Iterator[Band]:
         if abs(vote) < 0.7 * size:
             vote = found[maps.VERTICAL, y, x].mean() + lean
         points = (np.stack([x, y], 1) + 0.5) * detection.unit
-        yield Band(points, weights, size * detection.unit, bool(vote > 0), ruby)
+        light, heading = found[maps.LIGHT : maps.HEADING + 1, y, x].mean(axis=1).tolist()
+        prominence = (1 + math.tanh(heading / 2)) / 2
+        yield Band(points, weights, size * detection.unit, bool(vote > 0), ruby, light > 0, prominence)
 
 
 def find_bands(detection: Detection) -> list[Band]:

@@ -38,6 +38,11 @@ class Detection:
         x, y = np.clip(points / self.unit, 0, np.array(self.maps.shape[:0:-1]) - 1).astype(int).T
         return np.asarray(self.maps[channel, y, x])
 
+    def ink_at(self, points: np.ndarray) -> Grey:
+        size = np.array(self.ink.shape[::-1]) - 1
+        x, y = np.clip(points * maps.STRIDE_PX / self.unit, 0, size).astype(int).T
+        return np.asarray(self.ink[y, x])
+
     def body_em(self) -> float | None:
         """The size in page pixels of the type that makes the greatest length of lines."""
         sizes = np.sort(np.exp(self.maps[maps.LOG_EM][self.maps[maps.LINE] > 1]))
@@ -105,12 +110,14 @@ def _run(grey: Grey, scale: float) -> Detection:
     padding = ((0, -height % maps.SIZE_MULTIPLE_PX), (0, -width % maps.SIZE_MULTIPLE_PX))
     planes = maps.detector_planes(np.pad(grey, padding, mode="edge"))
     network, s = open_network(model_path("detector")), maps.STRIDE_PX
-    found = np.empty((maps.MAP_COUNT, planes.shape[1] // s, planes.shape[2] // s), np.float32)
+    size = planes.shape[1] // s, planes.shape[2] // s
+    # A detector of the first release lacks the last maps, and so says no to them.
+    found = np.full((maps.MAP_COUNT, *size), -5, np.float32)
     for top, bottom, y0, y1 in _tiles(planes.shape[1]):
         for left, right, x0, x1 in _tiles(planes.shape[2]):
             tile = network.run(None, {"planes": planes[None, :, top:bottom, left:right]})[0][0]
             kept = tile[:, (y0 - top) // s : (y1 - top) // s, (x0 - left) // s : (x1 - left) // s]
-            found[:, y0 // s : y1 // s, x0 // s : x1 // s] = kept
+            found[: len(kept), y0 // s : y1 // s, x0 // s : x1 // s] = kept
     return Detection(found[:, : -(-height // s), : -(-width // s)], planes[0], s / scale)
 
 

@@ -1,8 +1,11 @@
 """Questions of layout that a little reading settles: which way is up, and what is no text."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mojiflow.dictionaries.vision import maps
+from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.pipeline.layout.track import Track, cut_strip
 from mojiflow.pipeline.recognition.classify import classify_spans
@@ -21,7 +24,7 @@ _SCRAP = 0.4
 _FAINT = 50
 
 
-def _legibility(strips: list[Grey], verticals: list[bool], latin: float) -> np.ndarray:
+def legibility(strips: list[Grey], verticals: list[bool], latin: float) -> np.ndarray:
     """For each strip, the mean probability of its best characters, over the likely spans.
 
     `latin` is what a Latin letter or a digit in a vertical line is worth.
@@ -43,28 +46,37 @@ def _sample(page: Grey, track: Track) -> Grey:
     """The strip of a line's middle."""
     reach = min(track.length, _SAMPLE_EM * track.em) / 2
     points = track.at(track.length / 2 + np.array([-reach, reach]))
-    return cut_strip(page, Track(points, track.em, track.vertical))
+    return cut_strip(page, replace(track, points=points))
+
+
+def middle_of(strip: Grey) -> Grey:
+    start = max(0, (strip.shape[1] - _SAMPLE_EM * EM_PX) // 2)
+    return strip[:, start : start + (_SAMPLE_EM + 1) * EM_PX]
+
+
+def turn_strip(strip: Grey, vertical: bool, rotation: int) -> Grey:
+    """The strip that the same line would give on a page turned clockwise by so many degrees."""
+    image = np.rot90(strip.T if vertical else strip, -rotation // 90)
+    return np.ascontiguousarray(image.T if vertical != (rotation % 180 == 90) else image)
 
 
 def _show_through(page: Grey, tracks: list[Track], detection: Detection) -> set[Track]:
     """The faint lines that read better in a mirror. They are on the other side of the leaf."""
-    size = np.array(detection.ink.shape[::-1]) - 1
-    depths = []
+    tracks, depths = [track for track in tracks if not track.light], []
     for track in tracks:
         sideways = np.array([-0.2, 0, 0.2])[:, None, None] * track.em * track.normal
         points = (track.at(np.linspace(0, track.length, 64)) + sideways).reshape(-1, 2)
-        x, y = np.clip(points * maps.STRIDE_PX / detection.unit, 0, size).astype(int).T
-        depths.append(np.sort(detection.ink[y, x])[-3])
+        depths.append(np.sort(detection.ink_at(points))[-3])
     marks = list(zip(tracks, depths, strict=True))
     darkest = np.percentile([depth for t, depth in marks if not t.ruby] or [0], 80)
     faint = [t for t, depth in marks if not t.ruby and depth < max(0.5 * darkest, _FAINT)]
     # Ruby is too short to try in a mirror, and thinner than the body even where it is real.
     ghosts = {t for t, depth in marks if t.ruby and depth < 0.28 * darkest}
     strips, verticals = [_sample(page, t) for t in faint], [t.vertical for t in faint]
-    scores = _legibility(strips, verticals, 1)
+    scores = legibility(strips, verticals, 1)
     poor = np.flatnonzero(scores < _PLAINLY_LEGIBLE + _MARGIN)
     mirrored = [np.ascontiguousarray(np.flip(strips[i], 0 if verticals[i] else 1)) for i in poor]
-    better = _legibility(mirrored, [verticals[i] for i in poor], 1) > scores[poor]
+    better = legibility(mirrored, [verticals[i] for i in poor], 1) > scores[poor]
     return ghosts | {faint[i] for i in poor[better | (scores[poor] < _SCRAP / 2)]}
 
 
@@ -76,7 +88,7 @@ def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[T
         for track, peak in zip(tracks, peaks, strict=True)
         if not track.ruby and peak < _SURE_LOGIT
     ]
-    scores = _legibility([cut_strip(page, t) for t in doubtful], [t.vertical for t in doubtful], 1)
+    scores = legibility([cut_strip(page, t) for t in doubtful], [t.vertical for t in doubtful], 1)
     corner = np.array(page.shape[::-1])
     scraps = {
         track
@@ -99,18 +111,13 @@ def find_rotation(page: Grey, tracks: list[Track], allowed: tuple[int, ...]) -> 
     longest = sorted((t for t in tracks if not t.ruby), key=lambda t: -t.length / t.em)[
         :_SAMPLE_LINES
     ]
-    samples = [
-        (_sample(page, t).T if t.vertical else _sample(page, t), t.vertical) for t in longest
-    ]
+    samples = [(_sample(page, t), t.vertical) for t in longest]
     scores = {}
     for rotation in (0, *allowed):
         verticals = [vertical != (rotation % 180 == 90) for _, vertical in samples]
-        turned = [np.rot90(image, -rotation // 90) for image, _ in samples]
-        strips = [
-            np.ascontiguousarray(t.T if v else t) for t, v in zip(turned, verticals, strict=True)
-        ]
+        strips = [turn_strip(strip, vertical, rotation) for strip, vertical in samples]
         # Latin letters lie on their side in vertical lines, so they say little about the page.
-        own = _legibility(strips, verticals, latin=0.5)
+        own = legibility(strips, verticals, latin=0.5)
         scores[rotation] = own.sum() / max(len(own), 1) + _MARGIN * (rotation == 0)
         if scores[0] > _PLAINLY_LEGIBLE + _MARGIN:
             break

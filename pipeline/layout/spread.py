@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from mojiflow.dictionaries.order.scene import group_by_gaps
 from mojiflow.dictionaries.vision import maps
 from mojiflow.pipeline.layout.detect import Detection
-from mojiflow.pipeline.layout.order import group_by_gaps
 from mojiflow.pipeline.layout.trace import mostly_vertical, slope_of
 from mojiflow.pipeline.layout.track import Track
 
 # Two inner margins make a wider gap than columns or a blank line do.
 _GUTTER_EM = 4.5
+# Without a fold, only lines of this length make two pages. Shorter ones may be a wide table.
+_PROSE_EM = 12
 # A sliver has at most this share of the picture's width.
 _SLIVER_SHARE = 0.16
 # Lines follow each other closer than this, so the next would have been off the picture.
@@ -32,6 +34,9 @@ def split_spread(
 ) -> list[list[Track]]:
     """The lines of each page, in reading order of the pages."""
     height, width = shape
+    everything, tracks = tracks, [track for track in tracks if not track.ruby]
+    if not tracks:
+        return [everything]
     em, slope = typical_em(tracks), typical_slope(tracks)
 
     def level(points: np.ndarray) -> np.ndarray:
@@ -58,8 +63,9 @@ def split_spread(
         middle = (low + high) / 2 / width
         if 0.35 < middle < 0.65 or low < width / 2 < high:
             folded = high - low > 1.3 * em and coverage(maps.FOLD, low, high) > 0.3
+            prose = all((lengths[own] > _PROSE_EM * em).mean() > 0.3 for own in (left, ~left))
             score = (high - low) / em + 100 * folded
-            if score > max(best, _GUTTER_EM) and (folded or width > height):
+            if score > max(best, _GUTTER_EM) and (folded or (width > height and prose)):
                 gutter, best = left, score
         elif low < _SLIVER_SHARE * width or high > (1 - _SLIVER_SHARE) * width:
             outer = left if middle < 0.5 else ~left
@@ -77,6 +83,11 @@ def split_spread(
                 kept &= ~outer
     sides = [kept] if gutter is None else [kept & gutter, kept & ~gutter]
     pages = [[tracks[i] for i in np.flatnonzero(side)] for side in sides if side.any()]
+    for ruby in (track for track in everything if track.ruby):
+        at = level(ruby.middle[None])[0]
+        nearest = np.argmin(np.maximum(lefts - at, at - rights))
+        for page in (page for page in pages if tracks[nearest] in page):
+            page.append(ruby)
     # Vertical books have pages of horizontal tables far more often than the reverse.
     full = [page for page in pages if sum(t.length for t in page) > 0.2 * lengths.sum()]
     return pages[::-1] if any(map(mostly_vertical, full)) else pages

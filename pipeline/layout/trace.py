@@ -13,8 +13,11 @@ from mojiflow.pipeline.layout.track import Track
 # Shorter lines than this, in ems, show no slope of their own, and take their neighbours'.
 _SLOPE_EM = 5
 _CURVE_EM = 14
-# Pieces of one line are joined over this gap, which is less than any between unruled tiers.
-_JOIN_EM = 0.9
+# Pieces this close are one, since each one's strip would take in the other's ink.
+_JOIN_EM = 0.55
+# So are pieces up to this far apart, if there is ink between them that no other line covers.
+_BRIDGE_EM = 4
+_INK = 90
 # Type above this many working ems is better found from afar.
 _LARGEST_SIZE = 2.4
 
@@ -36,7 +39,8 @@ def _fit(band: Band, unit: float, slope: float | None) -> Track:
         curve = np.array([offset, tilt * half])
     steps = np.linspace(-1, 1, 2 + int(half / band.em))
     points = np.stack([middle + half * steps, polynomial.polyval(steps, curve)], 1)
-    return Track(points[:, ::-1] if band.vertical else points, band.em, band.vertical, band.ruby)
+    points = points[:, ::-1] if band.vertical else points
+    return Track(points, band.em, band.vertical, band.ruby, band.light, band.prominence)
 
 
 def slope_of(track: Track) -> float:
@@ -63,7 +67,7 @@ def gap_between(first: Track, second: Track, detection: Detection) -> float | No
     em = max(first.em, second.em)
     if (
         first.vertical != second.vertical
-        or first.ruby != second.ruby
+        or (first.ruby, first.light) != (second.ruby, second.light)
         or np.log(em / min(first.em, second.em)) > SIZE_STEP
     ):
         return None
@@ -77,6 +81,16 @@ def gap_between(first: Track, second: Track, detection: Detection) -> float | No
         4 + int(10 * abs(gap)),
     )
     return None if detection.at(maps.RULE, path).max() > -1 else gap
+
+
+def _is_bridged(first: Track, second: Track, detection: Detection) -> bool:
+    """Whether the detector missed something between two pieces: a dash, a comma, a faint glyph."""
+    reach = 0.2 * first.em * first.heading
+    path = np.linspace(first.points[-1] + reach, second.points[0] - reach, 40)
+    points = (path + np.linspace(-0.35, 0.35, 7)[:, None, None] * first.em * first.normal).reshape(-1, 2)
+    inner = points.reshape(7, 40, 2)[:, 5:-5].reshape(-1, 2)
+    taken = detection.at(maps.LINE, inner).max() > 0
+    return not taken and not first.light and (detection.ink_at(points) > _INK).sum() > 2
 
 
 def _offsets(tracks: list[Track], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -94,18 +108,22 @@ def _join_pieces(bands: list[Band], tracks: list[Track], detection: Detection) -
     ems = np.array([track.em for track in tracks])[:, None]
     groups = {i: [i] for i in range(len(tracks))}
     owner = list(range(len(tracks)))
-    for i, j in np.argwhere((beyond < 1.3 * ems) & (across < 0.8 * ems)).tolist():
+    for i, j in np.argwhere((beyond < _BRIDGE_EM * ems) & (across < 0.8 * ems)).tolist():
         first, second = tracks[i], tracks[j]
         if owner[i] == owner[j] or first.ruby != second.ruby:
             continue
         along = (second.points[0] - first.points[0]) @ first.heading
         overlap = min(first.length - along, second.length)
+        if first.ruby and beyond[i, j] > first.em:
+            continue
         if along >= 0 and overlap > 0.7 * min(first.em, second.em):
             miss = abs((second.points[0] - first.at(np.array(along))) @ first.normal)
             join = miss < 0.25 * min(first.em, second.em) and first.vertical == second.vertical
         else:
             gap = gap_between(first, second, detection)
-            join = gap is not None and gap < (0.3 if first.ruby else _JOIN_EM)
+            join = gap is not None and (
+                gap < 0.3 if first.ruby else gap < _JOIN_EM or _is_bridged(first, second, detection)
+            )
         for member in groups.pop(owner[j]) if join else ():
             owner[member] = owner[i]
             groups[owner[i]].append(member)

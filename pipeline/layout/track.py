@@ -6,7 +6,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX, to_ink
+from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
+from mojiflow.pipeline.layout.cleaning import clean_ink
 from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints
 
@@ -52,6 +53,12 @@ class Track:
     em: float
     vertical: bool
     ruby: bool = False
+    light: bool = False
+    """Light type on a dark ground."""
+    prominence: float = 0.0
+    """The detector's belief that it is a heading."""
+    turn: int = 0
+    """The clockwise turn that makes it upright, where it lies sideways on an upright page."""
 
     @cached_property
     def _plain_points(self) -> np.ndarray:
@@ -119,7 +126,7 @@ def cut_strip(page: Grey, track: Track) -> Grey:
             cv2.remap(page[y0:y1, x0:x1], xs, ys, quality, borderMode=cv2.BORDER_REPLICATE)
         )
     strip = cv2.resize(np.hstack(pieces), (width, CELL_PX), interpolation=cv2.INTER_AREA)
-    return to_ink(np.asarray(strip, np.uint8))
+    return clean_ink(np.asarray(~strip if track.light else strip, np.uint8))
 
 
 def source_boxes(outlines: np.ndarray, upright_shape: tuple[int, ...], rotation: int) -> Ints:

@@ -1,0 +1,120 @@
+"""Lines and blocks, from what the network `links` says of neighbouring pieces."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mojiflow.dictionaries.order import graphs
+from mojiflow.dictionaries.order.scene import Scene, around, oriented
+
+Row = list[int]
+"""The pieces of one printed line, in order."""
+
+# A line is taken to follow another at these odds, as a logarithm. Doubt is left to `order`.
+_SURE_NEXT = 1.0
+# What is said of two pieces that are no neighbours.
+_UNRELATED = -6.0
+
+
+@dataclass(frozen=True)
+class Links:
+    """Logits. The pairs are ordered, and each is listed once."""
+
+    roles: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    logits: np.ndarray
+    """A row a pair. What holds both ways is the mean of the two views."""
+
+    @classmethod
+    def of(cls, scene: Scene) -> "Links":
+        graph = graphs.piece_graph(scene)
+        roles, edges = graphs.ask("links", graph)
+        first, slot = np.nonzero(graph.neighbours >= 0)
+        second, logits = graph.neighbours[first, slot], edges[first, slot]
+        pair = np.minimum(first, second) * len(roles) + np.maximum(first, second)
+        pair = np.unique(pair, return_inverse=True)[1]
+        for kind in range(logits.shape[1]):
+            if kind != graphs.NEXT_LINE:
+                logits[:, kind] = (np.bincount(pair, logits[:, kind]) / np.bincount(pair))[pair]
+        return cls(roles - np.logaddexp.reduce(roles, axis=1, keepdims=True), first, second, logits)
+
+    def likely(self, kind: int, members: Iterable[int], least: float = 0) -> list[tuple[int, int]]:
+        """The pairs of these pieces of which something holds, the surest first."""
+        own = np.zeros(len(self.roles), bool)
+        own[list(members)] = True
+        rows = np.flatnonzero(own[self.first] & own[self.second] & (self.logits[:, kind] > least))
+        rows = rows[np.argsort(-self.logits[rows, kind], kind="stable")]
+        return list(zip(self.first[rows].tolist(), self.second[rows].tolist(), strict=True))
+
+    def between(self, kind: int, groups: Sequence[Sequence[int]]) -> np.ndarray:
+        """The mean over the pairs of pieces, for each pair of groups."""
+        count, owner = len(groups), np.full(len(self.roles), -1)
+        for number, group in enumerate(groups):
+            owner[list(group)] = number
+        first, second = owner[self.first], owner[self.second]
+        own = (first >= 0) & (second >= 0) & (first != second)
+        pair = first[own] * count + second[own]
+        sums, counts = (np.bincount(pair, x, count**2) for x in (self.logits[own, kind], None))
+        return np.where(counts, sums / np.maximum(counts, 1), _UNRELATED).reshape(count, count)
+
+    def role_of(self, members: Sequence[int], scene: Scene) -> np.ndarray:
+        """The probability of each role. Long pieces have more say."""
+        weights = scene.lengths[list(members)]
+        return np.asarray(weights @ np.exp(self.roles[list(members)]) / weights.sum())
+
+
+def clusters(members: Iterable[int], pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """The groups that the pairs connect."""
+    group_of = {member: [member] for member in members}
+    for first, second in pairs:
+        if (kept := group_of[first]) is not (other := group_of[second]):
+            kept += other
+            group_of.update(dict.fromkeys(other, kept))
+    return [group for member, group in group_of.items() if group[0] == member]
+
+
+def _in_line(scene: Scene, first: Row, second: Row) -> bool:
+    """Whether two rows could be one: they are about level, and no piece lies over another."""
+    vertical = scene.direction_of([*first, *second])
+    a, b = (oriented(scene.boxes[own], vertical) for own in (first, second))
+    em = scene.ems[[*first, *second]].max()
+    overlaps = np.minimum(a[:, None, 2], b[:, 2]) - np.maximum(a[:, None, 0], b[:, 0])
+    i, j = np.unravel_index(np.argmax(overlaps), overlaps.shape)
+    shorter = min(a[i, 2] - a[i, 0], b[j, 2] - b[j, 0])
+    offset = abs(a[i, 1] + a[i, 3] - b[j, 1] - b[j, 3]) / 2
+    return bool(overlaps[i, j] < min(0.5 * em, 0.9 * shorter) and offset < 0.75 * em)
+
+
+def find_rows(scene: Scene, links: Links, members: list[int]) -> list[Row]:
+    row_of = {member: [member] for member in members}
+    for first, second in links.likely(graphs.SAME_LINE, members):
+        kept, other = row_of[first], row_of[second]
+        if kept is not other and _in_line(scene, kept, other):
+            kept += other
+            row_of.update(dict.fromkeys(other, kept))
+    rows = [row for member, row in row_of.items() if row[0] == member]
+    return [sorted(row, key=scene.boxes[:, int(scene.direction_of(row))].__getitem__) for row in rows]
+
+
+def find_blocks(scene: Scene, links: Links, rows: list[Row]) -> list[list[Row]]:
+    """Chains of rows that surely follow each other, each below the one before."""
+    logits, after = links.between(graphs.NEXT_LINE, rows), {}
+    boxes = np.array([around(scene.boxes[row]) for row in rows]).reshape(-1, 4)
+    for first, second in np.argwhere(logits > _SURE_NEXT).tolist():
+        vertical = scene.direction_of([*rows[first], *rows[second]])
+        a, b = oriented(boxes[[first, second]], vertical)
+        below = min(a[2], b[2]) > max(a[0], b[0]) and b[1] > a[1] and b[3] > a[3]
+        if below and logits[first].argmax() == second and logits[:, second].argmax() == first:
+            after[first] = second
+    blocks, left = [], set(range(len(rows)))
+    # Heads of chains first. Rows of mixed directions could follow each other in a ring.
+    for number in sorted(left, key=set(after.values()).__contains__):
+        block = []
+        while number in left:
+            left.remove(number)
+            block.append(rows[number])
+            number = after.get(number, -1)
+        blocks += [block] * bool(block)
+    return blocks

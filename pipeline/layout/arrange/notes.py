@@ -1,0 +1,43 @@
+"""Two-line notes (warichu), which stand in a line as if they were one piece of it."""
+
+import numpy as np
+
+from mojiflow.dictionaries.order.scene import around, oriented, unoriented
+from mojiflow.pipeline.layout.arrange.pieces import Piece
+
+# The line's type is at least this many times the note's.
+_RATIO = 1.3
+# A larger line is a title with a subtitle beside it.
+_LARGEST_HOST = 1.3
+_REACH_EM = 1.0
+
+
+def fold_notes(
+    pieces: list[Piece], boxes: np.ndarray, em: float
+) -> tuple[list[list[Piece]], np.ndarray, np.ndarray]:
+    """The pieces, each alone or with the rest of its note; and the box and the em of each group."""
+    ems = np.array([piece.track.em for piece in pieces])
+    upright = np.array([piece.track.vertical for piece in pieces])
+    groups, boxes, sizes = {i: [i] for i in range(len(pieces))}, boxes.copy(), ems.copy()
+    frames = np.stack([boxes, oriented(boxes, True)])
+    for host in np.flatnonzero((ems > _RATIO * ems.min()) & (ems < _LARGEST_HOST * em)).tolist():
+        vertical, size = bool(upright[host]), ems[host]
+        frame = frames[int(vertical)]
+        offsets = (frame[:, 1] + frame[:, 3] - frame[host, 1] - frame[host, 3]) / 2 / size
+        level = (_RATIO * ems < size) & (np.abs(np.abs(offsets) - 0.3) < 0.2)
+        if level.sum() < 2 or host not in groups:
+            continue
+        for gaps in (frame[:, 0] - frame[host, 2], frame[host, 0] - frame[:, 2]):
+            near = np.flatnonzero(level & (gaps > -0.4 * size) & (gaps < 2 * _REACH_EM * size))
+            near = near[np.argsort(offsets[near])]
+            if len(near) != 2 or any(len(groups.get(i, ())) != 1 for i in near.tolist()):
+                continue
+            first, second = near.tolist()
+            flush = abs(frame[first, 0] - frame[second, 0]) < 0.6 * size
+            if flush and offsets[first] < 0 < offsets[second] and gaps[near].min() < size:
+                whole = around(frame[near])
+                whole[1::2] = frame[host, 1::2]
+                groups[first] += groups.pop(second)
+                boxes[first], sizes[first] = unoriented(whole[None], vertical)[0], size
+    kept = list(groups)
+    return [[pieces[i] for i in own] for own in groups.values()], boxes[kept], sizes[kept]

@@ -1,0 +1,114 @@
+"""Arrange a whole picture: its one or two pages, their sideways parts, and their ruby."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mojiflow.dictionaries.order.scene import around, oriented
+from mojiflow.pipeline.layout.arrange.leaf import Part, Passage, PrintedLine, arrange_leaf
+from mojiflow.pipeline.layout.arrange.pieces import Piece
+from mojiflow.pipeline.layout.marks import Marks
+from mojiflow.pipeline.layout.ruby import find_bases
+from mojiflow.pipeline.layout.track import Track
+
+_FURNITURE = ("running_head", "page_number")
+# A page's own rules and figures lie no further than this beside its text.
+_MARGIN_EM = 4
+# Ruby with no base is a stray mark, unless it is this long. Then it is a small line.
+_SMALL_LINE_EM = 3
+
+
+@dataclass(frozen=True)
+class Outline:
+    sides: list[list[Part]]
+    rubies: dict[Piece, list[Piece]]
+    """The ruby beside each piece that has any."""
+
+
+def lines_of(part: Part) -> list[PrintedLine]:
+    if isinstance(part, Passage):
+        return part.lines
+    return [line for cell in part for line in cell.lines]
+
+
+def _box(pieces: list[Piece]) -> np.ndarray:
+    return around(np.tile(np.concatenate([piece.path() for piece in pieces]), 2))
+
+
+def _near(marks: Marks, pieces: list[Piece], axes: slice) -> Marks:
+    box, reach = _box(pieces), _MARGIN_EM * pieces[0].track.em
+
+    def own(paths: list[np.ndarray]) -> list[np.ndarray]:
+        outside = (np.maximum(box[:2] - p.mean(axis=0), p.mean(axis=0) - box[2:]) for p in paths)
+        return [path for path, by in zip(paths, outside, strict=True) if by[axes].max() < reach]
+
+    return Marks(own(marks.rules), own(marks.figures))
+
+
+def _with_inset(parts: list[Part], inset: list[Part]) -> list[Part]:
+    """A sideways part comes before the first of the body that begins beyond it."""
+    body = [n for n, p in enumerate(parts) if not (isinstance(p, Passage) and p.role in _FURNITURE)]
+    if not body:
+        return parts + inset
+    lines = [line for number in body for line in lines_of(parts[number])]
+    vertical = 2 * sum(line.vertical for line in lines) > len(lines)
+    pieces = [[p for line in lines_of(parts[number]) for p in line.pieces] for number in body]
+    own = [piece for part in inset for line in lines_of(part) for piece in line.pieces]
+    *boxes, box = oriented(np.array([_box(group) for group in (*pieces, own)]), vertical)
+    if box[2] < min(other[0] for other in boxes) and len(inset) <= 4:
+        return inset + parts if vertical else parts + inset
+    beyond = (n for n, other in zip(body, boxes, strict=True) if other[1] > box[3])
+    at = next(beyond, body[-1] + 1)
+    return parts[:at] + inset + parts[at:]
+
+
+def _arrange_side(pieces: list[Piece], marks: Marks) -> list[Part]:
+    parts: list[Part] = []
+    for turn in (0, 90, 270):
+        if own := [piece for piece in pieces if piece.track.turn == turn and not piece.junk]:
+            found = arrange_leaf(own, _near(marks, own, slice(2)) if turn else marks)
+            parts = _with_inset(parts, found)
+    # The language may yet make sense of these, but they must not come between real lines.
+    scraps = (PrintedLine([piece], piece.track.vertical) for piece in pieces if piece.junk)
+    return parts + [Passage([line], "body") for line in scraps]
+
+
+def _run_across(first: list[Part], second: list[Part]) -> None:
+    """A paragraph goes on to the facing page if it fills its last line and has not ended."""
+    before, after = (
+        [p for p in side if isinstance(p, Passage) and p.role == "body" and not p.is_scrap]
+        for side in (first, second)
+    )
+    if not before or not after:
+        return
+    lengths = [
+        sum(piece.extent[1] - piece.extent[0] for piece in line.pieces)
+        for passage in before[-3:]
+        for line in passage.lines
+    ]
+    ended = before[-1].lines[-1].pieces[-1].text[-1] in "。」』."
+    if lengths[-1] > max(max(lengths) - 3, 6) and not ended:
+        second[second.index(after[0])] = replace(after[0], runs_on=True)
+
+
+def arrange_page(tracks: list[Track], sides: list[int], pieces: list[Piece], marks: Marks) -> Outline:
+    """`sides` holds the side of each track."""
+    bases, pieces_of = find_bases(tracks), defaultdict(list)
+    for piece in pieces:
+        pieces_of[piece.track].append(piece)
+    rubies: dict[Piece, list[Piece]] = defaultdict(list)
+    lines: list[list[Piece]] = [[] for _ in range(max(sides, default=0) + 1)]
+    for piece in pieces:
+        track = piece.track
+        if track in bases and (hosts := pieces_of.get(bases[track])):
+            along = (piece.path().mean(axis=0) - hosts[0].path()[0]) @ bases[track].heading
+            place = along / bases[track].em + hosts[0].extent[0]
+            rubies[min(hosts, key=lambda h: max(h.extent[0] - place, place - h.extent[1]))].append(piece)
+        elif not track.ruby or track.length > _SMALL_LINE_EM * track.em:
+            lines[sides[piece.number]].append(piece)
+    if len(lines) == 1 or not all(lines):
+        return Outline([_arrange_side(own, marks) for own in lines], rubies)
+    first, second = (_arrange_side(own, _near(marks, own, slice(1))) for own in lines)
+    _run_across(first, second)
+    return Outline([first, second], rubies)

@@ -1,0 +1,76 @@
+"""The pieces that a page is arranged from: tracks, read once and parted at their wide gaps."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mojiflow.dictionaries.vision.cells import EM_PX
+from mojiflow.pipeline.correction import line_rules
+from mojiflow.pipeline.correction.decode import Decoder
+from mojiflow.pipeline.correction.weights import NONE
+from mojiflow.pipeline.layout.track import OVERRUN_EM, Track
+from mojiflow.storage.records import Lattice
+
+# A comma leaves up to 0.75 em blank, and a gutter is an em or more.
+_GAP_EM = 0.85
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A stretch of one track."""
+
+    track: Track
+    number: int
+    """The track's, in the lattice."""
+    cuts: tuple[int, int]
+    extent: tuple[float, float]
+    """The ends of its ink, as the lattice's extents are."""
+    text: str
+    confidence: float
+    junk: bool
+    """Whether the whole track reads as dirt, or as part of a picture."""
+
+    def path(self, count: int = 2) -> np.ndarray:
+        """Points along its middle."""
+        return self.track.at((np.linspace(*self.extent, count) - OVERRUN_EM) * self.track.em)
+
+    def outline(self) -> np.ndarray:
+        """Corners along both its sides."""
+        path = self.path(2 + int((self.extent[1] - self.extent[0]) / 4))
+        half = self.track.normal * self.track.em / 2
+        return np.concatenate([path - half, path + half])
+
+
+def read_pieces(tracks: list[Track], lattice: Lattice) -> list[Piece]:
+    """By shapes alone, so that the order never depends on the user's choice of language."""
+    if not len(lattice.line):
+        return []
+    decoder, count = Decoder(lattice, NONE), len(tracks)
+    reading = decoder.read([[number] for number in range(count)], np.zeros(count, bool))[0]
+    line, extent = lattice.line[reading.spans], lattice.extent[reading.spans]
+    texts, codes = decoder.labels.objects[reading.labels], decoder.labels.codes[reading.labels]
+    holds_text = line_rules.hold_text([t.ruby for t in tracks], reading, line, codes)
+    last_cuts = np.zeros(count, int)
+    np.maximum.at(last_cuts, lattice.line, lattice.end)
+    opens_track = np.diff(line, prepend=-1) != 0
+    gaps = extent[:, 0] - np.roll(extent[:, 1], 1)
+    opens = opens_track | ((gaps > _GAP_EM) & ~np.array([t.ruby for t in tracks])[line])
+    cuts = np.where(opens_track, 0, lattice.start[reading.spans])
+    pieces = []
+    for first, stop in pairwise([*np.flatnonzero(opens).tolist(), len(line)]):
+        number = int(line[first])
+        last = cuts[stop] if stop < len(line) and line[stop] == number else last_cuts[number]
+        start, end = float(extent[first, 0]), float(extent[stop - 1, 1])
+        pieces.append(
+            Piece(
+                tracks[number],
+                number,
+                (int(cuts[first]), int(last)),
+                (start, max(end, start + 2 / EM_PX)),
+                "".join(texts[first:stop]),
+                float(reading.confidence[first:stop].mean()),
+                not holds_text[number],
+            )
+        )
+    return pieces

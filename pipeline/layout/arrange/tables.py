@@ -1,0 +1,82 @@
+"""Which pieces make a table, and how far its rules reach beyond them."""
+
+from itertools import combinations
+
+import numpy as np
+
+from mojiflow.dictionaries.order import graphs
+from mojiflow.dictionaries.order.scene import CELL, Scene, around, oriented
+from mojiflow.pipeline.layout.arrange.grid import Table, lay_grid
+from mojiflow.pipeline.layout.arrange.links import Links, clusters
+
+# A frame stands no further than this from the text within, unless inner rules lead to it.
+_PADDING_EM = 2.5
+# Rules that come this close meet.
+_MEETING_EM = 0.6
+
+
+def _within(boxes: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    middles = (boxes[:, :2] + boxes[:, 2:]) / 2
+    return np.asarray(((middles > frame[:2]) & (middles < frame[2:])).all(axis=1))
+
+
+def _widened(scene: Scene, frame: np.ndarray, foreign: np.ndarray, side: int) -> np.ndarray:
+    """The frame with one side moved out to the last rule of the table, or to the rules' ends."""
+    axis, sign, em = side % 2, 1 if side > 1 else -1, scene.em
+    other, rules, slack = 1 - axis, scene.rules, _MEETING_EM * em
+    low, high = frame[other], frame[other + 2]
+    parallel = rules[rules[:, axis] == rules[:, axis + 2]]
+    cover = np.minimum(parallel[:, other + 2], high) - np.maximum(parallel[:, other], low)
+    places = parallel[cover > 0.7 * (high - low), axis]
+    across = rules[rules[:, other] == rules[:, other + 2]]
+    across = across[(across[:, other] > low + slack) & (across[:, other] < high - slack)]
+    across = across[(across[:, axis] < frame[axis + 2]) & (across[:, axis + 2] > frame[axis])]
+    reach = np.sort(sign * (across[:, side] - frame[side]))
+    # One long rule may be the page's; the table's own end together.
+    reach = max(0, reach[len(reach) // 2]) if len(reach) else 0
+    steps = np.sort(sign * (places - frame[side]))
+    steps = steps[steps > -0.2 * em]
+    closed = (steps < reach + slack) | ((steps < _PADDING_EM * em) & (steps == steps[:1].sum()))
+    ends = steps[closed].tolist()
+    if reach > max(ends, default=0) + slack and (not ends or reach < ends[-1] + 12 * em):
+        ends.append(reach)
+    for step in ends[::-1]:
+        wider = frame.copy()
+        wider[side] += sign * max(step, 0)
+        if not (_within(foreign, wider) & ~_within(foreign, frame)).any():
+            return wider
+    return frame
+
+
+def _merged(scene: Scene, groups: list[list[int]]) -> list[list[int]]:
+    """Groups whose rectangles overlap are one."""
+    boxes = [around(scene.boxes[group]) for group in groups]
+    overlapping = (
+        (i, j)
+        for (i, a), (j, b) in combinations(enumerate(boxes), 2)
+        if (np.minimum(a[2:], b[2:]) - np.maximum(a[:2], b[:2])).min() > 0.3 * scene.em
+    )
+    joined = clusters(range(len(groups)), overlapping)
+    if len(joined) == len(groups):
+        return groups
+    return _merged(scene, [[p for number in own for p in groups[number]] for own in joined])
+
+
+def find_tables(scene: Scene, links: Links) -> list[Table]:
+    cells = np.flatnonzero(links.roles[:, CELL] > np.log(0.4)).tolist()
+    groups = clusters(cells, links.likely(graphs.SAME_TABLE, cells))
+    tables, free = [], np.ones(len(scene.texts), bool)
+    for group in _merged(scene, [group for group in groups if len(group) > 1]):
+        frame = around(scene.boxes[group])
+        own = _within(scene.boxes, frame) & free
+        if own.sum() < 2 or np.exp(links.roles[own, CELL]).mean() < 0.5:
+            continue
+        frame = around(scene.boxes[own])
+        for side in (0, 2, 1, 3):
+            frame = _widened(scene, frame, scene.boxes[~own], side)
+        members = np.flatnonzero(own).tolist()
+        vertical = scene.direction_of(members)
+        if table := lay_grid(scene, links, members, oriented(frame[None], vertical)[0], vertical):
+            tables.append(table)
+            free &= ~own
+    return tables
