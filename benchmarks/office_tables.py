@@ -42,7 +42,9 @@ def _accounts(writer: Writer, rng: random.Random) -> tuple[list[list[str]], list
     year, count = rng.randint(1995, 2020), rng.randint(2, 4)
     rows = [["科目", *(f"{year + n}年度" for n in range(count)), "増減率"]]
     for _ in range(rng.randint(5, 14)):
-        amounts = [f"{'△' * (rng.random() < 0.1)}{int(10 ** rng.uniform(1, 7)):,}" for _ in range(count)]
+        amounts = [
+            f"{'△' * (rng.random() < 0.1)}{int(10 ** rng.uniform(1, 7)):,}" for _ in range(count)
+        ]
         rows.append([writer.noun(8), *amounts, f"{rng.uniform(0, 120):.1f}"])
     return rows, [10, *[6] * count, 5]
 
@@ -51,7 +53,9 @@ def _register(writer: Writer, rng: random.Random) -> tuple[list[list[str]], list
     rows = [["整理番号", "件名", "作成年月日", "点数", "備考"]]
     for _ in range(rng.randint(5, 14)):
         title, note = unescape(writer.phrase(12)), writer.noun(4) * (rng.random() < 0.4)
-        rows.append([f"{rng.randrange(3000):04}", title, writer.date(), str(rng.randint(1, 40)), note])
+        rows.append(
+            [f"{rng.randrange(3000):04}", title, writer.date(), str(rng.randint(1, 40)), note]
+        )
     return rows, [6, 14, 10, 4, 6]
 
 
@@ -76,12 +80,18 @@ def _duties(writer: Writer, rng: random.Random) -> tuple[list[list[str]], list[i
 
 def _fill(sheet: Worksheet, writer: Writer, rng: random.Random, ruling: str) -> dict:
     rows, widths = rng.choice([_accounts, _register, _census, _duties])(writer, rng)
-    font, pen = Font(rng.choice(_FAMILIES), _POINTS), Side("hair" if ruling == "hairlines" else "thin")
+    font, pen = (
+        Font(rng.choice(_FAMILIES), _POINTS),
+        Side("hair" if ruling == "hairlines" else "thin"),
+    )
     boxed, depth = ruling in ("grid", "hairlines"), rng.uniform(1.6, 2.2)
     sheet["A1"], sheet["A1"].font = unescape(writer.phrase(18)), font
     shade = PatternFill("solid", fgColor="DDDDDD") if rng.random() < 0.3 else PatternFill()
     for r, row in enumerate(rows):
-        lines = max(-(-len(text) // (width - 2)) if width > 15 else 1 for text, width in zip(row, widths, strict=True))
+        lines = max(
+            -(-len(text) // (width - 2)) if width > 15 else 1
+            for text, width in zip(row, widths, strict=True)
+        )
         sheet.row_dimensions[r + 3].height = _POINTS * (depth + 1.5 * (lines - 1))
         top = boxed or ruling == "across" or (ruling == "three rules" and r < 2)
         foot = boxed or (ruling != "none" and r == len(rows) - 1)
@@ -91,7 +101,9 @@ def _fill(sheet: Worksheet, writer: Writer, rng: random.Random, ruling: str) -> 
             side = "right" if figure else "center" if r == 0 else "left"
             level = "center" if boxed or r == 0 else "top"
             cell.font, cell.data_type = font, "s"
-            cell.alignment = Alignment(side, level, wrap_text=widths[c] > 15, indent=not boxed and r > 0)
+            cell.alignment = Alignment(
+                side, level, wrap_text=widths[c] > 15, indent=not boxed and r > 0
+            )
             cell.border = Border(*(pen if own else None for own in (boxed, boxed, top, foot)))
             cell.fill = shade if r == 0 else PatternFill()
             sheet.column_dimensions[cell.column_letter].width = 1.95 * widths[c]
@@ -125,7 +137,13 @@ def office_tables(count: int, split: str) -> Iterator[OfficeTable]:
             f"<fontconfig><dir>{fonts}</dir><cachedir>{folder}</cachedir></fontconfig>", "utf-8"
         )
         subprocess.run(
-            [program, f"-env:UserInstallation={folder.as_uri()}/profile", "--convert-to", "pdf", "tables.xlsx"],
+            [
+                program,
+                f"-env:UserInstallation={folder.as_uri()}/profile",
+                "--convert-to",
+                "pdf",
+                "tables.xlsx",
+            ],
             cwd=folder,
             env=os.environ | {"FONTCONFIG_FILE": str(folder / "fonts.conf")},
             check=True,

@@ -38,7 +38,9 @@ def cells(count: int, split: str) -> None:
             totals["all with rules"] += counts
     for name, own in totals.items():
         exact, placed = (own[key] / own["cells"] for key in ("exact", "placed"))
-        print(f"{name:15} {own['cells']:5} cells  exact {exact:.1%}  at least half right {placed:.1%}")
+        print(
+            f"{name:15} {own['cells']:5} cells  exact {exact:.1%}  at least half right {placed:.1%}"
+        )
 
 
 def prose(count: int, split: str) -> None:

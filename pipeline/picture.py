@@ -50,7 +50,9 @@ def _font() -> tuple[ImageFont.FreeTypeFont | ImageFont.ImageFont, bool]:
     return ImageFont.load_default(10), False
 
 
-def _draw_layout(page: Grey, rotation: int, lines: list[PrintedLine], transcript: Transcript) -> Image.Image:
+def _draw_layout(
+    page: Grey, rotation: int, lines: list[PrintedLine], transcript: Transcript
+) -> Image.Image:
     upright = Image.fromarray(np.rot90(page, -rotation // 90))
     scale = _PAGE_PX / max(upright.size)
     size = max(1, round(upright.width * scale)), max(1, round(upright.height * scale))
@@ -60,7 +62,9 @@ def _draw_layout(page: Grey, rotation: int, lines: list[PrintedLine], transcript
     outlines = [np.concatenate([own[k] for k in (0, 1) for own in pieces]) for pieces in sides]
     blocks = [read.line.block for read in transcript.lines]
     for block in {read.line.block for read in transcript.lines if read.line.role != "table_cell"}:
-        points = np.concatenate([o for o, own in zip(outlines, blocks, strict=True) if own == block])
+        points = np.concatenate(
+            [o for o, own in zip(outlines, blocks, strict=True) if own == block]
+        )
         draw.rectangle(
             [*(points.min(axis=0) - 4), *(points.max(axis=0) + 4)], outline=_BLOCK, width=2
         )
@@ -81,7 +85,9 @@ def _draw_layout(page: Grey, rotation: int, lines: list[PrintedLine], transcript
     return picture
 
 
-def _draw_cells(picture: Image.Image, cells: list[Cell], shape: tuple[int, ...], rotation: int) -> None:
+def _draw_cells(
+    picture: Image.Image, cells: list[Cell], shape: tuple[int, ...], rotation: int
+) -> None:
     scale, draw = _PAGE_PX / max(shape), ImageDraw.Draw(picture)
     for cell in cells:
         (x0, y0, x1, y1), (height, width) = cell.box, shape

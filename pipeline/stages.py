@@ -14,12 +14,9 @@ from mojiflow.pipeline.layout.arrange.numbering import Numbering
 from mojiflow.pipeline.layout.arrange.page import arrange_page
 from mojiflow.pipeline.layout.arrange.pieces import read_pieces
 from mojiflow.pipeline.layout.arrange.sideways import find_sideways, turned
-from mojiflow.pipeline.layout.bands import force_direction
-from mojiflow.pipeline.layout.detect import detect
-from mojiflow.pipeline.layout.legibility import drop_scraps, find_rotation
+from mojiflow.pipeline.layout.find import find_lines
 from mojiflow.pipeline.layout.marks import Marks, find_marks
 from mojiflow.pipeline.layout.spread import split_spread
-from mojiflow.pipeline.layout.trace import mostly_vertical, trace
 from mojiflow.pipeline.layout.track import Track, cut_strip, source_boxes
 from mojiflow.pipeline.recognition.classify import classify_spans
 from mojiflow.pipeline.recognition.segment import Spans, segment_strips
@@ -49,25 +46,16 @@ class Layout:
 
 def extract_lines(page: Grey, settings: Settings) -> Layout:
     cv2.setNumThreads(1)
-    detection = detect(page)
-    tracks = trace(detection)
-    forced = None if settings.direction == "auto" else settings.direction == "vertical"
-    # A quarter turn would change the direction, so it is not tried where that is as the user says.
-    rotation = find_rotation(
-        page, tracks, (180,) if forced == mostly_vertical(tracks) else (90, 180, 270)
+    found = find_lines(
+        page, None if settings.direction == "auto" else settings.direction == "vertical"
     )
-    if rotation:
-        page = np.ascontiguousarray(np.rot90(page, -rotation // 90))
-        detection = detect(page, detection.body_em())
-        tracks = trace(detection)
-    if tracks and forced not in (None, mostly_vertical(tracks)):
-        detection = force_direction(detection, bool(forced))
-        tracks = trace(detection)
-    pages = split_spread(drop_scraps(page, tracks, detection), detection, page.shape)
+    pages = split_spread(found.tracks, found.detection, found.page.shape)
     tracks = [track for own in pages for track in own]
     sides = [side for side, own in enumerate(pages) for _ in own]
-    strips = [cut_strip(page, track) for track in tracks]
-    return Layout(tracks, strips, sides, find_marks(detection), rotation, page.shape)
+    strips = [cut_strip(found.page, track) for track in tracks]
+    return Layout(
+        tracks, strips, sides, find_marks(found.detection), found.rotation, found.page.shape
+    )
 
 
 def segment(layout: Layout) -> Spans:
@@ -101,7 +89,9 @@ def number_lines(
 ) -> tuple[Layout, Numbering, Arrangement]:
     """`arrange`, with what `debug` draws. Lines that turn out to lie sideways are read again."""
     pieces = read_pieces(layout.tracks, lattice)
-    if settings.direction == "auto" and (turns := find_sideways(layout.tracks, layout.strips, pieces)):
+    if settings.direction == "auto" and (
+        turns := find_sideways(layout.tracks, layout.strips, pieces)
+    ):
         tracks, strips = list(layout.tracks), list(layout.strips)
         for number, turn in turns.items():
             tracks[number], strips[number] = turned(tracks[number], strips[number], turn)

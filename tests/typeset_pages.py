@@ -76,6 +76,11 @@ def read(image, **settings):
     return read_page(np.ascontiguousarray(image), Settings(**settings))[0]
 
 
+def read_text(image, **settings):
+    """As the txt export gives it, tabs included."""
+    return transcript_text(*read_page(np.ascontiguousarray(image), Settings(**settings)))
+
+
 def texts(transcript, *roles):
     return [line.text for line in transcript.lines if line.text and line.line.role in roles]
 

@@ -79,7 +79,9 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
     text = sample_text(order.text, np.random.default_rng(order.seed))
     checkpoint = work / f"{name}-seed{order.seed}-{len(order.charset.shapes)}classes.pt"
     if name in _RELATERS:
-        build_relater(name, fonts, text, path, checkpoint=checkpoint, seed=order.seed, effort=order.effort)
+        build_relater(
+            name, fonts, text, path, checkpoint=checkpoint, seed=order.seed, effort=order.effort
+        )
         return
     build_network(
         RECIPES[name],

@@ -48,7 +48,7 @@ class _Round(nn.Module):
         heard = other.index_select(0, near.flatten()).view_as(edges)
         messages = functional.relu(self.edge(edges) + own[:, None] + heard) * real
         mean = messages.sum(dim=1) / real.sum(dim=1).clamp(min=1)
-        summary = [normed, messages[:, :SIDES].flatten(1), mean, messages.max(dim=1)[0]]
+        summary = [normed, messages[:, :SIDES].flatten(1), mean, messages.amax(dim=1)]
         return nodes + self.node(torch.cat(summary, dim=1)), edges + 0.5 * messages
 
 

@@ -115,9 +115,9 @@ def build_network(
     network = recipe.network(charset)
     if start and not checkpoint.exists():
         start_from(network, start, batches_from(steps))
-    network = training.train(
-        network, batches_from, partial(training.on_planes, recipe.loss), steps, checkpoint
-    )
+    loss_of = partial(training.on_planes, recipe.loss)
+    # At the full rate, a network that goes on from another would first forget what it knew.
+    network = training.train(network, batches_from, loss_of, steps, checkpoint, 0.5 if start else 1)
     training.export(
         network,
         batches_from(steps),

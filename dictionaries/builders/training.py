@@ -75,11 +75,12 @@ def train(
     loss_of: Callable[[nn.Module, T], Tensor],
     steps: int,
     checkpoint: Path,
+    pace: float = 1.0,
 ) -> nn.Module:
     """Train, going on from the checkpoint if there is one. Returns a running mean of the weights.
 
     `batches_from(step)` gives the batches from that step on. The inner layers learn by Muon,
-    which makes more of a small budget of samples than Adam does.
+    which makes more of a small budget of samples than Adam does. `pace` scales the rate.
     """
     torch.set_flush_denormal(True)
     network = network.to(memory_format=torch.channels_last)
@@ -106,7 +107,7 @@ def train(
         for matrix, weight in zip(matrices, inner, strict=True):
             matrix.grad = None if weight.grad is None else _as_matrix(weight.grad)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate
+            optimiser.param_groups[0]["lr"] = pace * rate
             optimiser.step()
         losses.append(loss.item())
         if step % _AVERAGING_STEPS == 0 or step == steps:

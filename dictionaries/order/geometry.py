@@ -112,7 +112,7 @@ def pair_cues(
 def rule_cues(
     frames: np.ndarray, rules: np.ndarray, figures: np.ndarray, own: np.ndarray, ems: np.ndarray
 ) -> np.ndarray:
-    """For each side of a text, the nearness and length of the next rule; and a figure's nearness."""
+    """For each side of a text, the next rule's nearness and length. Then a figure's nearness."""
     cues = np.zeros((len(own), RULE_CUES), np.float32)
     for i in range(len(own)):
         a, em = frames[own[i], i], ems[i]

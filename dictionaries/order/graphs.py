@@ -15,7 +15,7 @@ from mojiflow.dictionaries.shipped import model_path, open_network
 SAME_LINE, NEXT_LINE, SAME_PARAGRAPH, SAME_TABLE, SAME_CELL = range(5)
 """What `links` says of a piece's neighbour. Level cells of a table's row count as one line."""
 FOLLOWS, COMES_LATER, RUNS_ON = range(3)
-"""What `order` says of another block: it is next, it is read later, it goes on with the paragraph."""
+"""What `order` says of another block: it is next, it is read later, it continues the paragraph."""
 
 _NEIGHBOURS = 14
 SIDES = 4

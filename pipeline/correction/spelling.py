@@ -119,7 +119,9 @@ def _wide_spaced(codes: Ints, western: np.ndarray, line: Ints, extents: Floats) 
         lone = apart[:-2] & apart[2:] & (western[own] == western[own + 1])
         lone &= gaps[own] < _SPACED_OUT_EM
         even = gaps[own] < (1.3 * np.median(gaps[own][lone]) + 0.3 if lone.any() else 0)
-        spaced[own] &= ~(lone & even) & (gaps[own] > _SPACE_EM + min(tracking, 0.5) * (len(own) > 3))
+        spaced[own] &= ~(lone & even) & (
+            gaps[own] > _SPACE_EM + min(tracking, 0.5) * (len(own) > 3)
+        )
     return spaced
 
 

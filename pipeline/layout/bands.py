@@ -109,7 +109,9 @@ def _bands(detection: Detection, ruby: bool, lean: float) -> Iterator[Band]:
         points = (np.stack([x, y], 1) + 0.5) * detection.unit
         light, heading = found[maps.LIGHT : maps.HEADING + 1, y, x].mean(axis=1).tolist()
         prominence = (1 + math.tanh(heading / 2)) / 2
-        yield Band(points, weights, size * detection.unit, bool(vote > 0), ruby, light > 0, prominence)
+        yield Band(
+            points, weights, size * detection.unit, bool(vote > 0), ruby, light > 0, prominence
+        )
 
 
 def find_bands(detection: Detection) -> list[Band]:

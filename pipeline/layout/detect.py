@@ -140,3 +140,11 @@ def detect(page: Grey, em: float | None = None) -> Detection:
         scale = better
     scale = maps.STRIDE_PX / detection.unit / _DISTANT_RATIO
     return replace(detection, distant=_run(pyramid.scaled(scale), scale))
+
+
+def detect_close_up(page: Grey, em: float) -> Detection:
+    """For a crop of a few characters, which has no margin and no other size of type."""
+    scale = min(maps.WORKING_EM_PX / _LEAST_EM_PX, maps.WORKING_EM_PX / em)
+    small = _Pyramid(page).scaled(scale)
+    margin = (0, 2 * maps.WORKING_EM_PX)
+    return _run(np.pad(small, margin, constant_values=np.percentile(small, 90)), scale)

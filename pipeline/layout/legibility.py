@@ -1,9 +1,8 @@
 """Questions of layout that a little reading settles: which way is up, and what is no text."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from mojiflow.dictionaries.characters.spacing import LEADER_DOTS
 from mojiflow.dictionaries.vision import maps
 from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.pipeline.layout.detect import Detection
@@ -20,6 +19,7 @@ _MARGIN = 0.12
 # The detector is surer than this of any real line of a few characters.
 _SURE_LOGIT = 3.0
 _SCRAP = 0.4
+_SHAPELESS = LEADER_DOTS + ":-―|"
 # Ink that darkens the paper by less than this, of 255, may be showing through a blank page.
 _FAINT = 50
 
@@ -38,20 +38,22 @@ def legibility(strips: list[Grey], verticals: list[bool], latin: float) -> np.nd
     ]
     legible = np.exp(-costs[:, 0]) * worth * [b not in ("", UNKNOWN) for b in best]
     weights = np.exp(-spans.cut_cost) * np.diff(spans.extent_px)[:, 0]
+    # Dots and dashes look the same whichever way up.
+    weights *= [0.05 if b and b in _SHAPELESS else 1 for b in best]
     sums = (np.bincount(spans.line, values, len(strips)) for values in (legible * weights, weights))
     return np.asarray(next(sums) / np.maximum(next(sums), 1e-6))
 
 
+def sample_of(strip: Grey) -> Grey:
+    """The stretch of a strip that has the most ink. The rest may be a leader."""
+    width = (_SAMPLE_EM + 1) * EM_PX
+    sums = np.cumsum(strip.sum(axis=0, dtype=np.int64))
+    start = int(np.argmax(sums[width:] - sums[:-width])) if len(sums) > width else 0
+    return np.ascontiguousarray(strip[:, start : start + width])
+
+
 def _sample(page: Grey, track: Track) -> Grey:
-    """The strip of a line's middle."""
-    reach = min(track.length, _SAMPLE_EM * track.em) / 2
-    points = track.at(track.length / 2 + np.array([-reach, reach]))
-    return cut_strip(page, replace(track, points=points))
-
-
-def middle_of(strip: Grey) -> Grey:
-    start = max(0, (strip.shape[1] - _SAMPLE_EM * EM_PX) // 2)
-    return strip[:, start : start + (_SAMPLE_EM + 1) * EM_PX]
+    return sample_of(cut_strip(page, track))
 
 
 def turn_strip(strip: Grey, vertical: bool, rotation: int) -> Grey:

@@ -87,7 +87,9 @@ def _is_bridged(first: Track, second: Track, detection: Detection) -> bool:
     """Whether the detector missed something between two pieces: a dash, a comma, a faint glyph."""
     reach = 0.2 * first.em * first.heading
     path = np.linspace(first.points[-1] + reach, second.points[0] - reach, 40)
-    points = (path + np.linspace(-0.35, 0.35, 7)[:, None, None] * first.em * first.normal).reshape(-1, 2)
+    points = (path + np.linspace(-0.35, 0.35, 7)[:, None, None] * first.em * first.normal).reshape(
+        -1, 2
+    )
     inner = points.reshape(7, 40, 2)[:, 5:-5].reshape(-1, 2)
     taken = detection.at(maps.LINE, inner).max() > 0
     return not taken and not first.light and (detection.ink_at(points) > _INK).sum() > 2

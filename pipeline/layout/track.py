@@ -122,9 +122,11 @@ def cut_strip(page: Grey, track: Track) -> Grey:
         x0, y0 = np.clip(piece.min(axis=0) - reach, 0, np.array(page.shape[::-1]) - 1).astype(int)
         x1, y1 = np.maximum(piece.max(axis=0) + reach, (x0 + 1, y0 + 1)).astype(int)
         xs, ys = _grid(piece, across[:, None] * track.normal, np.array([x0, y0]))
-        pieces.append(
-            cv2.remap(page[y0:y1, x0:x1], xs, ys, quality, borderMode=cv2.BORDER_REPLICATE)
-        )
+        crop = page[y0:y1, x0:x1]
+        # Beyond the picture lies paper. Repeating its edge would smear the glyphs of a tight crop.
+        at_edge = min(x0, y0, page.shape[1] - x1, page.shape[0] - y1) <= 0
+        paper = float(np.percentile(crop, 25 if track.light else 75)) if at_edge else 0.0
+        pieces.append(cv2.remap(crop, xs, ys, quality, None, cv2.BORDER_CONSTANT, paper))
     strip = cv2.resize(np.hstack(pieces), (width, CELL_PX), interpolation=cv2.INTER_AREA)
     return clean_ink(np.asarray(~strip if track.light else strip, np.uint8))
 

@@ -288,17 +288,25 @@ FAMILIES = {
         colourful=0,
         old=0.6,
     ),
-    "sections": Kind(lambda d, r: _flow(d, r, {blocks.section: 3, blocks.box: 1}), 0.8, 0.3, (38, 52)),
+    "sections": Kind(
+        lambda d, r: _flow(d, r, {blocks.section: 3, blocks.box: 1}), 0.8, 0.3, (38, 52)
+    ),
     "side notes": Kind(_side_notes, 0.5, 0.4),
     "contents": Kind(_in_columns(prose.contents, (15, 50)), 1.1, 0.45, (24, 46), old=0.3),
     "word list": Kind(_in_columns(prose.word_list, (9, 16)), 0.35, 0.3, (26, 44)),
     "slide": Kind(_display, 1.4, 0, (24, 50), (0.56, 0.75), 0.9),
     "poster": Kind(_display, 0.8, 0, (22, 40), colourful=1),
-    "slip": Kind(lambda d, r: _flow(d, r, NOTICE if d.chance(0.5) else REPORT), 1.2, 0.3, (10, 28), (0.4, 1.3)),
+    "slip": Kind(
+        lambda d, r: _flow(d, r, NOTICE if d.chance(0.5) else REPORT),
+        1.2,
+        0.3,
+        (10, 28),
+        (0.4, 1.3),
+    ),
     "catalogue": Kind(_catalogue, 0, 0),
     "dictionary": Kind(_in_columns(_entries, (14, 22)), 0, 0.6),
     "minutes": Kind(_minutes, 0, 0.6, (36, 48)),
-}  # fmt: skip
+}
 
 
 def _furniture(d: Design, body: Room, margin: float) -> tuple[str, str]:

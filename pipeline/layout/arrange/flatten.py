@@ -102,7 +102,7 @@ def fit_flattening(pieces: Sequence[Piece], rules: Sequence[np.ndarray], em: flo
             weights = 1 / (1 + ((rows @ bends[:, axis] - wanted) / (_NOISE_EM * em)) ** 2)
     return Flattening(middle, reach, turn, bends)
 
-    
+
 def flat_boxes(pieces: Sequence[Piece], flatten: Flattening) -> np.ndarray:
     """A line that still curves is placed by its mean, since its neighbours curve with it."""
     paths = flatten(np.array([piece.path(5) for piece in pieces]))

@@ -115,7 +115,9 @@ def _borders(
     others = boxes[:, 1 - axis :: 2]
     tracks = group_by_gaps(others.mean(axis=1), others.mean(axis=1) + 0.5 * em).max() + 1
     least = max(2, min(0.5 * tracks, 0.5 * len(boxes) / (len(ruled) + 1))) if well_ruled else 1
-    places = [at for at, count in _gap_places(gaps[gaps[:, 0] < gaps[:, 1]], inner) if count >= least]
+    places = [
+        at for at, count in _gap_places(gaps[gaps[:, 0] < gaps[:, 1]], inner) if count >= least
+    ]
     if axis and not well_ruled:
         # Rows that share no column face each other nowhere.
         known = np.sort([*ruled, *places])
@@ -134,7 +136,9 @@ def _drawn(rules: np.ndarray, axes: list[_Axis], axis: int, em: float) -> np.nda
     """Shape (borders along this axis, steps along the other): whether a rule runs there."""
     own, other = rules[rules[:, axis] == rules[:, axis + 2]], 1 - axis
     steps = axes[other].places
-    cover = np.minimum(own[:, other + 2, None], steps[1:]) - np.maximum(own[:, other, None], steps[:-1])
+    cover = np.minimum(own[:, other + 2, None], steps[1:]) - np.maximum(
+        own[:, other, None], steps[:-1]
+    )
     near = np.abs(axes[axis].places[:, None] - own[:, axis]) < _NARROWEST_EM * em
     return np.asarray(near @ cover.clip(0) > _LEAST_COVER * np.diff(steps) + 0.2 * em)
 
@@ -168,7 +172,9 @@ class _Grid:
 
     def is_drawn(self, rectangle: list[int], side: int) -> bool:
         other = 1 - side % 2
-        return bool(self.drawn[side % 2][rectangle[side], rectangle[other] : rectangle[other + 2]].any())
+        return bool(
+            self.drawn[side % 2][rectangle[side], rectangle[other] : rectangle[other + 2]].any()
+        )
 
     def lacks_rule(self, rectangle: list[int], side: int) -> bool:
         """Whether a rule that runs elsewhere leaves this side open, in a table of boxes."""

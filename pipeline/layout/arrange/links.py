@@ -95,7 +95,9 @@ def find_rows(scene: Scene, links: Links, members: list[int]) -> list[Row]:
             kept += other
             row_of.update(dict.fromkeys(other, kept))
     rows = [row for member, row in row_of.items() if row[0] == member]
-    return [sorted(row, key=scene.boxes[:, int(scene.direction_of(row))].__getitem__) for row in rows]
+    return [
+        sorted(row, key=scene.boxes[:, int(scene.direction_of(row))].__getitem__) for row in rows
+    ]
 
 
 def find_blocks(scene: Scene, links: Links, rows: list[Row]) -> list[list[Row]]:

@@ -76,7 +76,9 @@ class Numbering:
                     side,
                     paragraph=paragraph,
                 )
-                self.lines.append(record if own is line else replace(record, role="ruby", base=base))
+                self.lines.append(
+                    record if own is line else replace(record, role="ruby", base=base)
+                )
                 self.printed.append(own)
         return tuple(numbers)
 
@@ -88,7 +90,9 @@ class Numbering:
             if cell.lines:
                 if (row := cell.place[0]) not in blocks:
                     blocks[row] = next(self._blocks)
-                numbers = self._add(cell.lines, "table_cell", blocks[row], side, next(self._paragraphs))
+                numbers = self._add(
+                    cell.lines, "table_cell", blocks[row], side, next(self._paragraphs)
+                )
             self.cells.append(Cell(table, *cell.place, self._to_source(cell.corners), numbers))
 
     def arrangement(self, lattice: Lattice, features: NDArray[np.int8]) -> Arrangement:

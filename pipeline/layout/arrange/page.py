@@ -92,7 +92,9 @@ def _run_across(first: list[Part], second: list[Part]) -> None:
         second[second.index(after[0])] = replace(after[0], runs_on=True)
 
 
-def arrange_page(tracks: list[Track], sides: list[int], pieces: list[Piece], marks: Marks) -> Outline:
+def arrange_page(
+    tracks: list[Track], sides: list[int], pieces: list[Piece], marks: Marks
+) -> Outline:
     """`sides` holds the side of each track."""
     bases, pieces_of = find_bases(tracks), defaultdict(list)
     for piece in pieces:
@@ -104,7 +106,9 @@ def arrange_page(tracks: list[Track], sides: list[int], pieces: list[Piece], mar
         if track in bases and (hosts := pieces_of.get(bases[track])):
             along = (piece.path().mean(axis=0) - hosts[0].path()[0]) @ bases[track].heading
             place = along / bases[track].em + hosts[0].extent[0]
-            rubies[min(hosts, key=lambda h: max(h.extent[0] - place, place - h.extent[1]))].append(piece)
+            rubies[min(hosts, key=lambda h: max(h.extent[0] - place, place - h.extent[1]))].append(
+                piece
+            )
         elif not track.ruby or track.length > _SMALL_LINE_EM * track.em:
             lines[sides[piece.number]].append(piece)
     if len(lines) == 1 or not all(lines):

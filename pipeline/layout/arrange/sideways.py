@@ -6,7 +6,7 @@ import numpy as np
 
 from mojiflow.dictionaries.order.scene import around
 from mojiflow.pipeline.layout.arrange.pieces import Piece
-from mojiflow.pipeline.layout.legibility import legibility, middle_of, turn_strip
+from mojiflow.pipeline.layout.legibility import legibility, sample_of, turn_strip
 from mojiflow.pipeline.layout.track import Track
 from mojiflow.storage.records import Grey
 
@@ -19,7 +19,7 @@ _FIRST_TRIES = 8
 
 def _best_turns(tracks: list[Track], strips: list[Grey]) -> np.ndarray:
     """For each line, the quarter turn that makes it legible, or 0."""
-    scores, samples = [], [middle_of(strip) for strip in strips]
+    scores, samples = [], [sample_of(strip) for strip in strips]
     for turn in (0, 90, 270):
         turned = [turn_strip(s, t.vertical, turn) for s, t in zip(samples, tracks, strict=True)]
         scores.append(legibility(turned, [t.vertical != bool(turn) for t in tracks], latin=0.5))

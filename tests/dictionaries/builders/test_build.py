@@ -127,7 +127,10 @@ def test_training_cells_carry_the_labels_that_the_shipped_network_gives_them():
 
 @pytest.mark.parametrize(
     ("name", "batches", "em", "plane"),
-    [("cutter", strip_batches, 48, 1), ("detector", page_batches, 24, 0)],
+    [
+        ("cutter", strip_batches, 48, 1),
+        ("detector", lambda own, size: page_batches(own, [], size), 24, 0),
+    ],
 )
 def test_training_targets_lie_where_the_shipped_networks_find_them(name, batches, em, plane):
     inputs, targets = next(batches(source(em=em), 4))
@@ -139,14 +142,20 @@ def test_training_targets_lie_where_the_shipped_networks_find_them(name, batches
 def test_networks_are_trained_and_exported(text, tmp_path):
     pytest.importorskip("torch", reason="training needs the extra `train`")
     flags = ["--fonts", str(FONT.parent), "--text", str(text), "--effort", "0.0001"]
-    assert main(["build", "cnn", "cutter", "detector", *flags, "-o", str(tmp_path / "out")]) == 0
+    if not shutil.which("chromium"):
+        pytest.skip("the training pages need Chromium")
+    flags += ["--start", str(model_path("detector")), "-o", str(tmp_path / "out")]
+    assert main(["build", "cnn", "cutter", "detector", "links", "order", *flags]) == 0
+    for name in ("links", "order"):
+        inputs = open_network(tmp_path / f"out/{name}.onnx").get_inputs()
+        assert [own.name for own in inputs] == ["nodes", "edges", "neighbours"]
     cells = np.zeros((3, 2, 40, 40), np.uint8)
     scores, features = open_network(tmp_path / "out/cnn.onnx").run(None, {"planes": cells})
     assert (scores.shape, features.shape) == ((3, len(load_charset().shapes)), (3, 192))
     page = np.zeros((1, 2, 64, 96), np.uint8)
     assert open_network(tmp_path / "out/detector.onnx").run(None, {"planes": page})[0].shape == (
         1,
-        7,
+        9,
         32,
         48,
     )

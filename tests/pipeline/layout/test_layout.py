@@ -7,11 +7,9 @@ from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.dictionaries.synth.damage import Scanner
 from mojiflow.dictionaries.synth.figures import draw_figure
 from mojiflow.pipeline import stages
-from mojiflow.pipeline.layout.order import Item, reading_order
-from mojiflow.pipeline.layout.track import Track
 from mojiflow.storage.records import Settings
 from mojiflow.storage.text import transcript_text
-from typeset_pages import EM, PROSE, Sheet, composed, error_rate, read, style, texts
+from typeset_pages import EM, PROSE, Sheet, composed, error_rate, read, read_text, style, texts
 
 BOTH = pytest.mark.parametrize("vertical", [True, False], ids=["vertical", "horizontal"])
 
@@ -57,8 +55,11 @@ def test_a_turned_page_is_read_and_its_boxes_lie_on_the_source(vertical, turns):
         page = page.turned()
     settings = Settings()
     layout = stages.extract_lines(page.image, settings)
-    lattice, _ = stages.classify(layout, stages.segment(layout), settings)
-    transcript = stages.correct(layout.lines, lattice, settings)
+    arranged = stages.arrange(
+        layout, *stages.classify(layout, stages.segment(layout), settings), settings
+    )
+    lattice = arranged.lattice
+    transcript = stages.correct(arranged.lines, lattice, settings)
     assert layout.rotation == 360 - 90 * turns
     assert error_rate(page.text, transcript) < 0.015
     x0, y0, x1, y1 = lattice.box[transcript.glyphs.span[0]]
@@ -98,7 +99,7 @@ def test_roles_and_both_directions_on_one_page():
     assert [(line.line.role, line.text) for line in transcript.lines[:3]] == [
         ("running_head", "村の思い出"),
         ("page_number", "128"),
-        ("heading", "第一章海を見る"),
+        ("heading", "第一章　海を見る"),
     ]
     assert texts(transcript, "body") == body
 
@@ -168,7 +169,7 @@ def test_a_ruled_table_is_read_row_by_row_with_its_figures_intact():
         sheet.rule(3, 7 + 2.2 * k, 24, 7 + 2.2 * k)
         sheet.rule(3 + 7 * k, 7, 3 + 7 * k, 13.6)
     sheet.prose(2, 21, 3, 15, start=42)
-    lines = transcript_text(read(sheet.scan().image)).splitlines()
+    lines = read_text(sheet.scan().image).splitlines()
     assert [line.split("\t") for line in lines[2:-2]] == rows
 
 
@@ -182,7 +183,7 @@ def test_a_figure_gives_no_text_but_its_caption(seed):
     body += sheet.prose(2, 20, 3, 22.5, start=60)
     transcript = read(sheet.scan().image)
     assert texts(transcript, "body", "heading", "table_cell") == body
-    assert texts(transcript, "caption") == ["図1港の様子"]
+    assert texts(transcript, "caption") == ["図1　港の様子"]
 
 
 @pytest.mark.parametrize(
@@ -232,33 +233,6 @@ def test_a_headline_far_larger_than_the_body(size):
     assert texts(transcript, "body") == body
 
 
-def test_a_gap_through_the_whole_page_goes_before_one_beside_a_figure():
-    def line(x0, x1, y):
-        return Item(
-            np.array([x0, y, x1, y + 1.0]), [Track(np.array([[x0, y], [x1, y]], float), 1.0, False)]
-        )
-
-    figure = Item(np.array([0, 0, 10, 19.0]), [], is_line=False)
-    left = [line(12, 20, y) for y in range(0, 20, 2)] + [line(0, 20, 20)]
-    right = [line(23, 38, y) for y in range(0, 22, 2)]
-    assert reading_order([*right, *left, figure], False, np.zeros((0, 2))) == [
-        figure,
-        *left,
-        *right,
-    ]
-
-
-def test_a_block_set_the_other_way_does_not_turn_the_page():
-    def item(x0, y0, x1, y1, vertical):
-        track = Track(np.array([[x0, y0], [x1, y1]], float), 1.0, vertical)
-        return Item(np.array([x0 - 0.3, y0 - 0.3, x1 + 0.3, y1 + 0.3]), [track])
-
-    first, last = ([item(x, 0, x, 40, True) for x in xs] for xs in ((20, 18), (4, 2)))
-    inset = [item(6, y, 16, y, False) for y in range(0, 41, 2)]
-    order = reading_order([*last, *inset, *first], True, np.zeros((0, 2)))
-    assert (order[:2], order[-2:]) == (first, last)
-
-
 def test_two_tables_that_touch_one_frame_are_read_apart():
     sheet = Sheet(22, 26)
     sheet.leaf.frame((2 * EM, 2 * EM, 20 * EM, 24 * EM), 2)
@@ -271,7 +245,7 @@ def test_two_tables_that_touch_one_frame_are_read_apart():
             sheet.rule(2, top + 2.2 * k, 16, top + 2.2 * k)
             sheet.rule(2 + 7 * k, top, 2 + 7 * k, top + 4.4)
     between = sheet.prose(3, 15, 3, 10)
-    lines = transcript_text(read(sheet.scan().image)).splitlines()
+    lines = read_text(sheet.scan().image).splitlines()
     assert lines == [*map("\t".join, tables[3]), *between, *map("\t".join, tables[18])]
 
 

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from mojiflow.dictionaries.vision.cells import CELL_PX, cut_cells, to_ink
 from mojiflow.dictionaries.vision.cnn import best_classes
-from mojiflow.pipeline.layout.order import Item, reading_order
 from mojiflow.pipeline.layout.track import Track, source_boxes
 from mojiflow.pipeline.recognition.classify import merge_candidates
 from mojiflow.pipeline.recognition.segment import find_spans
@@ -100,15 +99,3 @@ def test_boxes_return_to_the_source_image(rng, rotation):
     ys, xs = np.nonzero(upright)
     outline = np.array([[(xs.min(), ys.min()), (xs.max() + 1, ys.max() + 1)]])
     assert source_boxes(outline, upright.shape, rotation).tolist() == [[x, y, x + 5, y + 3]]
-
-
-@given(seeds, st.integers(1, 40), st.booleans())
-def test_reading_order_keeps_every_line_once_however_they_lie(rng, count, vertical):
-    items = []
-    for corner, size in zip(
-        rng.integers(0, 60, (count, 2)), rng.integers(1, 30, (count, 2)), strict=True
-    ):
-        track = Track(np.array([corner, corner + size], float), 2.0, bool(size[1] > size[0]))
-        items.append(Item(track.points.ravel(), [track]))
-    ordered = reading_order(items, vertical, rng.uniform(0, 90, (20, 2)))
-    assert sorted(map(id, ordered)) == sorted(map(id, items))

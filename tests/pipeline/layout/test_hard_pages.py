@@ -1,0 +1,182 @@
+"""Kinds of page that engines commonly misread, each in a version of our own."""
+
+import re
+
+import cv2
+import numpy as np
+import pytest
+
+from mojiflow.dictionaries.synth.phone import snapshot
+from typeset_pages import EM, PROSE, Sheet, error_rate, read, read_text, style, texts
+
+BOTH = pytest.mark.parametrize("vertical", [True, False], ids=["vertical", "horizontal"])
+CONTENTS = [
+    ("港のはじまり", 5),
+    ("北前船の時代", 21),
+    ("灯台と霧笛", 48),
+    ("市場の朝", 73),
+    ("造船所の人々", 106),
+    ("参考文献", 142),
+]
+KANJI_DIGITS = str.maketrans("0123456789", "〇一二三四五六七八九")
+
+
+def place(vertical, along, across, depth):
+    """The top left of a line on a page that is `depth` ems across its lines."""
+    return (depth - across - 1, along) if vertical else (along, across)
+
+
+@BOTH
+@pytest.mark.parametrize("gutter", [1.0, 2.5])
+def test_columns_with_a_narrow_gutter_are_read_one_after_the_other(vertical, gutter):
+    sheet = Sheet(*((22, 34) if vertical else (34, 22)))
+    for column in range(2):
+        x, y = place(vertical, 2.5 + column * (13 + gutter), 3, 22)
+        sheet.prose(8, 13, x, y, vertical, pitch=1.6, start=104 * column)
+    page = sheet.scan()
+    assert error_rate(page.text, read(page.image)) < 0.015
+
+
+def test_a_sentence_carries_on_from_one_column_to_the_next():
+    sheet = Sheet(34, 16)
+    lines = sheet.prose(5, 13, 2.5, 3, pitch=1.6) + sheet.prose(5, 13, 17.5, 3, pitch=1.6, start=65)
+    transcript = read(sheet.scan().image)
+    assert texts(transcript, "body") == lines
+    assert "春になると雪が解け、川の水は音を立てて流れ始める。" in [
+        s.text for s in transcript.sentences
+    ]
+
+
+def test_paragraphs_begin_at_indents():
+    sheet, y, paragraphs = Sheet(26, 20), 2, [PROSE[:52], PROSE[52:116], PROSE[116:144]]
+    for paragraph in paragraphs:
+        for number, line in enumerate(re.findall(".{1,20}", "　" + paragraph)):
+            sheet.write(line.strip(), 3 + (number == 0), y)
+            y += 1.7
+    found = {}
+    for line in read(sheet.scan().image).lines:
+        found[line.line.paragraph] = found.get(line.line.paragraph, "") + line.text
+    assert list(found.values()) == paragraphs
+
+
+@BOTH
+@pytest.mark.parametrize("leaders", [True, False], ids=["leaders", "none"])
+def test_a_contents_page_keeps_each_title_with_its_page(vertical, leaders):
+    sheet, wanted = Sheet(*((18, 36) if vertical else (36, 18))), []
+    for row, (title, number) in enumerate(CONTENTS):
+        number = str(number).translate(KANJI_DIGITS if vertical else {})
+        across, end = 3 + 2 * row, 33 - len(number) * (1 if vertical else 0.62)
+        sheet.write(title, *place(vertical, 3, across, 18), vertical)
+        sheet.write(number, *place(vertical, end, across, 18), vertical)
+        for along in np.arange(3.3 + len(title), end - 0.2, 1 / 3) if leaders else ():
+            x, y = np.array((17.5 - across, along) if vertical else (along, across + 0.5)) * EM
+            cv2.circle(sheet.leaf.ink, (round(x), round(y)), 2, 1.0, -1)
+        wanted.append(re.escape(title) + (r"([…‥・.])\1+" if leaders else "　") + number)
+    lines = read_text(sheet.scan().image).splitlines()
+    assert len(lines) == len(wanted)
+    assert [
+        line for line, own in zip(lines, wanted, strict=True) if not re.fullmatch(own, line)
+    ] == []
+
+
+def test_spaced_out_words_are_whole_and_gaps_between_words_are_one_space():
+    sheet = Sheet(28, 20)
+    sheet.write("工事案内", 8, 2, size=1.2, tracking=1.5)
+    body = sheet.prose(3, 22, 3, 5)
+    for row, (label, value) in enumerate([("期間", "九月三日から"), ("区域", "本町一丁目")]):
+        sheet.write(label, 3, 11.5 + 1.8 * row, tracking=2)
+        sheet.write(value, 8.2, 11.5 + 1.8 * row)
+    lines = read_text(sheet.scan().image).splitlines()
+    assert lines == ["工事案内", *body, "期間　九月三日から", "区域　本町一丁目"]
+
+
+def test_one_character_to_a_box():
+    sheet, rows = (
+        Sheet(26, 12),
+        [("口座番号", "4071935"), ("郵便番号", "6028"), ("振込金額", "15300")],
+    )
+    for row, (label, value) in enumerate(rows):
+        y = 2 + 3 * row
+        sheet.write(label, 2, y + 0.4)
+        for at, digit in enumerate(value):
+            x = 8 + 1.8 * at
+            sheet.leaf.frame(tuple(round(v * EM) for v in (x, y, x + 1.8, y + 1.8)), 2)
+            sheet.write(digit, x + 0.6, y + 0.4)
+    assert read_text(sheet.scan().image).splitlines() == ["　".join(row) for row in rows]
+
+
+@pytest.mark.parametrize("ground", [20, 110])
+def test_light_type_on_a_dark_band(ground):
+    sheet = Sheet(26, 16)
+    sheet.write("市民講座のご案内", 3.5, 2.5)
+    body = sheet.prose(4, 20, 3, 5.5)
+    image = sheet.scan().image.copy()
+    band = image[round(2.1 * EM) : round(3.9 * EM), 3 * EM : 23 * EM]
+    band[:] = 250 - band * ((250 - ground) / 245)
+    assert read_text(image).splitlines() == ["市民講座のご案内", *body]
+
+
+@pytest.mark.parametrize(("pitch", "radius"), [(4, 1.1), (6, 1.6)])
+def test_type_on_a_halftone_ground(pitch, radius):
+    sheet = Sheet(26, 13)
+    body = sheet.prose(5, 20, 3, 2)
+    y, x = np.indices(sheet.leaf.ink.shape)
+    u, v = ((own / np.sqrt(2)) % pitch - pitch / 2 for own in (x + y, x - y))
+    dots = (np.hypot(u, v) < radius) & (y > 3.4 * EM) & (y < 8.8 * EM)
+    image = (255 - 235 * np.maximum(sheet.leaf.ink, dots)).astype(np.uint8)
+    assert error_rate("".join(body), read_text(image)) < 0.015
+
+
+def test_print_that_shows_through_in_the_rest_of_a_line_is_no_text():
+    front, back = Sheet(20, 26), Sheet(20, 26)
+    body = front.prose(1, 20, 15, 3, True) + front.prose(1, 9, 13.2, 3, True, start=20)
+    back.prose(7, 20, 14.8, 3, True, start=70)
+    ink = np.maximum(front.leaf.ink, 0.3 * cv2.GaussianBlur(back.leaf.ink[:, ::-1], (0, 0), 0.8))
+    assert read_text((235 - 215 * ink).astype(np.uint8)).split() == body
+
+
+@pytest.mark.parametrize(
+    ("word", "em", "vertical"),
+    [("非常口", 200, False), ("駅", 120, False), ("図書館", 90, True), ("受付", 30, False)],
+)
+def test_a_tight_crop_of_one_word(word, em, vertical):
+    sheet, face = Sheet(30, 30), style(em).kanji
+    sheet.write(word, 1, 1, vertical, size=em / EM, kanji=face, kana=face)
+    x, y, width, height = cv2.boundingRect((sheet.leaf.ink > 0.3).astype(np.uint8))
+    crop = sheet.leaf.ink[y - 3 : y + height + 3, x - 3 : x + width + 3]
+    assert read_text((255 - 255 * crop).astype(np.uint8)) == word + "\n"
+
+
+@BOTH
+@pytest.mark.parametrize("pitch", [1.05, 1.35])
+def test_a_square_block_is_read_the_way_that_makes_sense(vertical, pitch):
+    sheet, text = Sheet(12, 12), "海の向こうから白い船が来て港に大きな旗を立てました"
+    for i, character in enumerate(text):
+        line, at = divmod(i, 5)
+        sheet.write(character, *place(vertical, 2.5 + pitch * at, 2.5 + pitch * line, 12), vertical)
+    assert read_text(sheet.scan().image).split() == re.findall(".{5}", text)
+
+
+def test_a_two_line_note_stays_within_its_line():
+    sheet = Sheet(14, 26)
+    first = sheet.prose(1, 20, 10, 3, True)
+    sheet.write("この寺の本尊は", 8.2, 3, True)
+    sheet.write("平安時代の末に", 8.72, 10.1, True, size=0.5)
+    sheet.write("作られたという", 8.18, 10.1, True, size=0.5)
+    sheet.write("今も大切に守られている", 8.2, 13.7, True)
+    last = sheet.prose(2, 20, 6.4, 3, True, start=52)
+    noted = "この寺の本尊は平安時代の末に作られたという今も大切に守られている"
+    assert read_text(sheet.scan().image).splitlines() == [*first, noted, *last]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_photographed_page_is_ordered_flat_and_its_boxes_lie_on_the_photograph(seed):
+    sheet = Sheet(34, 44)
+    for tier in range(3):
+        sheet.prose(16, 11, 29, 3 + 12.6 * tier, True, pitch=1.6, start=176 * tier % len(PROSE))
+    page = snapshot(sheet.scan(), EM, np.random.default_rng(seed))
+    transcript = read(page.image)
+    assert error_rate(page.text, transcript) < 0.015
+    x0, y0, x1, y1 = transcript.lines[0].line.box
+    assert ((page.lines[0].glyphs > (x0, y0)) & (page.lines[0].glyphs < (x1, y1))).all()
+    assert x1 - x0 < 2.5 * EM
