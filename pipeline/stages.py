@@ -17,7 +17,8 @@ from mojiflow.pipeline.layout.arrange.sideways import find_sideways, turned
 from mojiflow.pipeline.layout.find import find_lines
 from mojiflow.pipeline.layout.marks import Marks, find_marks
 from mojiflow.pipeline.layout.spread import split_spread
-from mojiflow.pipeline.layout.track import Track, cut_strip, source_boxes
+from mojiflow.pipeline.layout.strips import cut_strips
+from mojiflow.pipeline.layout.track import Track, source_boxes
 from mojiflow.pipeline.recognition.classify import classify_spans
 from mojiflow.pipeline.recognition.segment import Spans, segment_strips
 from mojiflow.storage.records import Arrangement, Box, Grey, Lattice, Line, Settings, Transcript
@@ -52,7 +53,7 @@ def extract_lines(page: Grey, settings: Settings) -> Layout:
     pages = split_spread(found.tracks, found.detection, found.page.shape)
     tracks = [track for own in pages for track in own]
     sides = [side for side, own in enumerate(pages) for _ in own]
-    strips = [cut_strip(found.page, track) for track in tracks]
+    strips = cut_strips(found.page, tracks)
     return Layout(
         tracks, strips, sides, find_marks(found.detection), found.rotation, found.page.shape
     )

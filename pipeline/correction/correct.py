@@ -12,6 +12,7 @@ from mojiflow.dictionaries.shipped import digest, model_path
 from mojiflow.pipeline.correction import line_rules
 from mojiflow.pipeline.correction.decode import Decoder, Reading
 from mojiflow.pipeline.correction.labels import Labels
+from mojiflow.pipeline.correction.leaders import even_leaders
 from mojiflow.pipeline.correction.mend import mend_user_words
 from mojiflow.pipeline.correction.spelling import Spelt, spell
 from mojiflow.pipeline.correction.tagging import analyse
@@ -173,7 +174,7 @@ def transcribe(
     for number, run in enumerate(runs):
         run_of[run] = number
     backwards = np.array([line.direction == "right-to-left" for line in lines], bool)
-    readings = decoder.read(runs, backwards)
+    readings = [even_leaders(own, lattice, decoder.labels) for own in decoder.read(runs, backwards)]
     codes = decoder.labels.codes[readings[0].labels]
     ruby = [line.role == "ruby" for line in lines]
     text = line_rules.hold_text(ruby, readings[0], lattice.line[readings[0].spans], codes)

@@ -1,5 +1,6 @@
-"""Clear a strip of what is no part of its line."""
+"""Clear a strip of what is no part of its line: a halftone ground, a rule at its end."""
 
+import cv2
 import numpy as np
 
 from mojiflow.dictionaries.vision.cells import EM_PX, to_ink
@@ -8,6 +9,11 @@ from mojiflow.storage.records import Grey
 # A rule is sought this far from a strip's ends: its overrun, and a little more.
 _END_PX = EM_PX * 5 // 8
 _INK = 100
+# An em of print falls into fewer blots than this, even where it is worn.
+_MOST_BLOTS = 13
+_GROUND_SHARE = 0.65
+# Less leaves the dots, and more closes the gaps within a kanji.
+_BLURS_PX = 1.0, 2.1
 
 
 def _wipe_ends(ink: Grey) -> None:
@@ -20,7 +26,19 @@ def _wipe_ends(ink: Grey) -> None:
             view[:, : crossed[-1] + 3] = 0
 
 
+def _descreened(grey: Grey, dots: int) -> Grey:
+    """Blur a halftone ground to an even grey, and make that grey the paper."""
+    pitch = np.sqrt(_GROUND_SHARE * grey.size / dots)
+    blurred = cv2.GaussianBlur(grey, (0, 0), float(np.clip(0.33 * pitch, *_BLURS_PX)))
+    parts = np.array_split(blurred, max(1, grey.shape[1] // (3 * EM_PX)), axis=1)
+    ground = np.array([[np.percentile(part, 55) for part in parts]], np.uint8)
+    return np.minimum(blurred, cv2.resize(ground, (grey.shape[1], 1)))
+
+
 def clean_ink(grey: Grey) -> Grey:
     ink = to_ink(grey)
+    blots = cv2.connectedComponents((ink > _INK * 2 // 3).view(np.uint8), connectivity=4)[0]
+    if blots > _MOST_BLOTS * grey.shape[1] / EM_PX:
+        ink = to_ink(_descreened(grey, blots))
     _wipe_ends(ink)
     return ink

@@ -9,8 +9,9 @@ from mojiflow.pipeline.layout.bands import force_direction
 from mojiflow.pipeline.layout.detect import Detection, detect, detect_close_up
 from mojiflow.pipeline.layout.direction import in_better_direction
 from mojiflow.pipeline.layout.legibility import drop_scraps, find_rotation, legibility
+from mojiflow.pipeline.layout.show_through import drop_show_through
 from mojiflow.pipeline.layout.trace import mostly_vertical, trace
-from mojiflow.pipeline.layout.track import Track, cut_strip
+from mojiflow.pipeline.layout.track import Track, cut_strip, with_polarity
 from mojiflow.storage.records import Grey
 
 # A picture that yields less text than this may be a crop of a few large characters.
@@ -50,7 +51,7 @@ def _legible_area(page: Grey, tracks: list[Track]) -> float:
 
 def _look(page: Grey, em: float | None = None) -> tuple[Detection, list[Track]]:
     detection = detect(page, em)
-    tracks = trace(detection)
+    tracks = [with_polarity(page, track) for track in trace(detection)]
     if sum(t.length / t.em for t in tracks) < _LITTLE_TEXT_EM and (size := _crop_em(page)):
         close = detect_close_up(page, size)
         if _legible_area(page, own := trace(close)) > 1.2 * _legible_area(page, tracks):
@@ -71,4 +72,5 @@ def find_lines(page: Grey, vertical: bool | None) -> Found:
     elif tracks and vertical != mostly_vertical(tracks):
         detection = force_direction(detection, vertical)
         tracks = trace(detection)
-    return Found(page, rotation, detection, drop_scraps(page, tracks, detection))
+    tracks = drop_show_through(page, drop_scraps(page, tracks, detection), detection)
+    return Found(page, rotation, detection, tracks)

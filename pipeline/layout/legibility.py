@@ -20,8 +20,6 @@ _MARGIN = 0.12
 _SURE_LOGIT = 3.0
 _SCRAP = 0.4
 _SHAPELESS = LEADER_DOTS + ":-―|"
-# Ink that darkens the paper by less than this, of 255, may be showing through a blank page.
-_FAINT = 50
 
 
 def legibility(strips: list[Grey], verticals: list[bool], latin: float) -> np.ndarray:
@@ -62,26 +60,6 @@ def turn_strip(strip: Grey, vertical: bool, rotation: int) -> Grey:
     return np.ascontiguousarray(image.T if vertical != (rotation % 180 == 90) else image)
 
 
-def _show_through(page: Grey, tracks: list[Track], detection: Detection) -> set[Track]:
-    """The faint lines that read better in a mirror. They are on the other side of the leaf."""
-    tracks, depths = [track for track in tracks if not track.light], []
-    for track in tracks:
-        sideways = np.array([-0.2, 0, 0.2])[:, None, None] * track.em * track.normal
-        points = (track.at(np.linspace(0, track.length, 64)) + sideways).reshape(-1, 2)
-        depths.append(np.sort(detection.ink_at(points))[-3])
-    marks = list(zip(tracks, depths, strict=True))
-    darkest = np.percentile([depth for t, depth in marks if not t.ruby] or [0], 80)
-    faint = [t for t, depth in marks if not t.ruby and depth < max(0.5 * darkest, _FAINT)]
-    # Ruby is too short to try in a mirror, and thinner than the body even where it is real.
-    ghosts = {t for t, depth in marks if t.ruby and depth < 0.28 * darkest}
-    strips, verticals = [_sample(page, t) for t in faint], [t.vertical for t in faint]
-    scores = legibility(strips, verticals, 1)
-    poor = np.flatnonzero(scores < _PLAINLY_LEGIBLE + _MARGIN)
-    mirrored = [np.ascontiguousarray(np.flip(strips[i], 0 if verticals[i] else 1)) for i in poor]
-    better = legibility(mirrored, [verticals[i] for i in poor], 1) > scores[poor]
-    return ghosts | {faint[i] for i in poor[better | (scores[poor] < _SCRAP / 2)]}
-
-
 def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[Track]:
     """Drop the bits of pictures and paper edges, before they can pass for a margin or a tier."""
     peaks = [detection.at(maps.LINE, t.at(np.linspace(0, t.length, 15))).max() for t in tracks]
@@ -97,15 +75,15 @@ def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[T
         for track, score in zip(doubtful, scores, strict=True)
         if score < _SCRAP
         or (
-            track.length < 3 * track.em
+            track.length < 3 * track.em < corner.min()
             and np.minimum(track.middle, corner - track.middle).min() < 0.5 * track.em
         )
     }
-    scraps |= _show_through(page, [t for t in tracks if t not in scraps], detection)
     kept = [track for track in tracks if track not in scraps]
     # A blank leaf has many chances to show one blot that looks like a character.
     views = (view for view in (detection, detection.distant) if view)
-    return kept if any(view.maps[maps.LINE].max() > _SURE_LOGIT for view in views) else []
+    cropped = any(3 * track.em > corner.min() for track in kept)
+    return kept if cropped or any(v.maps[maps.LINE].max() > _SURE_LOGIT for v in views) else []
 
 
 def find_rotation(page: Grey, tracks: list[Track], allowed: tuple[int, ...]) -> int:

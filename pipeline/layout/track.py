@@ -1,6 +1,6 @@
 """A line as a path on the upright page, and the strip of pixels along it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -13,6 +13,7 @@ from mojiflow.storage.records import Floats, Grey, Ints
 
 # A strip runs on this far past the ink's ends, in case the detector stopped short of a glyph's.
 OVERRUN_EM = 0.4
+_LEAST_CONTRAST = 30
 
 
 @kernel
@@ -103,6 +104,21 @@ class Track:
     def outline(self) -> np.ndarray:
         half = self.normal * self.em / 2
         return np.concatenate([self.points - half, self.points + half])
+
+
+def with_polarity(page: Grey, track: Track) -> Track:
+    """Most of a line is ground, so its type is light if the rest is lighter than that.
+
+    Where both are about as far from the ground, the detector's word stands.
+    """
+    along = track.at(np.linspace(0, track.length, 48))
+    points = along + np.linspace(-0.55, 0.55, 9)[:, None, None] * track.em * track.normal
+    x, y = np.clip(points.reshape(-1, 2), 0, np.array(page.shape[::-1]) - 1).astype(int).T
+    darkest, ground, lightest = np.sort(page[y, x])[[8, len(x) // 2, -9]].tolist()
+    above, below = lightest - ground, ground - darkest
+    if max(above, below) < 3 * min(above, below) or max(above, below) < _LEAST_CONTRAST:
+        return track
+    return track if track.light == (above > below) else replace(track, light=above > below)
 
 
 def cut_strip(page: Grey, track: Track) -> Grey:

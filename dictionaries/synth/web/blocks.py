@@ -117,6 +117,7 @@ def abreast(d: Design) -> str:
 def fill(d: Design, area: float, mix: Mix) -> str:
     """Blocks that take about so many square ems."""
     narrow = {section: 26, abreast: 24, tables.titled_table: 15, tables.form: 24, prose.blanks: 18}
+    narrow[prose.banner] = 22
     kinds = [kind for kind in mix if d.measure >= narrow.get(kind, 0)]
     html, last = "", None
     while area > 0:
@@ -148,6 +149,7 @@ REPORT: Mix = {
     prose.heading: 4,
     prose.items: 3,
     prose.listing: 0.5,
+    prose.banner: 0.4,
     box: 1,
     tables.titled_table: 2.5,
     abreast: 0.7,

@@ -209,6 +209,30 @@ def _statistics(d: Design, room: Room) -> str:
     return room.holding(html, d.vertical)
 
 
+def _short_columns(d: Design, room: Room) -> str:
+    """A few lines to a column, with little but their words to tell them from a table's rows."""
+    measure = room.sides(d.vertical)[0]
+    count = d.rng.randint(2, max(2, int(measure / 11)))
+    inner, style = blocks.columns(d.within(measure), count)
+    lines = count * d.rng.randint(2, 7)
+    html = prose.long_list(inner, lines)
+    if d.chance(0.4):
+        html = blocks.fill(inner, lines * inner.measure * d.pitch * 0.6, {prose.paragraph: 1})
+    around = [d.rng.choice([prose.heading, prose.paragraph])(d.within(measure)) for _ in range(2)]
+    before, after = (own * d.chance(0.35) for own in around)
+    return room.holding(before + tag(html, style) + after, d.vertical)
+
+
+def _examples(d: Design, room: Room) -> str:
+    """Small tables of one design, with a line or two between them."""
+    inner, seed = d.within(room.sides(d.vertical)[0]), d.rng.random()
+    between, html = d.rng.choice([lambda own: prose.heading(own, 1), prose.paragraph]), ""
+    for _ in range(10):
+        same = replace(inner, rng=random.Random(seed))
+        html += between(inner) + tables.table(same, same.rng.choice([1, 1, 2, 3]), "full")
+    return room.holding(html, d.vertical)
+
+
 def _display(d: Design, room: Room) -> str:
     """A slide or a poster."""
     title, room = _headline(d, room, False, d.between(1.3, 2.8))
@@ -294,6 +318,9 @@ FAMILIES = {
     "side notes": Kind(_side_notes, 0.5, 0.4),
     "contents": Kind(_in_columns(prose.contents, (15, 50)), 1.1, 0.45, (24, 46), old=0.3),
     "word list": Kind(_in_columns(prose.word_list, (9, 16)), 0.35, 0.3, (26, 44)),
+    "lists": Kind(_in_columns(prose.long_list, (13, 30)), 0.8, 0.3, (28, 60), (0.55, 1.4)),
+    "short columns": Kind(_short_columns, 1, 0.45, (22, 40), (0.7, 1.3)),
+    "examples": Kind(_examples, 0.5, 0.1),
     "slide": Kind(_display, 1.4, 0, (24, 50), (0.56, 0.75), 0.9),
     "poster": Kind(_display, 0.8, 0, (22, 40), colourful=1),
     "slip": Kind(

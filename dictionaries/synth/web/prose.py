@@ -147,6 +147,23 @@ def word_list(d: Design, count: int) -> str:
     )
 
 
+def long_list(d: Design, count: int) -> str:
+    """Short items under one series of markers, which goes on from column to column."""
+    marker, hang, stop = d.writer.markers(d.vertical), d.between(1, 2.6), "。" * d.chance(0.3)
+    most = min(d.measure - hang - 1, 30) * d.rng.choice([1, 1, 1, 1.7])
+    return "".join(_hanging(marker(n), d.writer.phrase(most) + stop, hang) for n in range(count))
+
+
+def banner(d: Design) -> str:
+    """A chapter's number, large, beside its title."""
+    look = d.reversed() * d.chance(0.4) + f"font-size:{d.between(1.3, 3)}em;white-space:nowrap"
+    number = text(f"第{d.writer.numeral(d.rng.randint(1, 9), d.vertical)}章", look, "heading")
+    size = d.between(1.2, 2)
+    words = d.writer.phrase(d.measure / size * 0.7) + d.writer.phrase(d.measure / size * 0.4)
+    title = text(words, f"font-size:{size}em;line-height:1.3;text-align:start", "heading")
+    return tag(number + title, "display:flex;align-items:center;gap:1.2em;margin-block:.8em")
+
+
 def listing(d: Design) -> str:
     """Lines of a program."""
     lines = (

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from mojiflow.dictionaries.order import geometry
 from mojiflow.dictionaries.order.scene import oriented, weighted_median
 from mojiflow.pipeline.layout.arrange.pieces import Piece
 
-_DEGREE = 4
+# Those of x and y in each term of a polynomial of the fourth degree.
+_POWERS = np.array([(x, y) for x in range(5) for y in range(5 - x)])
 # A shorter line has no slope of its own.
 _GUIDE_EM = 5
 # The ends of successive lines that are closer than this belong to one margin.
@@ -31,9 +31,7 @@ class Flattening:
     """Shape (terms, 2): a polynomial's move in x and y, after the turn."""
 
     def terms(self, turned: np.ndarray) -> np.ndarray:
-        x, y = np.moveaxis(np.clip(turned / self.reach, -1.2, 1.2), -1, 0)
-        powers = np.add.outer(range(_DEGREE + 1), range(_DEGREE + 1)).ravel()
-        return polynomial.polyvander2d(x, y, (_DEGREE, _DEGREE))[..., powers <= _DEGREE]
+        return np.prod(np.clip(turned / self.reach, -1.2, 1.2)[..., None, :] ** _POWERS, axis=-1)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         turned = (points - self.middle) @ self.turn

@@ -112,9 +112,8 @@ def _borders(
     inner = spans + np.minimum(0.2 * em, np.diff(spans) / 3) * (1, -1)
     gaps = np.stack([inner[first, 1], inner[second, 0]], 1)[~parted]
     well_ruled = len(pairs) > 0 and parted.mean() > _WELL_RULED
-    others = boxes[:, 1 - axis :: 2]
-    tracks = group_by_gaps(others.mean(axis=1), others.mean(axis=1) + 0.5 * em).max() + 1
-    least = max(2, min(0.5 * tracks, 0.5 * len(boxes) / (len(ruled) + 1))) if well_ruled else 1
+    # Among rules, a gap is a lost rule only if it runs through most of the texts of a band.
+    least = max(2, 0.7 * len(boxes) / (len(ruled) + 2)) if well_ruled else 1
     places = [
         at for at, count in _gap_places(gaps[gaps[:, 0] < gaps[:, 1]], inner) if count >= least
     ]

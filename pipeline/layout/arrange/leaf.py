@@ -38,6 +38,7 @@ from mojiflow.storage.records import Role
 
 # A lone character's box is about this long at most.
 _LONE_EM = 1.3
+_UNDERLINE_EM = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,17 @@ class PrintedCell:
 Part = Passage | list[PrintedCell]
 
 
+def _without_underlines(rules: np.ndarray, boxes: np.ndarray, ems: np.ndarray) -> np.ndarray:
+    """A rule that keeps within one piece's box, or hard by it, marks words and parts nothing."""
+    reach = _UNDERLINE_EM * ems[:, None]
+    inside = (rules[:, None, :2] > boxes[:, :2] - reach) & (
+        rules[:, None, 2:] < boxes[:, 2:] + reach
+    )
+    long, sides = rules[:, 2:] > rules[:, :2], boxes[:, 2:] - boxes[:, :2]
+    along = (long[:, None] & (sides > _LONE_EM * ems[:, None])).any(axis=2)
+    return np.asarray(rules[~(inside.all(axis=2) & along).any(axis=1)])
+
+
 def _scene(pieces: list[Piece], marks: Marks) -> tuple[Scene, list[list[Piece]], Flattening]:
     """The scene, and the pieces that each of its texts stands for."""
     ems, sizes = np.array([(piece.track.em, len(piece.text)) for piece in pieces]).T
@@ -84,7 +96,7 @@ def _scene(pieces: list[Piece], marks: Marks) -> tuple[Scene, list[list[Piece]],
         ems,
         np.array([track.vertical for track in tracks]),
         np.array([(track.prominence, track.light) for track in tracks]),
-        join_rules(flat_rules(marks.rules, flatten), em),
+        _without_underlines(join_rules(flat_rules(marks.rules, flatten), em), boxes, ems),
         np.array([around(np.tile(flatten(f), 2)) for f in marks.figures]).reshape(-1, 4),
     )
     return scene, groups, flatten

@@ -1,6 +1,6 @@
 """The pieces that a page is arranged from: tracks, read once and parted at their wide gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.pipeline.correction import line_rules
 from mojiflow.pipeline.correction.decode import Decoder
+from mojiflow.pipeline.correction.leaders import even_leaders
 from mojiflow.pipeline.correction.weights import NONE
 from mojiflow.pipeline.layout.track import OVERRUN_EM, Track
-from mojiflow.storage.records import Lattice
+from mojiflow.storage.records import UNKNOWN, Lattice
 
 # A comma leaves up to 0.75 em blank, and a gutter is an em or more.
 _GAP_EM = 0.85
@@ -28,6 +29,7 @@ class Piece:
     """The ends of its ink, as the lattice's extents are."""
     text: str
     confidence: float
+    """The mean over its glyphs, of which an unknown one counts for nothing."""
     junk: bool
     """Whether the whole track reads as dirt, or as part of a picture."""
 
@@ -48,9 +50,15 @@ def read_pieces(tracks: list[Track], lattice: Lattice) -> list[Piece]:
         return []
     decoder, count = Decoder(lattice, NONE), len(tracks)
     reading = decoder.read([[number] for number in range(count)], np.zeros(count, bool))[0]
+    reading = even_leaders(reading, lattice, decoder.labels)
     line, extent = lattice.line[reading.spans], lattice.extent[reading.spans]
     texts, codes = decoder.labels.objects[reading.labels], decoder.labels.codes[reading.labels]
-    holds_text = line_rules.hold_text([t.ruby for t in tracks], reading, line, codes)
+    # A lone ○ is doubtful by its shape, among 〇, O and 0, but is no dirt.
+    hopeful = replace(
+        reading, confidence=np.where(texts == UNKNOWN, 0.2, np.sqrt(reading.confidence))
+    )
+    holds_text = line_rules.hold_text([t.ruby for t in tracks], hopeful, line, codes)
+    known = reading.confidence * (texts != UNKNOWN)
     last_cuts = np.zeros(count, int)
     np.maximum.at(last_cuts, lattice.line, lattice.end)
     opens_track = np.diff(line, prepend=-1) != 0
@@ -69,7 +77,7 @@ def read_pieces(tracks: list[Track], lattice: Lattice) -> list[Piece]:
                 (int(cuts[first]), int(last)),
                 (start, max(end, start + 2 / EM_PX)),
                 "".join(texts[first:stop]),
-                float(reading.confidence[first:stop].mean()),
+                float(known[first:stop].mean()),
                 not holds_text[number],
             )
         )
