@@ -3,6 +3,7 @@
 All is on the flattened page, where lines and rules run along the axes.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -42,6 +43,16 @@ def group_by_gaps(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         np.append(0, starts[order][1:] > np.maximum.accumulate(ends[order])[:-1])
     )
     return groups
+
+
+def clusters(members: Iterable[int], pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """The groups that the pairs connect."""
+    group_of = {member: [member] for member in members}
+    for first, second in pairs:
+        if (kept := group_of[first]) is not (other := group_of[second]):
+            kept += other
+            group_of.update(dict.fromkeys(other, kept))
+    return [group for member, group in group_of.items() if group[0] == member]
 
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:

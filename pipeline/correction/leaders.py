@@ -14,7 +14,7 @@ from mojiflow.storage.records import Lattice
 
 # What worn or crowded dots are taken for.
 _LOOK_ALIKES = "-―ー一,、，:;'\"`^_*~。•⋯︙〓"
-_DOT_EM = 0.3
+_DOT_EM = 0.36
 _DOUBTFUL, _SURE = 0.5, 0.95
 # Of the kinds of glyph: a dot, what may be a dot, and the rest. A worn dot stands among sound ones.
 _LEADER = re.compile(rb"d(?:m{0,3}d){4,}")
@@ -27,7 +27,7 @@ def even_leaders(reading: Reading, lattice: Lattice, labels: Labels) -> Reading:
     tiny = among(codes, _LOOK_ALIKES) & (ends - starts < _DOT_EM)
     named, dots = (
         dots,
-        dots | (tiny & (np.abs(np.roll(starts, -1) - starts) > 1.6 * (ends - starts))),
+        dots | (tiny & (np.abs(np.roll(starts, -1) - starts) > 1.35 * (ends - starts))),
     )
     if dots.sum() < 5:
         return reading

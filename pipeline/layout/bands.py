@@ -125,12 +125,20 @@ def find_bands(detection: Detection) -> list[Band]:
     return [*_bands(detection, density, False, lean), *_bands(detection, density, True, 2 * lean)]
 
 
-def force_direction(detection: Detection, vertical: bool) -> Detection:
-    """Redraw the bands in the given direction, along the ridges of the ink that they cover."""
+def force_direction(
+    detection: Detection, vertical: bool, box: np.ndarray | None = None
+) -> Detection:
+    """Redraw the bands in the given direction, along the ridges of the ink that they cover.
+
+    With a box, only those within it are left.
+    """
     found = detection.maps.copy()
     em = (detection.body_em() or detection.unit) / detection.unit
     reach = np.ones((int(1.2 * em) | 1,) * 2, np.uint8)
     text = cv2.dilate((found[maps.LINE] > 0).view(np.uint8), reach) > 0
+    if box is not None:
+        x0, y0, x1, y1 = (box / detection.unit + (-1, -1, 2, 2)).clip(0).astype(int)
+        text[:y0] = text[y1:] = text[:, :x0] = text[:, x1:] = False
     ink = cv2.resize(detection.ink, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
     ink = ink[: text.shape[0], : text.shape[1]].astype(np.float32) * text
     if vertical:

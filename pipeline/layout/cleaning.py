@@ -1,4 +1,4 @@
-"""Clear a strip of what is no part of its line: a halftone ground, a rule at its end."""
+"""Clear a strip of what is no part of its line: a halftone ground, rules and underlines."""
 
 import cv2
 import numpy as np
@@ -9,6 +9,8 @@ from mojiflow.storage.records import Grey
 # A rule is sought this far from a strip's ends: its overrun, and a little more.
 _END_PX = EM_PX * 5 // 8
 _INK = 100
+# No glyph has a stroke of this length, so far from the line's middle.
+_STROKE, _SIDE_PX = np.ones((1, 5 * EM_PX // 2 + 1), np.uint8), 10
 # An em of print falls into fewer blots than this, even where it is worn.
 _MOST_BLOTS = 13
 _GROUND_SHARE = 0.65
@@ -26,6 +28,16 @@ def _wipe_ends(ink: Grey) -> None:
             view[:, : crossed[-1] + 3] = 0
 
 
+def _wipe_sides(ink: Grey) -> None:
+    """Wipe underlines, and rules that run along the strip's sides."""
+    for side in (ink[:_SIDE_PX], ink[-_SIDE_PX:]):
+        # Two rows at a time, for a rule that leans.
+        thick = cv2.dilate((side > _INK // 2).view(np.uint8), np.ones((2, 1), np.uint8))
+        long = cv2.erode(thick, _STROKE, borderValue=0)
+        if long.any():
+            side[cv2.dilate(long, _STROKE) > 0] = 0
+
+
 def _descreened(grey: Grey, dots: int) -> Grey:
     """Blur a halftone ground to an even grey, and make that grey the paper."""
     pitch = np.sqrt(_GROUND_SHARE * grey.size / dots)
@@ -41,4 +53,5 @@ def clean_ink(grey: Grey) -> Grey:
     if blots > _MOST_BLOTS * grey.shape[1] / EM_PX:
         ink = to_ink(_descreened(grey, blots))
     _wipe_ends(ink)
+    _wipe_sides(ink)
     return ink

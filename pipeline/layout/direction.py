@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mojiflow.dictionaries.order.scene import around, clusters
 from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.pipeline.correction.decode import Decoder
 from mojiflow.pipeline.correction.weights import Shapes, Weights
@@ -18,6 +19,7 @@ _SAMPLE_LINES = 6
 # Where lines are this many times as far apart as their characters, the eye has no doubt either.
 _PLAIN_RATIO = 1.35
 _LONE_EM = 1.5
+_MOST_BLOCKS = 3
 # Costs of a character, in nats. Prose costs 3 to 5, and the same characters shuffled 7 or more.
 _FLUENT, _PLAUSIBLE, _GAIN = 5.0, 6.5, 1.0
 _LANGUAGE = Weights(Shapes(ngram=1.0))
@@ -69,19 +71,46 @@ def _is_grid(page: Grey, lines: list[Track]) -> bool:
     return len(advances) > 2 and bool(pitch < _PLAIN_RATIO * np.median(advances) / EM_PX)
 
 
-def in_better_direction(
-    page: Grey, detection: Detection, tracks: list[Track]
-) -> tuple[Detection, list[Track]]:
-    lines = [track for track in tracks if not track.ruby]
-    if len(lines) < 2 or not _is_grid(page, lines):
-        return detection, tracks
-    found, least = (detection, tracks), _cost(page, lines)
-    whole = all(track.length > _LONE_EM * track.em for track in lines)
-    if least < _FLUENT and (whole or len(lines) > 40):
-        return found
-    least = min(least - _GAIN, _PLAUSIBLE)
-    for vertical in (not mostly_vertical(lines),) if whole else (True, False):
-        forced = force_direction(detection, vertical)
-        if (own := trace(forced)) and (cost := _cost(page, own)) < least:
-            found, least = (forced, own), cost
+def _tight_blocks(lines: list[Track]) -> list[list[Track]]:
+    """The largest groups of lines that nearly touch each other."""
+    boxes = np.array([around(np.tile(track.outline(), 2)) for track in lines])
+    ems, upright = np.array([(track.em, track.vertical) for track in lines]).T
+    gaps = np.maximum(boxes[:, None, :2] - boxes[:, 2:], boxes[:, :2] - boxes[:, None, 2:])
+    near = (gaps.max(axis=2) < (_PLAIN_RATIO - 1) * ems) & (upright[:, None] == upright)
+    groups = clusters(range(len(lines)), np.argwhere(np.triu(near, 1)).tolist())
+    large = sorted((group for group in groups if len(group) > 2), key=len)[-_MOST_BLOCKS:]
+    return [[lines[number] for number in group] for group in large]
+
+
+def _redrawn(page: Grey, detection: Detection, block: list[Track]) -> list[Track] | None:
+    """A block's lines in the other direction, if they read better so."""
+    least = _cost(page, block)
+    whole = all(track.length > _LONE_EM * track.em for track in block)
+    if least < _FLUENT and (whole or len(block) > 40):
+        return None
+    found, least = None, min(least - _GAIN, _PLAUSIBLE)
+    box = around(np.tile(np.concatenate([track.outline() for track in block]), 2))
+    for vertical in (not mostly_vertical(block),) if whole else (True, False):
+        own = trace(force_direction(detection, vertical, box))
+        if own and (cost := _cost(page, own)) < least:
+            found, least = own, cost
     return found
+
+
+def in_better_direction(page: Grey, detection: Detection, tracks: list[Track]) -> list[Track]:
+    """The page is tried as a whole, or else each tight block that runs across the other text."""
+    lines = [track for track in tracks if not track.ruby]
+    if len(lines) < 2:
+        return tracks
+    blocks = [lines]
+    if not _is_grid(page, lines):
+        long = [track for track in lines if track.length > 4 * track.em]
+        blocks = [
+            block
+            for block in (_tight_blocks(lines) if len({t.vertical for t in long}) > 1 else [])
+            if any(t.vertical != block[0].vertical for t in long) and _is_grid(page, block)
+        ]
+    for block in blocks:
+        if own := _redrawn(page, detection, block):
+            tracks = [track for track in tracks if track not in block] + own
+    return tracks

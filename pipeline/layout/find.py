@@ -68,7 +68,7 @@ def find_lines(page: Grey, vertical: bool | None) -> Found:
         page = np.ascontiguousarray(np.rot90(page, -rotation // 90))
         detection, tracks = _look(page, detection.body_em())
     if vertical is None:
-        detection, tracks = in_better_direction(page, detection, tracks)
+        tracks = in_better_direction(page, detection, tracks)
     elif tracks and vertical != mostly_vertical(tracks):
         detection = force_direction(detection, vertical)
         tracks = trace(detection)

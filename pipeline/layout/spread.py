@@ -11,7 +11,7 @@ from mojiflow.pipeline.layout.track import Track
 # Two inner margins make a wider gap than columns or a blank line do.
 _GUTTER_EM = 4.5
 # Without a fold, only lines of this length make two pages. Shorter ones may be a wide table.
-_PROSE_EM = 12
+_PROSE_EM = 10
 # A sliver has at most this share of the picture's width.
 _SLIVER_SHARE = 0.16
 # Lines follow each other closer than this, so the next would have been off the picture.
@@ -63,7 +63,10 @@ def split_spread(
         middle = (low + high) / 2 / width
         if 0.35 < middle < 0.65 or low < width / 2 < high:
             folded = high - low > 1.3 * em and coverage(maps.FOLD, low, high) > 0.3
-            prose = all((lengths[own] > _PROSE_EM * em).mean() > 0.3 for own in (left, ~left))
+            prose = all(
+                np.average(lengths[own] > _PROSE_EM * em, weights=lengths[own]) > 0.25
+                for own in (left, ~left)
+            )
             score = (high - low) / em + 100 * folded
             if score > max(best, _GUTTER_EM) and (folded or (width > height and prose)):
                 gutter, best = left, score

@@ -5,8 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from mojiflow.dictionaries.order import geometry, graphs
-from mojiflow.dictionaries.order.scene import Scene, around, group_by_gaps, oriented, unoriented
-from mojiflow.pipeline.layout.arrange.links import Links, clusters
+from mojiflow.dictionaries.order.scene import (
+    Scene,
+    around,
+    clusters,
+    group_by_gaps,
+    oriented,
+    unoriented,
+)
+from mojiflow.pipeline.layout.arrange.links import Links
 
 # Rules closer than this are one double rule, since no character fits between them.
 _NARROWEST_EM = 0.75

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mojiflow.dictionaries.order import graphs
+from mojiflow.dictionaries.order import geometry, graphs
 from mojiflow.dictionaries.order.scene import Scene, around, oriented
 
 Row = list[int]
@@ -15,6 +15,9 @@ Row = list[int]
 _SURE_NEXT = 1.0
 # What is said of two pieces that are no neighbours.
 _UNRELATED = -6.0
+# Below these odds a link gives way to the rows around it.
+_CERTAIN = 4.0
+_LEAST_GUTTER_EM, _GUTTER_REACH_EM = 0.7, 12
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Links:
     second: np.ndarray
     logits: np.ndarray
     """A row a pair. What holds both ways is the mean of the two views."""
+    side_by_side: np.ndarray
+    """The pairs of which the second is the next along the line."""
 
     @classmethod
     def of(cls, scene: Scene) -> "Links":
@@ -38,7 +43,12 @@ class Links:
         for kind in range(logits.shape[1]):
             if kind != graphs.NEXT_LINE:
                 logits[:, kind] = (np.bincount(pair, logits[:, kind]) / np.bincount(pair))[pair]
-        return cls(roles - np.logaddexp.reduce(roles, axis=1, keepdims=True), first, second, logits)
+        roles -= np.logaddexp.reduce(roles, axis=1, keepdims=True)
+        return cls(roles, first, second, logits, np.flatnonzero(slot == geometry.AFTER))
+
+    def logit(self, kind: int, first: int, second: int) -> float:
+        start, stop = np.searchsorted(self.first, [first, first + 1])
+        return float(self.logits[start:stop, kind][self.second[start:stop] == second][0])
 
     def likely(self, kind: int, members: Iterable[int], least: float = 0) -> list[tuple[int, int]]:
         """The pairs of these pieces of which something holds, the surest first."""
@@ -65,16 +75,6 @@ class Links:
         return np.asarray(weights @ np.exp(self.roles[list(members)]) / weights.sum())
 
 
-def clusters(members: Iterable[int], pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """The groups that the pairs connect."""
-    group_of = {member: [member] for member in members}
-    for first, second in pairs:
-        if (kept := group_of[first]) is not (other := group_of[second]):
-            kept += other
-            group_of.update(dict.fromkeys(other, kept))
-    return [group for member, group in group_of.items() if group[0] == member]
-
-
 def _in_line(scene: Scene, first: Row, second: Row) -> bool:
     """Whether two rows could be one: they are about level, and no piece lies over another."""
     vertical = scene.direction_of([*first, *second])
@@ -87,11 +87,34 @@ def _in_line(scene: Scene, first: Row, second: Row) -> bool:
     return bool(overlaps[i, j] < min(0.5 * em, 0.9 * shorter) and offset < 0.75 * em)
 
 
+def _crosses_gutter(scene: Scene, links: Links, pair: list[int]) -> bool:
+    """Whether the gap between two pieces is one that most of the rows around do not read across."""
+    boxes = oriented(scene.boxes, scene.direction_of(pair))
+    em, low, high = scene.ems[pair].max(), boxes[pair, 2].min(), boxes[pair, 0].max()
+    if high - low < _LEAST_GUTTER_EM * em:
+        return False
+    beside = links.side_by_side
+    a, b = boxes[links.first[beside]], boxes[links.second[beside]]
+    offsets = (a[:, 1] - boxes[pair[0], 1]) / em
+    shared = np.minimum(b[:, 0], high) - np.maximum(a[:, 2], low) > 0.5 * em
+    shared &= (np.abs(offsets) > 0.5) & (np.abs(offsets) < _GUTTER_REACH_EM)
+    # A line that covers the gap ends the gutter.
+    walls = (boxes[(boxes[:, 0] < low) & (boxes[:, 2] > high), 1] - boxes[pair[0], 1]) / em
+    shared &= (offsets > walls[walls < 0].max(initial=-np.inf)) & (
+        offsets < walls[walls > 0].min(initial=np.inf)
+    )
+    logits = links.logits[beside, graphs.SAME_LINE][shared]
+    return len(logits) >= 3 and bool(np.median(logits) < -_SURE_NEXT)
+
+
 def find_rows(scene: Scene, links: Links, members: list[int]) -> list[Row]:
     row_of = {member: [member] for member in members}
     for first, second in links.likely(graphs.SAME_LINE, members):
         kept, other = row_of[first], row_of[second]
-        if kept is not other and _in_line(scene, kept, other):
+        if kept is other or not _in_line(scene, kept, other):
+            continue
+        surely = links.logit(graphs.SAME_LINE, first, second) > _CERTAIN
+        if surely or not _crosses_gutter(scene, links, [first, second]):
             kept += other
             row_of.update(dict.fromkeys(other, kept))
     rows = [row for member, row in row_of.items() if row[0] == member]

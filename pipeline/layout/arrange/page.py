@@ -55,9 +55,13 @@ def _with_inset(parts: list[Part], inset: list[Part]) -> list[Part]:
     vertical = 2 * sum(line.vertical for line in lines) > len(lines)
     pieces = [[p for line in lines_of(parts[number]) for p in line.pieces] for number in body]
     own = [piece for part in inset for line in lines_of(part) for piece in line.pieces]
-    *boxes, box = oriented(np.array([_box(group) for group in (*pieces, own)]), vertical)
-    if box[2] < min(other[0] for other in boxes) and len(inset) <= 4:
-        return inset + parts if vertical else parts + inset
+    upright = np.array([_box(group) for group in (*pieces, own)])
+    *boxes, box = oriented(upright, vertical)
+    left, right = upright[-1, 2] < upright[:-1, 0].min(), upright[-1, 0] > upright[:-1, 2].max()
+    if (left or right) and upright[-1, 2] - upright[-1, 0] < 2 * own[0].track.em:
+        # The running head of a page that is turned for its body's sake, or its foot.
+        heads = [replace(p, role="running_head") if isinstance(p, Passage) else p for p in inset]
+        return [*heads, *parts] if left == (own[0].track.turn == 90) else [*parts, *heads]
     beyond = (n for n, other in zip(body, boxes, strict=True) if other[1] > box[3])
     at = next(beyond, body[-1] + 1)
     return parts[:at] + inset + parts[at:]

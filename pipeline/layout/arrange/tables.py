@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from mojiflow.dictionaries.order import graphs
-from mojiflow.dictionaries.order.scene import CELL, Scene, around, oriented
+from mojiflow.dictionaries.order.scene import CELL, Scene, around, clusters, oriented
 from mojiflow.pipeline.layout.arrange.grid import Table, lay_grid
-from mojiflow.pipeline.layout.arrange.links import Links, clusters
+from mojiflow.pipeline.layout.arrange.links import Links
 
 # A frame stands no further than this from the text within, unless inner rules lead to it.
 _PADDING_EM = 2.5
@@ -35,7 +35,7 @@ def _widened(scene: Scene, frame: np.ndarray, foreign: np.ndarray, side: int) ->
     # One long rule may be the page's; the table's own end together.
     reach = max(0, reach[len(reach) // 2]) if len(reach) else 0
     steps = np.sort(sign * (places - frame[side]))
-    steps = steps[steps > -0.2 * em]
+    steps = steps[steps > -0.5 * em]
     closed = (steps < reach + slack) | ((steps < _PADDING_EM * em) & (steps == steps[:1].sum()))
     ends = steps[closed].tolist()
     if reach > max(ends, default=0) + slack and (not ends or reach < ends[-1] + 12 * em):
