@@ -71,8 +71,8 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
 
         build_templates(order.charset, fonts, path, seed=order.seed, effort=order.effort)
         return
-    from mojiflow.dictionaries.builders.order_networks import build_relater
-    from mojiflow.dictionaries.builders.recipes import RECIPES, build_network
+    from mojiflow.dictionaries.builders.neural.order_networks import build_relater
+    from mojiflow.dictionaries.builders.neural.recipes import RECIPES, build_network
 
     work = order.work or path.parent
     work.mkdir(parents=True, exist_ok=True)

@@ -13,8 +13,8 @@ from mojiflow.cli import main
 from mojiflow.dictionaries.builders import ngram as builder
 from mojiflow.dictionaries.builders.charset import read_old_forms
 from mojiflow.dictionaries.builders.corpus import training_files
-from mojiflow.dictionaries.builders.page_samples import page_batches
-from mojiflow.dictionaries.builders.samples import LineSource, cell_batches, strip_batches
+from mojiflow.dictionaries.builders.neural.page_samples import page_batches
+from mojiflow.dictionaries.builders.neural.samples import LineSource, cell_batches, strip_batches
 from mojiflow.dictionaries.characters.charset import WRONG_CUT, load_charset, read_charset
 from mojiflow.dictionaries.language.ngram import BOUNDARY, UNSEEN, read_ngram, step
 from mojiflow.dictionaries.shipped import model_path, open_network

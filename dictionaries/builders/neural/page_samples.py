@@ -10,7 +10,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from mojiflow.dictionaries.builders.samples import Batch, LineSource
+from mojiflow.dictionaries.builders.neural.samples import Batch, LineSource
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.synth.compose import Plan, compose
 from mojiflow.dictionaries.synth.leaf import Copy, TrueLine

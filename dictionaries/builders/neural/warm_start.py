@@ -10,7 +10,7 @@ import torch
 from onnx.numpy_helper import to_array
 from torch import Tensor, nn
 
-from mojiflow.dictionaries.builders.samples import Batch
+from mojiflow.dictionaries.builders.neural.samples import Batch
 
 # About the size that weights settle at in training, so that the usual rate suits them.
 _FILTER_SIZE = 0.08

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mojiflow.dictionaries.builders import order_samples, training
+from mojiflow.dictionaries.builders.neural import order_samples, training
 from mojiflow.dictionaries.order.graphs import SHAPES, SIDES, Graph, Shape
 from mojiflow.dictionaries.shipped import MODEL_VERSION
 from mojiflow.dictionaries.synth.foundry import Font

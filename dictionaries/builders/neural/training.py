@@ -15,7 +15,7 @@ import torch
 from onnxruntime import quantization
 from torch import Tensor, nn
 
-from mojiflow.dictionaries.builders.samples import Batch
+from mojiflow.dictionaries.builders.neural.samples import Batch
 from mojiflow.dictionaries.shipped import MODEL_VERSION
 
 Loss = Callable[[Tensor, Tensor], Tensor]

@@ -11,9 +11,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mojiflow.dictionaries.builders import networks, page_samples, training
-from mojiflow.dictionaries.builders.samples import Batch, LineSource, cell_batches, strip_batches
-from mojiflow.dictionaries.builders.warm_start import start_from
+from mojiflow.dictionaries.builders.neural import networks, page_samples, training
+from mojiflow.dictionaries.builders.neural.samples import (
+    Batch,
+    LineSource,
+    cell_batches,
+    strip_batches,
+)
+from mojiflow.dictionaries.builders.neural.warm_start import start_from
 from mojiflow.dictionaries.characters.charset import Charset
 from mojiflow.dictionaries.synth.foundry import Font, Foundry
 from mojiflow.dictionaries.synth.lines import SETTING_EM_PX

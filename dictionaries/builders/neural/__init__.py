@@ -1,0 +1,1 @@
+"""The networks, their training samples, and the loop that trains them."""
