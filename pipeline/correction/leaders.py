@@ -13,7 +13,8 @@ from mojiflow.pipeline.correction.labels import Labels
 from mojiflow.storage.records import Lattice
 
 # What worn or crowded dots are taken for.
-_LOOK_ALIKES = "-―ー一,、，:;'\"`^_*~。•⋯︙〓"
+_SPECKS = "-,、，'`^_*。•"
+_LOOK_ALIKES = _SPECKS + '―ー一:;"~⋯︙〓'
 _DOT_EM = 0.36
 _DOUBTFUL, _SURE = 0.5, 0.95
 # Of the kinds of glyph: a dot, what may be a dot, and the rest. A worn dot stands among sound ones.
@@ -24,7 +25,7 @@ def even_leaders(reading: Reading, lattice: Lattice, labels: Labels) -> Reading:
     codes = labels.codes[reading.labels]
     dots, (starts, ends) = among(codes, LEADER_DOTS), lattice.extent[reading.spans].T
     # Between dots nothing shows where the line's middle is, and a stray dot reads as anything.
-    tiny = among(codes, _LOOK_ALIKES) & (ends - starts < _DOT_EM)
+    tiny = among(codes, _SPECKS) & (ends - starts < _DOT_EM)
     named, dots = (
         dots,
         dots | (tiny & (np.abs(np.roll(starts, -1) - starts) > 1.35 * (ends - starts))),

@@ -60,6 +60,8 @@ def _widened(codes: Ints, line: Ints) -> np.ndarray:
     has_before, has_after = (lines[side] == line[marks] for side in (after - 1, after))
     wide[marks] = (has_before & ~western[after - 1]) | (has_after & ~western[after])
     wide[marks] &= ~(has_before & western[after - 1] & folding.among(codes[marks], ".%"))
+    stops = codes == ord(".")
+    wide &= ~(stops & (np.roll(stops, 1) | np.roll(stops, -1)) & (len(codes) > 1))
     opened: dict[tuple[int, str], int] = {}
     for i in marks[folding.among(codes[marks], "()[]{}")].tolist():
         bracket = chr(codes[i])

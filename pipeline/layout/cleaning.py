@@ -9,6 +9,7 @@ from mojiflow.storage.records import Grey
 # A rule is sought this far from a strip's ends: its overrun, and a little more.
 _END_PX = EM_PX * 5 // 8
 _INK = 100
+_RULE_PX = 4
 # No glyph has a stroke of this length, so far from the line's middle.
 _STROKE, _SIDE_PX = np.ones((1, 5 * EM_PX // 2 + 1), np.uint8), 10
 # An em of print falls into fewer blots than this, even where it is worn.
@@ -26,6 +27,14 @@ def _wipe_ends(ink: Grey) -> None:
         crossed = np.flatnonzero(np.maximum(end[:, 1:], end[:, :-1]).min(axis=0) > _INK)
         if len(crossed):
             view[:, : crossed[-1] + 3] = 0
+
+
+def _wipe_crossings(ink: Grey) -> None:
+    """Wipe the thin rules that a line runs through, as between boxes of one character."""
+    crossed = np.flatnonzero(np.maximum(ink[:, 1:], ink[:, :-1]).min(axis=0) > _INK)
+    for rule in np.split(crossed, np.flatnonzero(np.diff(crossed) > 1) + 1):
+        if 0 < len(rule) <= _RULE_PX:
+            ink[:, max(0, rule[0] - 1) : rule[-1] + 3] = 0
 
 
 def _wipe_sides(ink: Grey) -> None:
@@ -47,11 +56,19 @@ def _descreened(grey: Grey, dots: int) -> Grey:
     return np.minimum(blurred, cv2.resize(ground, (grey.shape[1], 1)))
 
 
-def clean_ink(grey: Grey) -> Grey:
+def clean_ink(grey: Grey, ghost: float) -> Grey:
     ink = to_ink(grey)
     blots = cv2.connectedComponents((ink > _INK * 2 // 3).view(np.uint8), connectivity=4)[0]
     if blots > _MOST_BLOTS * grey.shape[1] / EM_PX:
         ink = to_ink(_descreened(grey, blots))
+    elif ghost:
+        levels = np.interp(
+            np.arange(256),
+            [255 * ghost, min(255, 510 * ghost), 255],
+            [0, min(255, 510 * ghost), 255],
+        )
+        ink = levels.astype(np.uint8)[ink]
     _wipe_ends(ink)
+    _wipe_crossings(ink)
     _wipe_sides(ink)
     return ink

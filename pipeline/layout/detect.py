@@ -8,6 +8,7 @@ import numpy as np
 
 from mojiflow.dictionaries.shipped import model_path, open_network
 from mojiflow.dictionaries.vision import maps
+from mojiflow.pipeline.layout.dots import descreened, find_dots
 from mojiflow.storage.records import Floats, Grey
 
 _SURVEY_PX = 1500
@@ -28,6 +29,8 @@ class Detection:
     """Shape (MAP_COUNT, height, width)."""
     ink: Grey
     """The flattened page, at twice the size of the maps."""
+    dots: np.ndarray
+    """A mask of its small dots."""
     unit: float
     """The page's pixels in one pixel of the maps."""
     distant: "Detection | None" = None
@@ -108,7 +111,11 @@ def _tiles(length: int) -> list[tuple[int, int, int, int]]:
 def _run(grey: Grey, scale: float) -> Detection:
     height, width = grey.shape
     padding = ((0, -height % maps.SIZE_MULTIPLE_PX), (0, -width % maps.SIZE_MULTIPLE_PX))
-    planes = maps.detector_planes(np.pad(grey, padding, mode="edge"))
+    grey = np.pad(grey, padding, mode="edge")
+    planes = maps.detector_planes(grey)
+    dots, places = find_dots(planes[0])
+    if (smooth := descreened(grey, places)) is not None:
+        planes = maps.detector_planes(smooth)
     network, s = open_network(model_path("detector")), maps.STRIDE_PX
     size = planes.shape[1] // s, planes.shape[2] // s
     # A detector of the first release lacks the last maps, and so says no to them.
@@ -118,7 +125,7 @@ def _run(grey: Grey, scale: float) -> Detection:
             tile = network.run(None, {"planes": planes[None, :, top:bottom, left:right]})[0][0]
             kept = tile[:, (y0 - top) // s : (y1 - top) // s, (x0 - left) // s : (x1 - left) // s]
             found[: len(kept), y0 // s : y1 // s, x0 // s : x1 // s] = kept
-    return Detection(found[:, : -(-height // s), : -(-width // s)], planes[0], s / scale)
+    return Detection(found[:, : -(-height // s), : -(-width // s)], planes[0], dots, s / scale)
 
 
 def detect(page: Grey, em: float | None = None) -> Detection:

@@ -8,8 +8,10 @@ import numpy as np
 from mojiflow.pipeline.layout.bands import force_direction
 from mojiflow.pipeline.layout.detect import Detection, detect, detect_close_up
 from mojiflow.pipeline.layout.direction import in_better_direction
+from mojiflow.pipeline.layout.leaders import follow_leaders, take_leaders
 from mojiflow.pipeline.layout.legibility import drop_scraps, find_rotation, legibility
 from mojiflow.pipeline.layout.show_through import drop_show_through
+from mojiflow.pipeline.layout.strays import find_strays
 from mojiflow.pipeline.layout.trace import mostly_vertical, trace
 from mojiflow.pipeline.layout.track import Track, cut_strip, with_polarity
 from mojiflow.storage.records import Grey
@@ -50,8 +52,9 @@ def _legible_area(page: Grey, tracks: list[Track]) -> float:
 
 
 def _look(page: Grey, em: float | None = None) -> tuple[Detection, list[Track]]:
-    detection = detect(page, em)
+    detection, leaders = take_leaders(detect(page, em))
     tracks = [with_polarity(page, track) for track in trace(detection)]
+    tracks = follow_leaders(tracks, leaders, detection)
     if sum(t.length / t.em for t in tracks) < _LITTLE_TEXT_EM and (size := _crop_em(page)):
         close = detect_close_up(page, size)
         if _legible_area(page, own := trace(close)) > 1.2 * _legible_area(page, tracks):
@@ -72,5 +75,6 @@ def find_lines(page: Grey, vertical: bool | None) -> Found:
     elif tracks and vertical != mostly_vertical(tracks):
         detection = force_direction(detection, vertical)
         tracks = trace(detection)
-    tracks = drop_show_through(page, drop_scraps(page, tracks, detection), detection)
+    tracks = drop_scraps(page, tracks, detection)
+    tracks = drop_show_through(page, tracks + find_strays(page, tracks, detection), detection)
     return Found(page, rotation, detection, tracks)

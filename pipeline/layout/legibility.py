@@ -62,7 +62,8 @@ def turn_strip(strip: Grey, vertical: bool, rotation: int) -> Grey:
 
 def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[Track]:
     """Drop the bits of pictures and paper edges, before they can pass for a margin or a tier."""
-    peaks = [detection.at(maps.LINE, t.at(np.linspace(0, t.length, 15))).max() for t in tracks]
+    places = (t.at(np.linspace(0, t.length, 15 + int(t.length / t.em))) for t in tracks)
+    peaks = [detection.at(maps.LINE, own).max() for own in places]
     doubtful = [
         track
         for track, peak in zip(tracks, peaks, strict=True)

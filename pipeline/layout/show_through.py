@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from mojiflow.pipeline.layout.detect import Detection
@@ -11,6 +12,8 @@ from mojiflow.storage.records import Grey
 
 # Ink that darkens the paper by less than this, of 255, may be showing through a blank page.
 _FAINT = 50
+# Between these shares of the print's depth lies show-through. The networks pass over less.
+_GHOSTS = 0.13, 0.5
 _STEPS_AN_EM = 12
 # A shorter stretch of faint ink at a line's end is a comma, or a thin glyph.
 _LEAST_STRETCH_EM = 1.5
@@ -41,6 +44,23 @@ def _mirrored(page: Grey, tracks: list[Track]) -> np.ndarray:
     return found | ((scores < _ILLEGIBLE) & [t.length < 6 * t.em for t in tracks])
 
 
+def _ghost(detection: Detection, tracks: list[Track], darkest: float) -> float:
+    """The depth of the faint ink that lies outside the lines, if there is much of it."""
+    ink, scale = detection.ink[::2, ::2], 1 / detection.unit
+    taken = np.zeros(ink.shape, np.uint8)
+    for track in tracks:
+        points = [(track.points * scale).astype(np.int32)]
+        cv2.polylines(taken, points, False, 1, max(1, round(1.3 * track.em * scale)))
+    outside = ink[taken == 0]
+    faint = outside[(outside > _GHOSTS[0] * darkest) & (outside < _GHOSTS[1] * darkest)]
+    # Rules, pictures and tints come with dark ink as well.
+    if len(faint) < max(
+        0.1 * np.count_nonzero(taken), 10 * (outside >= _GHOSTS[1] * darkest).sum(), 1
+    ):
+        return 0.0
+    return float(np.percentile(faint, 80) / darkest)
+
+
 def drop_show_through(page: Grey, tracks: list[Track], detection: Detection) -> list[Track]:
     """Drop such lines, and trim them from the ends of the real lines that they run on from."""
     depths = {track: _depths(track, detection) for track in tracks if not track.light}
@@ -67,7 +87,9 @@ def drop_show_through(page: Grey, tracks: list[Track], detection: Detection) -> 
             del kept[track]
         elif mirrored:
             kept[track][end] = track.length - part.length if end else part.length
-    return [
+    tracks = [
         track if ends == [0, track.length] else _part(track, ends[0], max(ends[1], ends[0] + 1))
         for track, ends in kept.items()
     ]
+    ghost = _ghost(detection, tracks, darkest) if darkest > _FAINT else 0.0
+    return [replace(track, ghost=ghost) for track in tracks] if ghost else tracks

@@ -58,6 +58,8 @@ class Track:
     """Light type on a dark ground."""
     prominence: float = 0.0
     """The detector's belief that it is a heading."""
+    ghost: float = 0.0
+    """How dark the print is that shows through around it, as a share of its own."""
     turn: int = 0
     """The clockwise turn that makes it upright, where it lies sideways on an upright page."""
 
@@ -144,7 +146,7 @@ def cut_strip(page: Grey, track: Track) -> Grey:
         paper = float(np.percentile(crop, 25 if track.light else 75)) if at_edge else 0.0
         pieces.append(cv2.remap(crop, xs, ys, quality, None, cv2.BORDER_CONSTANT, paper))
     strip = cv2.resize(np.hstack(pieces), (width, CELL_PX), interpolation=cv2.INTER_AREA)
-    return clean_ink(np.asarray(~strip if track.light else strip, np.uint8))
+    return clean_ink(np.asarray(~strip if track.light else strip, np.uint8), track.ghost)
 
 
 def source_boxes(outlines: np.ndarray, upright_shape: tuple[int, ...], rotation: int) -> Ints:

@@ -21,6 +21,8 @@ _NARROWEST_EM = 0.75
 _SPANNING_EM = 0.45
 # Where rules part this share of the neighbours, they are taken to part all.
 _WELL_RULED = 0.6
+# Boxes of this width hold a character each, as on manuscript paper. They are no cells.
+_ONE_CHARACTER_EM = 2.2
 # A rule is there if this much of it is left.
 _LEAST_COVER = 0.3
 
@@ -240,6 +242,9 @@ def lay_grid(
     grid = _Grid(axes, rules, em)
     columns, rows = grid.owner.shape
     if columns < 2 or (rows < 2 and not grid.drawn[0][1:-1].any()):
+        return None
+    widths = np.diff(axes[0].places[axes[0].ruled])
+    if len(widths) > 3 and np.mean(widths < _ONE_CHARACTER_EM * em) > 0.9:
         return None
     contents: dict[int, list[int]] = {}
     for number, text in zip(_place(grid, boxes), texts, strict=True):
