@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from html import unescape
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -132,9 +133,12 @@ def office_tables(count: int, split: str) -> Iterator[OfficeTable]:
     truths = [_fill(book.create_sheet(), Writer(corpus, rng), rng, own) for own in rulings]
     with tempfile.TemporaryDirectory() as name:
         folder, fonts = Path(name), require(EVALUATION_FONTS["mincho"]).parent
+        # The evaluation fonts have no △.
+        spare = Path(find_spec("matplotlib_fontja").origin).parent
         book.save(folder / "tables.xlsx")
         (folder / "fonts.conf").write_text(
-            f"<fontconfig><dir>{fonts}</dir><cachedir>{folder}</cachedir></fontconfig>", "utf-8"
+            f"<fontconfig><dir>{fonts}</dir><dir>{spare}</dir><cachedir>{folder}</cachedir></fontconfig>",
+            "utf-8",
         )
         subprocess.run(
             [

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mojiflow.dictionaries.shipped import digest, model_path
 from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.pipeline.correction.correct import language_digests, transcribe
+from mojiflow.pipeline.layout.arrange.figures import favour_figures
 from mojiflow.pipeline.layout.arrange.numbering import Numbering
 from mojiflow.pipeline.layout.arrange.page import arrange_page
 from mojiflow.pipeline.layout.arrange.pieces import read_pieces
@@ -101,7 +102,7 @@ def number_lines(
         pieces = read_pieces(tracks, lattice)
     outline = arrange_page(layout.tracks, layout.sides, pieces, layout.marks)
     numbering = Numbering(outline, layout.source_box)
-    return layout, numbering, numbering.arrangement(lattice, features)
+    return layout, numbering, numbering.arrangement(favour_figures(lattice, outline), features)
 
 
 def arrange(

@@ -8,6 +8,7 @@ import numpy as np
 from mojiflow.pipeline.layout.bands import force_direction
 from mojiflow.pipeline.layout.detect import Detection, detect, detect_close_up
 from mojiflow.pipeline.layout.direction import in_better_direction
+from mojiflow.pipeline.layout.headlines import with_headlines
 from mojiflow.pipeline.layout.leaders import follow_leaders, take_leaders
 from mojiflow.pipeline.layout.legibility import drop_scraps, find_rotation, legibility
 from mojiflow.pipeline.layout.show_through import drop_show_through
@@ -54,7 +55,7 @@ def _legible_area(page: Grey, tracks: list[Track]) -> float:
 def _look(page: Grey, em: float | None = None) -> tuple[Detection, list[Track]]:
     detection, leaders = take_leaders(detect(page, em))
     tracks = [with_polarity(page, track) for track in trace(detection)]
-    tracks = follow_leaders(tracks, leaders, detection)
+    tracks = follow_leaders(with_headlines(page, tracks, detection), leaders, detection)
     if sum(t.length / t.em for t in tracks) < _LITTLE_TEXT_EM and (size := _crop_em(page)):
         close = detect_close_up(page, size)
         if _legible_area(page, own := trace(close)) > 1.2 * _legible_area(page, tracks):

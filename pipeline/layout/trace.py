@@ -18,8 +18,6 @@ _JOIN_EM = 0.55
 # So are pieces up to this far apart, if there is ink between them that no other line covers.
 _BRIDGE_EM = 4
 _INK = 90
-# Type above this many working ems is better found from afar.
-_LARGEST_SIZE = 2.4
 
 
 def _fit(band: Band, unit: float, slope: float | None) -> Track:
@@ -96,7 +94,7 @@ def _is_bridged(first: Track, second: Track, detection: Detection) -> bool:
     return not taken and not first.light and (detection.ink_at(points) > _INK).sum() > 2
 
 
-def _offsets(tracks: list[Track], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def offsets(tracks: list[Track], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each track and point: how far the point is beyond the track's ends, and off its axis."""
     steps = points - np.array([track.middle for track in tracks])[:, None]
     headings = np.array([track.heading for track in tracks])[:, None]
@@ -107,7 +105,7 @@ def _offsets(tracks: list[Track], points: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def _join_pieces(bands: list[Band], tracks: list[Track], detection: Detection) -> list[Band]:
     """Join the bands that overlap along one axis, or follow each other closely."""
-    beyond, across = _offsets(tracks, np.array([track.points[0] for track in tracks]))
+    beyond, across = offsets(tracks, np.array([track.points[0] for track in tracks]))
     ems = np.array([track.em for track in tracks])[:, None]
     groups = {i: [i] for i in range(len(tracks))}
     owner = list(range(len(tracks)))
@@ -177,7 +175,7 @@ def mostly_vertical(tracks: list[Track]) -> bool:
     return sum(t.length * t.em * (1 if t.vertical else -1) for t in tracks if not t.ruby) > 0
 
 
-def _trace_one_scale(detection: Detection) -> list[Track]:
+def trace(detection: Detection) -> list[Track]:
     bands = find_bands(detection)
     if not bands:
         return []
@@ -186,32 +184,3 @@ def _trace_one_scale(detection: Detection) -> list[Track]:
     return _part_at_tiers(
         tracks if len(joined) == len(bands) else _fit_all(joined, detection.unit), detection
     )
-
-
-def trace(detection: Detection) -> list[Track]:
-    """The page's lines, with headlines in place of the scraps that their strokes gave."""
-    tracks = _trace_one_scale(detection)
-    distant = detection.distant
-    largest = _LARGEST_SIZE * maps.WORKING_EM_PX * detection.unit / maps.STRIDE_PX
-    if distant is None or not (distant.maps[maps.LOG_EM][distant.maps[maps.LINE] > 2] > -0.3).any():
-        return tracks
-    for headline in _trace_one_scale(distant):
-        sure = (
-            np.median(
-                distant.at(maps.LINE, headline.at(np.linspace(0.2, 0.8, 9) * headline.length))
-            )
-            > 2
-        )
-        if headline.ruby or headline.em < largest or not sure:
-            continue
-        beyond, across = _offsets([headline], np.array([t.middle for t in tracks]).reshape(-1, 2))
-        inside = (beyond[0] < 0.2 * headline.em) & (across[0] < 0.55 * headline.em)
-        # From afar a block of text can look like a headline. Close up it is long, thin lines.
-        text = sum(
-            t.length * t.em
-            for t, own in zip(tracks, inside, strict=True)
-            if own and t.em < 0.7 * largest and t.length > 4 * t.em
-        )
-        if text < 0.2 * headline.length * headline.em:
-            tracks = [*(t for t, own in zip(tracks, inside, strict=True) if not own), headline]
-    return tracks

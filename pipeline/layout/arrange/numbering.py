@@ -97,13 +97,12 @@ class Numbering:
 
     def arrangement(self, lattice: Lattice, features: NDArray[np.int8]) -> Arrangement:
         """Spans that cross from one piece into another are left out."""
-        bounds = np.searchsorted(lattice.line, np.arange(lattice.line.max(initial=0) + 2))
         chosen, moves = [np.empty(0, int)], []
         for number, line in enumerate(self.printed):
             cuts = 0
             for piece, placing in zip(line.pieces, placings(line), strict=True):
-                rows, (first, last) = np.arange(*bounds[piece.number :][:2]), piece.cuts
-                chosen.append(rows[(lattice.start[rows] >= first) & (lattice.end[rows] <= last)])
+                first, last = piece.cuts
+                chosen.append(piece.rows(lattice))
                 moves.append((number, cuts - first, *placing))
                 cuts += last - first
         rows = np.concatenate(chosen)

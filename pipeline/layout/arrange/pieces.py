@@ -32,6 +32,13 @@ class Piece:
     """The mean over its glyphs, of which an unknown one counts for nothing."""
     junk: bool
     """Whether the whole track reads as dirt, or as part of a picture."""
+    spans: np.ndarray
+    """The lattice's row for each glyph of the text."""
+
+    def rows(self, lattice: Lattice) -> np.ndarray:
+        """All of its rows in the lattice."""
+        rows = np.arange(*np.searchsorted(lattice.line, [self.number, self.number + 1]))
+        return rows[(lattice.start[rows] >= self.cuts[0]) & (lattice.end[rows] <= self.cuts[1])]
 
     def path(self, count: int = 2) -> np.ndarray:
         """Points along its middle."""
@@ -79,6 +86,7 @@ def read_pieces(tracks: list[Track], lattice: Lattice) -> list[Piece]:
                 "".join(texts[first:stop]),
                 float(known[first:stop].mean()),
                 not holds_text[number],
+                reading.spans[first:stop],
             )
         )
     return pieces

@@ -23,7 +23,7 @@ EM = 20.0
 def piece(points, number=0, text="山の向こう", vertical=False):
     track = Track(np.array(points, float), EM, vertical)
     extent = (OVERRUN_EM, OVERRUN_EM + track.length / EM)
-    return Piece(track, number, (0, len(text)), extent, text, 1.0, False)
+    return Piece(track, number, (0, len(text)), extent, text, 1.0, False, np.arange(len(text)))
 
 
 @settings(max_examples=40)
