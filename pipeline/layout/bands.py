@@ -86,7 +86,7 @@ def _split_neighbours(pixels: Pixels, found: Floats, level: float = _EDGE_LOGIT)
     return parts if len(parts) > 1 else [pixels]
 
 
-def _bands(detection: Detection, density: np.ndarray, ruby: bool, lean: float) -> Iterator[Band]:
+def _bands(detection: Detection, ruby: bool, lean: float) -> Iterator[Band]:
     found = detection.maps
     logits, rival = found[maps.LINE], found[maps.RUBY]
     if ruby:
@@ -106,9 +106,7 @@ def _bands(detection: Detection, density: np.ndarray, ruby: bool, lean: float) -
         vote = np.ptp(y) - np.ptp(x)
         if abs(vote) < 0.7 * size:
             vote = found[maps.VERTICAL, y, x].mean() + lean
-        points, inked = (np.stack([x, y], 1) + 0.5) * detection.unit, density[y, x]
-        # Along a leader the band strays towards the dots, and must not bend the line.
-        weights *= np.minimum(1, 2.5 * inked / max(inked.max(), 1)) ** 3 + 0.003
+        points = (np.stack([x, y], 1) + 0.5) * detection.unit
         light, heading = found[maps.LIGHT : maps.HEADING + 1, y, x].mean(axis=1).tolist()
         prominence = (1 + math.tanh(heading / 2)) / 2
         yield Band(
@@ -120,9 +118,7 @@ def find_bands(detection: Detection) -> list[Band]:
     # A lone character has no direction of its own, and leans to the page's.
     votes = detection.maps[maps.VERTICAL][detection.maps[maps.LINE] > 0]
     lean = float(np.sign(votes).mean()) if len(votes) else 0.0
-    ink = cv2.resize(detection.ink, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    density = cv2.blur(ink, (round(_WORKING_EM),) * 2).astype(np.float32)
-    return [*_bands(detection, density, False, lean), *_bands(detection, density, True, 2 * lean)]
+    return [*_bands(detection, False, lean), *_bands(detection, True, 2 * lean)]
 
 
 def force_direction(

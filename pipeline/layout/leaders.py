@@ -19,11 +19,23 @@ _EM_PX = maps.WORKING_EM_PX
 # Dots are at most an em apart, and fewer than fill three ems are an ellipsis.
 _BRIDGE, _LEAST = (np.ones((3, n), np.uint8) for n in (_EM_PX + 1, 7 * _EM_PX // 2))
 _MOST_LEADERS = 300
+_SCATTER_PX = 1.4
 # How far from the dots the words at their ends may begin, and how long a page's number may be.
 _REACH_EM, _NUMBER_EM = 2.0, 4.0
 
 
-def _level_rows(dots: np.ndarray) -> Iterator[np.ndarray]:
+def _are_even(xs: np.ndarray) -> bool:
+    """Whether these columns make a row of evenly spaced dots. Worn print has dots too."""
+    columns = np.unique(xs)
+    steps = np.diff(columns[np.diff(columns, prepend=-2) > 1])
+    if len(steps) < 3:
+        return False
+    # The dots of one … may be closer than those of two.
+    pairs = steps[1:] + steps[:-1]
+    return bool((np.abs(pairs - np.median(pairs)) < 0.25 * np.median(pairs) + 1).mean() > 0.6)
+
+
+def _level_rows(dots: np.ndarray, ink: np.ndarray) -> Iterator[np.ndarray]:
     """The two ends of each row of dots that runs along the x axis."""
     rows = cv2.morphologyEx(cv2.dilate(dots, _BRIDGE), cv2.MORPH_OPEN, _LEAST[:1])
     if not rows.any():
@@ -31,9 +43,13 @@ def _level_rows(dots: np.ndarray) -> Iterator[np.ndarray]:
     _, labels, stats, _ = cv2.connectedComponentsWithStats(rows)
     for number, (x, y, width, height, area) in enumerate(stats[1:_MOST_LEADERS].tolist(), 1):
         window = np.s_[y : y + height, x : x + width]
-        ys, xs = np.nonzero((labels[window] == number) & (dots[window] > 0))
-        if area < 0.6 * _EM_PX * width and len(np.unique(xs)) > 3:
-            slope, offset = np.polyfit(xs, ys, 1)
+        own = labels[window] == number
+        ys, xs = np.nonzero(own & (dots[window] > 0))
+        if area > 0.6 * _EM_PX * width or not _are_even(xs):
+            continue
+        slope, offset = np.polyfit(xs, ys, 1)
+        inked = (own & (ink[window] > INK))[:, xs.min() : xs.max() + 1].sum()
+        if len(xs) > 0.75 * inked and np.std(ys - slope * xs) < _SCATTER_PX:
             ends = np.array([xs.min() - 0.5, xs.max() + 0.5])
             yield np.column_stack([x + ends, y + slope * ends + offset]) + 0.5
 
@@ -62,8 +78,11 @@ def _leads(ends: np.ndarray, detection: Detection, em: float) -> bool:
 def take_leaders(detection: Detection) -> tuple[Detection, list[np.ndarray]]:
     """The detection without its leaders, and the two ends of each on the page."""
     scale = detection.unit / maps.STRIDE_PX
-    upright = (ends[:, ::-1] for ends in _level_rows(np.ascontiguousarray(detection.dots.T)))
-    rows = [ends * scale for ends in (*_level_rows(detection.dots), *upright)]
+    upright = (
+        ends[:, ::-1]
+        for ends in _level_rows(np.ascontiguousarray(detection.dots.T), detection.ink.T)
+    )
+    rows = [ends * scale for ends in (*_level_rows(detection.dots, detection.ink), *upright)]
     leaders = [ends for ends in rows if _leads(ends, detection, _EM_PX * scale)]
     if not leaders:
         return detection, []
@@ -120,7 +139,8 @@ def follow_leaders(
         if title.vertical == vertical and title.length > _NUMBER_EM * em:
             offsets = np.interp(places, along, (title.points - ends[0]) @ normal)
         points = ends[0] + places[:, None] * heading + offsets[:, None] * normal
+        last_dots = (*(dot for own in words for dot in own[0].leader_ends), ends[1])
         gone = [own[0] for own in met]
         tracks = [track for track in tracks if track not in gone]
-        tracks.append(replace(title, points=points, vertical=vertical))
+        tracks.append(replace(title, points=points, vertical=vertical, leader_ends=last_dots))
     return tracks

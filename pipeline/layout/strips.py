@@ -1,4 +1,4 @@
-"""Cut a page's strips, so that none takes in the ink of another size of type that abuts it."""
+"""Cut a page's strips, without the ink of whatever abuts a line: other type, a leader's dot."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from mojiflow.pipeline.layout.track import OVERRUN_EM, Track, cut_strip
 from mojiflow.storage.records import Grey
 
 _SIZE_RATIO = 1.25
+_DOT_PX = 8
 # In the larger type's ems: how far the ends may overlap or stand apart, and the border be sought.
 _OVERLAP_EM, _GAP_EM, _SEARCH_EM = 0.9, 0.5, 0.45
 
@@ -33,6 +34,9 @@ def cut_strips(page: Grey, tracks: list[Track]) -> list[Grey]:
     ems = np.array([np.inf if track.ruby else track.em for track in tracks])
     upright = np.array([track.vertical for track in tracks], bool)
     for number, track in enumerate(tracks):
+        # With the 一 of a page's number, the dot before it would make 二.
+        for column in (_column(track, dot) for dot in track.leader_ends if track.vertical):
+            strips[number][:, max(0, column - _DOT_PX) : column + 1] = 0
         smaller = (_SIZE_RATIO * ems < track.em) & (upright == track.vertical)
         for end in (0, 1) if smaller.any() else ():
             steps = (ends[:, 1 - end] - ends[number, end]) / track.em

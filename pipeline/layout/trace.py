@@ -27,8 +27,7 @@ def _fit(band: Band, unit: float, slope: float | None) -> Track:
     start, end = along.min() - reach, along.max() + reach
     middle, half = (start + end) / 2, (end - start) / 2
     if slope is None:
-        inked = (end - start) * min(1, 1.5 * band.weights.mean())
-        degree = 1 + min(3, int(inked / band.em / _CURVE_EM))
+        degree = 1 + min(3, int((end - start) / band.em / _CURVE_EM))
         terms = polynomial.polyvander((along - middle) / half, degree)
         weighted = terms.T * band.weights
         curve = np.linalg.lstsq(weighted @ terms, weighted @ across)[0]

@@ -60,6 +60,8 @@ class Track:
     """The detector's belief that it is a heading."""
     ghost: float = 0.0
     """How dark the print is that shows through around it, as a share of its own."""
+    leader_ends: tuple[np.ndarray, ...] = ()
+    """The last dot of each leader in it."""
     turn: int = 0
     """The clockwise turn that makes it upright, where it lies sideways on an upright page."""
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import SPECK, STRANGER, WRONG_CUT, read_charset
 from mojiflow.dictionaries.shipped import model_path
-from mojiflow.dictionaries.vision.cells import CELL_PX, cut_cells
+from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX, cut_cells
 from mojiflow.dictionaries.vision.cnn import classify_cells
 from mojiflow.pipeline.recognition.segment import Spans
 from mojiflow.storage.kernels import kernel
@@ -26,6 +26,8 @@ _SURE_COST = 0.2
 # A span with no likely class can still be passed over, as a speck of this cost.
 _LAST_RESORT = 15.0
 _CELLS_AT_ONCE = 2048
+# In a vertical line 一 has half an em of room on each side. With less it is a stroke of 三.
+_STROKE_EM, _ROOM_EM, _CROWDED_COST = 0.3, 0.3, np.float32(3)
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,16 @@ def merge_candidates(labels: Ints, costs: Floats, speck: int) -> tuple[Ints, Flo
     return merged, merged_costs
 
 
+def _crowded_strokes(spans: Spans, verticals: Sequence[bool]) -> np.ndarray:
+    """The thin spans of vertical lines that have ink close before or after them."""
+    crowded, units = np.zeros(len(spans.line), bool), np.flatnonzero(spans.end - spans.start == 1)
+    line, (starts, ends) = spans.line[units], spans.extent_px[units].T / EM_PX
+    close = (starts[1:] - ends[:-1] < _ROOM_EM) & (line[1:] == line[:-1])
+    crowded[units[1:][close]] = crowded[units[:-1][close]] = True
+    crowded[units] &= (ends - starts < _STROKE_EM) & np.array(verticals, bool)[line]
+    return crowded
+
+
 def classify_spans(
     strips: Sequence[Grey], verticals: Sequence[bool], spans: Spans
 ) -> tuple[Ints, Floats, tuple[str, ...], NDArray[np.int8]]:
@@ -114,5 +126,8 @@ def classify_spans(
     shifted = costs + _kind_costs(known, classes, costs)[known.kind_of[classes]]
     shifted += np.log(np.exp(-shifted).sum(axis=1) / np.exp(-costs).sum(axis=1))[:, None]
     labels = np.where(classes < 0, -1, known.label_of[classes])
+    if "一" in known.labels:
+        is_one = labels == known.labels.index("一")
+        shifted += _CROWDED_COST * (is_one & _crowded_strokes(spans, verticals)[:, None])
     candidates, merged_costs = merge_candidates(labels, shifted, known.label_of[SPECK])
     return candidates, merged_costs, known.labels, features

@@ -17,6 +17,7 @@ _SURE_NEXT = 1.0
 _UNRELATED = -6.0
 # Below these odds a link gives way to the rows around it.
 _CERTAIN = 4.0
+_OTHER_SIZE = 1.18
 _LEAST_GUTTER_EM, _GUTTER_REACH_EM = 0.7, 12
 
 
@@ -93,6 +94,9 @@ def _crosses_gutter(scene: Scene, links: Links, pair: list[int]) -> bool:
     em, low, high = scene.ems[pair].max(), boxes[pair, 2].min(), boxes[pair, 0].max()
     if high - low < _LEAST_GUTTER_EM * em:
         return False
+    # A caption beside the text that runs round its figure.
+    if (scene.lengths[pair] > 4 * em).all() and em > _OTHER_SIZE * scene.ems[pair].min():
+        return True
     beside = links.side_by_side
     a, b = boxes[links.first[beside]], boxes[links.second[beside]]
     offsets = (a[:, 1] - boxes[pair[0], 1]) / em

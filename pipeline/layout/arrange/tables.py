@@ -43,7 +43,11 @@ def _widened(scene: Scene, frame: np.ndarray, foreign: np.ndarray, side: int) ->
     for step in ends[::-1]:
         wider = frame.copy()
         wider[side] += sign * max(step, 0)
-        if not (_within(foreign, wider) & ~_within(foreign, frame)).any():
+        gained = foreign[_within(foreign, wider) & ~_within(foreign, frame)]
+        # Text that the table's own rules enclose is the table's too.
+        enclosed = step < reach + slack and step in steps
+        inside = (gained[:, :2] > wider[:2] - slack) & (gained[:, 2:] < wider[2:] + slack)
+        if not len(gained) or (enclosed and inside.all()):
             return wider
     return frame
 
@@ -66,7 +70,8 @@ def find_tables(scene: Scene, links: Links) -> list[Table]:
     cells = np.flatnonzero(links.roles[:, CELL] > np.log(0.4)).tolist()
     groups = clusters(cells, links.likely(graphs.SAME_TABLE, cells))
     tables, free = [], np.ones(len(scene.texts), bool)
-    for group in _merged(scene, [group for group in groups if len(group) > 1]):
+    groups = _merged(scene, [group for group in groups if len(group) > 1])
+    for group in sorted(groups, key=len, reverse=True):
         frame = around(scene.boxes[group])
         own = _within(scene.boxes, frame) & free
         if own.sum() < 2 or np.exp(links.roles[own, CELL]).mean() < 0.5:
@@ -74,6 +79,7 @@ def find_tables(scene: Scene, links: Links) -> list[Table]:
         frame = around(scene.boxes[own])
         for side in (0, 2, 1, 3):
             frame = _widened(scene, frame, scene.boxes[~own], side)
+            own = _within(scene.boxes, frame) & free
         members = np.flatnonzero(own).tolist()
         vertical = scene.direction_of(members)
         if table := lay_grid(scene, links, members, oriented(frame[None], vertical)[0], vertical):
