@@ -104,7 +104,7 @@ def _joined_strip(line: PrintedLine, strips: list[Grey]) -> Grey:
         own = Image.fromarray(strips[piece.number][:, start:end])
         own = own.resize((max(1, round(own.width * scale)), CELL_PX))
         at = max(0, round(start * scale + shift * EM_PX))
-        whole = np.hstack([np.pad(whole, ((0, 0), (0, at)))[:, :at], own])
+        whole = np.hstack([np.pad(whole, ((0, 0), (0, at)))[:, :at], np.asarray(own)])
     return whole
 
 

@@ -3,7 +3,7 @@
 All is on the flattened page, where lines and rules run along the axes.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -45,7 +45,7 @@ def group_by_gaps(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     return groups
 
 
-def clusters(members: Iterable[int], pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
+def clusters(members: Iterable[int], pairs: Iterable[Sequence[int]]) -> list[list[int]]:
     """The groups that the pairs connect."""
     group_of = {member: [member] for member in members}
     for first, second in pairs:

@@ -176,8 +176,8 @@ def transcribe(
     backwards = np.array([line.direction == "right-to-left" for line in lines], bool)
     readings = [even_leaders(own, lattice, decoder.labels) for own in decoder.read(runs, backwards)]
     codes = decoder.labels.codes[readings[0].labels]
-    ruby = [line.role == "ruby" for line in lines]
-    text = line_rules.hold_text(ruby, readings[0], lattice.line[readings[0].spans], codes)
+    roles = [line.role for line in lines]
+    text = line_rules.hold_text(roles, readings[0], lattice.line[readings[0].spans], codes)
     chosen, first = (reading.only(text[lattice.line[reading.spans]]) for reading in readings)
     if settings.words and weights != NONE:
         chosen = mend_user_words(chosen, decoder.labels, settings.words)

@@ -1,6 +1,7 @@
 """What a line's reading says about the line: its direction, its role, and whether it is text."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ LEAST_CONFIDENCE = 0.08
 _LEAST_LINE_CONFIDENCE = 0.35
 # Any blot resembles some one character.
 _LEAST_LONE_CONFIDENCE = 0.6
+_LEAST_CELL_CONFIDENCE = 0.2
 _EMPHASIS_MARKS = "○〇●・ヽ丶、,△▲◎。°oO0"
 _DIRT_MARKS = "*.,'\"`´^_:;"
 
@@ -60,18 +62,22 @@ def find_right_to_left(lines: list[Line], lattice: Lattice, decoder: Decoder) ->
     ]
 
 
-def hold_text(is_ruby: list[bool], reading: Reading, line: Ints, codes: Ints) -> np.ndarray:
+def hold_text(roles: Sequence[str], reading: Reading, line: Ints, codes: Ints) -> np.ndarray:
     """Whether each line is text, not hatching, dirt or a row of emphasis marks.
 
-    `is_ruby` has a value for each line. `line` and `codes` are those of the reading's glyphs.
+    There is a role for each line. `line` and `codes` are those of the reading's glyphs.
     """
-    count = np.bincount(line, minlength=len(is_ruby))
+    count = np.bincount(line, minlength=len(roles))
 
     def mean(values: np.ndarray) -> np.ndarray:
         return np.bincount(line, values, len(count)) / np.maximum(count, 1)
 
     least = np.where(count == 1, _LEAST_LONE_CONFIDENCE, _LEAST_LINE_CONFIDENCE)
-    ruby = np.array(is_ruby, bool)
+    ruby, in_cell = (
+        np.array([role == own for role in roles], bool) for own in ("ruby", "table_cell")
+    )
+    # Better a doubtful cell than one that seems empty.
+    least[in_cell] = _LEAST_CELL_CONFIDENCE
     return (
         (mean(reading.confidence) >= least)
         & (mean(reading.confidence < LEAST_CONFIDENCE) <= 0.5)

@@ -58,7 +58,11 @@ def _descreened(grey: Grey, dots: int) -> Grey:
 
 def clean_ink(grey: Grey, ghost: float) -> Grey:
     ink = to_ink(grey)
-    blots = cv2.connectedComponents((ink > _INK * 2 // 3).view(np.uint8), connectivity=4)[0]
+    # Only a ground or a rule puts ink on the strip's very edges.
+    edges = np.count_nonzero(ink[[0, -1]] > _INK // 2, axis=1)
+    blots = 0
+    if edges.max() > 0.03 * ink.shape[1]:
+        blots = cv2.connectedComponents((ink > _INK * 2 // 3).view(np.uint8), connectivity=4)[0]
     if blots > _MOST_BLOTS * grey.shape[1] / EM_PX:
         ink = to_ink(_descreened(grey, blots))
     elif ghost:
@@ -68,7 +72,8 @@ def clean_ink(grey: Grey, ghost: float) -> Grey:
             [0, min(255, 510 * ghost), 255],
         )
         ink = levels.astype(np.uint8)[ink]
-    _wipe_ends(ink)
-    _wipe_crossings(ink)
+    if edges.all():
+        _wipe_ends(ink)
+        _wipe_crossings(ink)
     _wipe_sides(ink)
     return ink

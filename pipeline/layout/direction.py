@@ -20,6 +20,8 @@ _SAMPLE_LINES = 6
 _PLAIN_RATIO = 1.35
 _LONE_EM = 1.5
 _MOST_BLOCKS = 3
+# A poem or a notice of fewer lines may be set as an open grid, with up to this pitch.
+_SMALL_PAGE, _LOOSEST_EM = 25, 2.4
 # Costs of a character, in nats. Prose costs 3 to 5, and the same characters shuffled 7 or more.
 _FLUENT, _PLAUSIBLE, _GAIN = 5.0, 6.5, 1.0
 _LANGUAGE = Weights(Shapes(ngram=1.0))
@@ -65,6 +67,8 @@ def _is_grid(page: Grey, lines: list[Track]) -> bool:
     across = np.abs((steps * np.array([track.normal for track in long])).sum(axis=2))
     ems = np.array([track.em for track in long])
     pitch = np.median(np.where(across > 0.6 * ems, np.hypot(*steps.T), np.inf).min(axis=0) / ems)
+    if pitch > (_LOOSEST_EM if len(lines) < _SMALL_PAGE else _PLAIN_RATIO):
+        return False
     spans = segment_strips(*_samples(page, long))
     sure = (spans.end - spans.start == 1) & (spans.cut_cost < 0.7)
     advances = np.diff(spans.extent_px[sure].mean(axis=1))[np.diff(spans.line[sure]) == 0]
@@ -86,7 +90,7 @@ def _redrawn(page: Grey, detection: Detection, block: list[Track]) -> list[Track
     """A block's lines in the other direction, if they read better so."""
     least = _cost(page, block)
     whole = all(track.length > _LONE_EM * track.em for track in block)
-    if least < _FLUENT and (whole or len(block) > 40):
+    if least < _FLUENT and (whole or len(block) > _SMALL_PAGE):
         return None
     found, least = None, min(least - _GAIN, _PLAUSIBLE)
     box = around(np.tile(np.concatenate([track.outline() for track in block]), 2))

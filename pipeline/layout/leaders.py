@@ -116,7 +116,9 @@ def follow_leaders(
         heading = run / length
         normal = heading[::-1] * (-1, 1)
         met = []
-        for track in tracks:
+        tips = np.array([track.points[[0, -1]] for track in tracks]).reshape(-1, 2, 2)
+        level = np.abs((tips - ends[0]) @ normal).min(axis=1) < [track.em for track in tracks]
+        for track in (tracks[number] for number in np.flatnonzero(level)):
             along, across = ((track.points - ends[0]) @ axis for axis in (heading, normal))
             gaps = np.maximum(-along, along - length)
             nearest = np.argmin(gaps)

@@ -11,7 +11,8 @@ from mojiflow.pipeline.layout.detect import Detection
 
 # In the maps' pixels, of which an em has 7. A shorter stroke is no rule.
 _LEAST_RULE_PX, _STEP_PX = 7, 21
-_RULE_LOGIT = -0.5
+# A rule is followed through its faint stretches, if it is plain somewhere.
+_FAINT_LOGIT, _SURE_LOGIT = -2.0, 0.0
 _LEAST_FIGURE_PX = 21
 # Hatching can give any number of rules. The longest are kept.
 _MOST_RULES = 600
@@ -27,17 +28,17 @@ class Marks:
     """The corners of each figure."""
 
 
-def _level_rules(mask: np.ndarray) -> Iterator[np.ndarray]:
+def _level_rules(logits: np.ndarray) -> Iterator[np.ndarray]:
     from skimage.measure import label, regionprops
 
     # Thickened first, so that a thin rule on a slant still holds a level stroke.
-    thick = cv2.dilate(mask, np.ones((3, 1), np.uint8))
+    thick = cv2.dilate((logits > _FAINT_LOGIT).view(np.uint8), np.ones((3, 1), np.uint8))
     strokes = cv2.morphologyEx(thick, cv2.MORPH_OPEN, np.ones((1, _LEAST_RULE_PX), np.uint8))
-    regions = sorted(regionprops(label(strokes)), key=lambda region: -region.image.shape[1])
+    regions = sorted(regionprops(label(strokes), logits), key=lambda region: -region.image.shape[1])
     for region in regions[:_MOST_RULES]:
         (top, left, _, right), image = region.bbox, region.image
         depth = image.sum(axis=0)
-        if np.median(depth) > 1.5 * _LEAST_RULE_PX:
+        if np.median(depth) > 1.5 * _LEAST_RULE_PX or region.intensity_max < _SURE_LOGIT:
             continue
         middles = top + 0.5 + np.arange(len(image)) @ image / depth
         places = np.linspace(0, right - left, 2 + (right - left) // _STEP_PX)
@@ -54,10 +55,10 @@ def _figures(mask: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def find_marks(detection: Detection) -> Marks:
-    ruled = (detection.maps[maps.RULE] > _RULE_LOGIT).view(np.uint8)
-    pictured = (detection.maps[maps.FIGURE] > 0) & (ruled == 0)
+    ruled = detection.maps[maps.RULE]
+    pictured = (detection.maps[maps.FIGURE] > 0) & (ruled < 0)
     rules = []
-    if ruled.any():
+    if ruled.max(initial=-1) > _SURE_LOGIT:
         upright = _level_rules(np.ascontiguousarray(ruled.T))
         rules = [*_level_rules(ruled), *(rule[:, ::-1] for rule in upright)]
     figures = _figures(pictured) if pictured.any() else ()

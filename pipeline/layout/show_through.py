@@ -81,7 +81,7 @@ def drop_show_through(page: Grey, tracks: list[Track], detection: Detection) -> 
             for end, ends in enumerate([(0, dark[0]), (dark[-1], track.length)]):
                 if ends[1] - ends[0] > _LEAST_STRETCH_EM * track.em:
                     suspects.append((track, end, _part(track, *ends)))
-    verdicts = _mirrored(page, [part for _, _, part in suspects]) if suspects else []
+    verdicts = _mirrored(page, [part for _, _, part in suspects]) if suspects else np.zeros(0)
     for (track, end, part), mirrored in zip(suspects, verdicts, strict=True):
         if mirrored and end < 0:
             del kept[track]

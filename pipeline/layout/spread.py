@@ -10,7 +10,7 @@ from mojiflow.pipeline.layout.track import Track
 
 # Two inner margins make a wider gap than columns or a blank line do.
 _GUTTER_EM = 4.5
-# Without a fold, only lines of this length make two pages. Shorter ones may be a wide table.
+# Without a fold, shorter horizontal lines than this may be the halves of a wide table.
 _PROSE_EM = 10
 # A sliver has at most this share of the picture's width.
 _SLIVER_SHARE = 0.16
@@ -55,6 +55,7 @@ def split_spread(
     text_height = np.ptp(np.concatenate(outlines)[:, 1])
     margins = np.array([min(o[:, 0].min(), width - o[:, 0].max()) / em for o in outlines])
     lengths = np.array([track.length for track in tracks])
+    upright = np.array([track.vertical for track in tracks])
     groups = group_by_gaps(lefts, rights)
     kept, gutter, best = np.ones(len(tracks), bool), None, 0.0
     for group in range(groups.max()):
@@ -67,7 +68,12 @@ def split_spread(
                 np.average(lengths[own] > _PROSE_EM * em, weights=lengths[own]) > 0.25
                 for own in (left, ~left)
             )
+            prose |= any(np.average(upright[o], weights=lengths[o]) > 0.5 for o in (left, ~left))
             score = (high - low) / em + 100 * folded
+            # A dark fold is often marked as a rule.
+            score += 1.5 * (
+                prose and score > _GUTTER_EM - 1.5 and coverage(maps.RULE, low, high) > 0.9
+            )
             if score > max(best, _GUTTER_EM) and (folded or (width > height and prose)):
                 gutter, best = left, score
         elif low < _SLIVER_SHARE * width or high > (1 - _SLIVER_SHARE) * width:

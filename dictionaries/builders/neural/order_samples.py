@@ -255,7 +255,7 @@ def graph_batches(
     owed = float(min(_POOL // 4, len(sheets)))
     while True:
         while owed > 0 or not pool:
-            seen = see(sheets[rng.integers(len(sheets))], rng)
+            seen = see(sheets[int(rng.integers(len(sheets)))], rng)
             if sample := seen and make(seen, rng):
                 pool.append(sample)
                 owed -= 1

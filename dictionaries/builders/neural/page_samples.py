@@ -122,7 +122,7 @@ def page_targets(page: Page) -> np.ndarray:
 def _any_page(source: LineSource, sheets: Sequence[Path]) -> Page:
     rng = source.rng
     if rng.random() < _BROWSER_SHARE and sheets:
-        return spoil(Sheet.load(sheets[rng.integers(len(sheets))]), _random_em(rng), rng)
+        return spoil(Sheet.load(sheets[int(rng.integers(len(sheets)))]), _random_em(rng), rng)
     page = random_page(source)[0]
     return replace(page, lines=[piece for line in page.lines for piece in _in_pieces(line)])
 

@@ -116,8 +116,14 @@ def abreast(d: Design) -> str:
 
 def fill(d: Design, area: float, mix: Mix) -> str:
     """Blocks that take about so many square ems."""
-    narrow = {section: 26, abreast: 24, tables.titled_table: 15, tables.form: 24, prose.blanks: 18}
-    narrow[prose.banner] = 22
+    narrow: Mix = {
+        section: 26,
+        abreast: 24,
+        tables.titled_table: 15,
+        tables.form: 24,
+        prose.blanks: 18,
+        prose.banner: 22,
+    }
     kinds = [kind for kind in mix if d.measure >= narrow.get(kind, 0)]
     html, last = "", None
     while area > 0:

@@ -47,7 +47,7 @@ class Sheet:
 
     def leaf(self, rng: np.random.Generator) -> Leaf:
         """The truth in the image's pixels, with its ink if it was drawn."""
-        ink = np.zeros((0, 0), np.float32)
+        ink: np.ndarray = np.zeros((0, 0), np.float32)
         if self.jpeg:
             grey = cv2.imdecode(np.frombuffer(self.jpeg, np.uint8), cv2.IMREAD_GRAYSCALE)
             ink = 1 - np.asarray(grey, np.float32) / 255

@@ -39,7 +39,7 @@ def _columns(outline: Outline) -> Iterable[list[Piece]]:
             # Within prose, the language is the better judge.
             yield from ([line.pieces[-1]] for line in lines_of(part) if len(line.pieces) > 1)
             continue
-        columns = defaultdict(list)
+        columns: dict[int, list[Piece]] = defaultdict(list)
         for cell in part:
             columns[cell.place[1]] += [piece for line in cell.lines for piece in line.pieces]
         yield from columns.values()

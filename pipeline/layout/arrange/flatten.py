@@ -71,7 +71,11 @@ def fit_flattening(pieces: Sequence[Piece], rules: Sequence[np.ndarray], em: flo
     """Lines and rules are to run straight, and margins to stand square to the lines."""
     ends = np.array([piece.path() for piece in pieces])
     lengths = np.array([piece.extent[1] - piece.extent[0] for piece in pieces])
-    guides = [p.path(1 + int(n / _GUIDE_EM)) for p, n in zip(pieces, lengths, strict=True)]
+    guides = [
+        p.path(1 + int(n / _GUIDE_EM))
+        for p, n in zip(pieces, lengths, strict=True)
+        if n >= _GUIDE_EM
+    ]
     stretches = _stretches([*guides, *(rule for rule in rules if len(rule) > 2)])
     runs = stretches[:, 1] - stretches[:, 0]
     angles = (np.arctan2(runs[:, 1], runs[:, 0]) + np.pi / 4) % (np.pi / 2) - np.pi / 4

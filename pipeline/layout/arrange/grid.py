@@ -200,7 +200,9 @@ def _texts(scene: Scene, links: Links, members: list[int], vertical: bool) -> li
     """The pieces that belong together in a cell."""
     boxes, rules = oriented(scene.boxes, vertical), oriented(scene.rules, vertical)
     pairs = {(min(pair), max(pair)) for pair in links.likely(graphs.SAME_CELL, members)}
-    return clusters(members, (p for p in sorted(pairs) if not _parting(*boxes[list(p)], rules)))
+    return clusters(
+        members, ((a, b) for a, b in sorted(pairs) if not _parting(boxes[a], boxes[b], rules))
+    )
 
 
 def _place(grid: _Grid, boxes: np.ndarray) -> list[int]:

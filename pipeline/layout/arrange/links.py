@@ -17,7 +17,7 @@ _SURE_NEXT = 1.0
 _UNRELATED = -6.0
 # Below these odds a link gives way to the rows around it.
 _CERTAIN = 4.0
-_OTHER_SIZE = 1.18
+_OTHER_SIZE, _LABEL_CHARACTERS = 1.18, 7
 _LEAST_GUTTER_EM, _GUTTER_REACH_EM = 0.7, 12
 
 
@@ -88,15 +88,19 @@ def _in_line(scene: Scene, first: Row, second: Row) -> bool:
     return bool(overlaps[i, j] < min(0.5 * em, 0.9 * shorter) and offset < 0.75 * em)
 
 
+def _are_two_texts(scene: Scene, first: Row, second: Row) -> bool:
+    """Long rows in two sizes are, such as a caption and the text that runs round its figure."""
+    sizes = [np.average(scene.ems[row], weights=scene.lengths[row]) for row in (first, second)]
+    lengths = [sum(len(scene.texts[piece]) for piece in row) for row in (first, second)]
+    return bool(min(lengths) > _LABEL_CHARACTERS and max(sizes) > _OTHER_SIZE * min(sizes))
+
+
 def _crosses_gutter(scene: Scene, links: Links, pair: list[int]) -> bool:
     """Whether the gap between two pieces is one that most of the rows around do not read across."""
     boxes = oriented(scene.boxes, scene.direction_of(pair))
     em, low, high = scene.ems[pair].max(), boxes[pair, 2].min(), boxes[pair, 0].max()
     if high - low < _LEAST_GUTTER_EM * em:
         return False
-    # A caption beside the text that runs round its figure.
-    if (scene.lengths[pair] > 4 * em).all() and em > _OTHER_SIZE * scene.ems[pair].min():
-        return True
     beside = links.side_by_side
     a, b = boxes[links.first[beside]], boxes[links.second[beside]]
     offsets = (a[:, 1] - boxes[pair[0], 1]) / em
@@ -115,7 +119,7 @@ def find_rows(scene: Scene, links: Links, members: list[int]) -> list[Row]:
     row_of = {member: [member] for member in members}
     for first, second in links.likely(graphs.SAME_LINE, members):
         kept, other = row_of[first], row_of[second]
-        if kept is other or not _in_line(scene, kept, other):
+        if kept is other or not _in_line(scene, kept, other) or _are_two_texts(scene, kept, other):
             continue
         surely = links.logit(graphs.SAME_LINE, first, second) > _CERTAIN
         if surely or not _crosses_gutter(scene, links, [first, second]):

@@ -42,7 +42,10 @@ class Piece:
 
     def path(self, count: int = 2) -> np.ndarray:
         """Points along its middle."""
-        return self.track.at((np.linspace(*self.extent, count) - OVERRUN_EM) * self.track.em)
+        start, end = self.extent[0] - OVERRUN_EM, self.extent[1] - OVERRUN_EM
+        return self.track.at(
+            (start + np.arange(count) * ((end - start) / (count - 1))) * self.track.em
+        )
 
     def outline(self) -> np.ndarray:
         """Corners along both its sides."""
@@ -64,7 +67,9 @@ def read_pieces(tracks: list[Track], lattice: Lattice) -> list[Piece]:
     hopeful = replace(
         reading, confidence=np.where(texts == UNKNOWN, 0.2, np.sqrt(reading.confidence))
     )
-    holds_text = line_rules.hold_text([t.ruby for t in tracks], hopeful, line, codes)
+    holds_text = line_rules.hold_text(
+        ["ruby" if t.ruby else "body" for t in tracks], hopeful, line, codes
+    )
     known = reading.confidence * (texts != UNKNOWN)
     last_cuts = np.zeros(count, int)
     np.maximum.at(last_cuts, lattice.line, lattice.end)

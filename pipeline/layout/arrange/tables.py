@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from mojiflow.dictionaries.order import graphs
-from mojiflow.dictionaries.order.scene import CELL, Scene, around, clusters, oriented
+from mojiflow.dictionaries.order.scene import CELL, Scene, around, clusters, group_by_gaps, oriented
 from mojiflow.pipeline.layout.arrange.grid import Table, lay_grid
 from mojiflow.pipeline.layout.arrange.links import Links
 
@@ -27,16 +27,20 @@ def _widened(scene: Scene, frame: np.ndarray, foreign: np.ndarray, side: int) ->
     low, high = frame[other], frame[other + 2]
     parallel = rules[rules[:, axis] == rules[:, axis + 2]]
     cover = np.minimum(parallel[:, other + 2], high) - np.maximum(parallel[:, other], low)
-    places = parallel[cover > 0.7 * (high - low), axis]
+    # The pieces of a broken rule count together.
+    cover = (np.abs(parallel[:, axis, None] - parallel[:, axis]) < 0.3 * em) @ cover.clip(0)
+    places = parallel[cover > 0.6 * (high - low), axis]
     across = rules[rules[:, other] == rules[:, other + 2]]
     across = across[(across[:, other] > low + slack) & (across[:, other] < high - slack)]
     across = across[(across[:, axis] < frame[axis + 2]) & (across[:, axis + 2] > frame[axis])]
-    reach = np.sort(sign * (across[:, side] - frame[side]))
+    reaches = np.sort(sign * (across[:, side] - frame[side]))
     # One long rule may be the page's; the table's own end together.
-    reach = max(0, reach[len(reach) // 2]) if len(reach) else 0
+    reach = max(0.0, float(reaches[len(reaches) // 2])) if len(reaches) else 0.0
     steps = np.sort(sign * (places - frame[side]))
     steps = steps[steps > -0.5 * em]
-    closed = (steps < reach + slack) | ((steps < _PADDING_EM * em) & (steps == steps[:1].sum()))
+    closed = (steps < reach + slack) | (
+        (steps < _PADDING_EM * em) & (steps < steps[:1].sum() + 0.3 * em)
+    )
     ends = steps[closed].tolist()
     if reach > max(ends, default=0) + slack and (not ends or reach < ends[-1] + 12 * em):
         ends.append(reach)
@@ -66,11 +70,38 @@ def _merged(scene: Scene, groups: list[list[int]]) -> list[list[int]]:
     return _merged(scene, [[p for number in own for p in groups[number]] for own in joined])
 
 
+def _parted(scene: Scene, group: list[int]) -> list[list[int]]:
+    """Boxed tables that follow each other are several, if no rule or only a frame joins them."""
+    vertical, em = scene.direction_of(group), scene.em
+    boxes, rules = oriented(scene.boxes[group], vertical), oriented(scene.rules, vertical)
+    frame, middles = around(boxes), (boxes[:, 1] + boxes[:, 3]) / 2
+    rules = rules[
+        (rules[:, 0] == rules[:, 2]) & (rules[:, 3] > frame[1]) & (rules[:, 1] < frame[3])
+    ]
+    rules = rules[
+        (rules[:, 0] > frame[0] - _PADDING_EM * em) & (rules[:, 0] < frame[2] + _PADDING_EM * em)
+    ]
+    inner = rules[(rules[:, 0] > frame[0] + em) & (rules[:, 0] < frame[2] - em)]
+    if len(inner) < 2:
+        return [group]
+    runs = group_by_gaps(inner[:, 1], inner[:, 3] + em)
+    for run in range(runs.max()):
+        low, high = inner[runs <= run, 3].max(), inner[runs > run, 1].min()
+        between = (middles > low) & (middles < high)
+        sided = (rules[:, 1] < (low + high) / 2) & (rules[:, 3] > (low + high) / 2)
+        prose = (boxes[between, 2] - boxes[between, 0] > 0.6 * (frame[2] - frame[0])).sum() > 2
+        parts = [np.array(group)[own].tolist() for own in (middles <= low, middles >= high)]
+        if all(parts) and (prose or (not sided.any() and len(rules) > len(inner))):
+            return [own for part in parts for own in _parted(scene, part)]
+    return [group]
+
+
 def find_tables(scene: Scene, links: Links) -> list[Table]:
     cells = np.flatnonzero(links.roles[:, CELL] > np.log(0.4)).tolist()
     groups = clusters(cells, links.likely(graphs.SAME_TABLE, cells))
     tables, free = [], np.ones(len(scene.texts), bool)
     groups = _merged(scene, [group for group in groups if len(group) > 1])
+    groups = [part for group in groups for part in _parted(scene, group)]
     for group in sorted(groups, key=len, reverse=True):
         frame = around(scene.boxes[group])
         own = _within(scene.boxes, frame) & free
