@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from mojiflow.dictionaries.shipped import digest, model_path
 from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.pipeline.correction.correct import language_digests, transcribe
-from mojiflow.pipeline.layout.arrange.figures import favour_figures
 from mojiflow.pipeline.layout.arrange.numbering import Numbering
 from mojiflow.pipeline.layout.arrange.page import arrange_page
 from mojiflow.pipeline.layout.arrange.pieces import read_pieces
+from mojiflow.pipeline.layout.arrange.priors import favour_dots, favour_figures
 from mojiflow.pipeline.layout.arrange.sideways import find_sideways, turned
 from mojiflow.pipeline.layout.find import find_lines
 from mojiflow.pipeline.layout.marks import Marks, find_marks
@@ -52,9 +52,8 @@ def extract_lines(page: Grey, settings: Settings) -> Layout:
         page, None if settings.direction == "auto" else settings.direction == "vertical"
     )
     pages = split_spread(found.tracks, found.detection, found.page.shape)
-    tracks = [track for own in pages for track in own]
+    tracks, strips = cut_strips(found.page, [track for own in pages for track in own])
     sides = [side for side, own in enumerate(pages) for _ in own]
-    strips = cut_strips(found.page, tracks)
     return Layout(
         tracks, strips, sides, find_marks(found.detection), found.rotation, found.page.shape
     )
@@ -90,6 +89,7 @@ def number_lines(
     layout: Layout, lattice: Lattice, features: NDArray[np.int8], settings: Settings
 ) -> tuple[Layout, Numbering, Arrangement]:
     """`arrange`, with what `debug` draws. Lines that turn out to lie sideways are read again."""
+    lattice = favour_dots(lattice, layout.tracks)
     pieces = read_pieces(layout.tracks, lattice)
     if settings.direction == "auto" and (
         turns := find_sideways(layout.tracks, layout.strips, pieces)
@@ -99,6 +99,7 @@ def number_lines(
             tracks[number], strips[number] = turned(tracks[number], strips[number], turn)
         layout = replace(layout, tracks=tracks, strips=strips)
         lattice, features = classify(layout, segment(layout), settings)
+        lattice = favour_dots(lattice, tracks)
         pieces = read_pieces(tracks, lattice)
     outline = arrange_page(layout.tracks, layout.sides, pieces, layout.marks)
     numbering = Numbering(outline, layout.source_box)

@@ -18,6 +18,8 @@ _LEAST_EM_PX = 8
 _MOST_WORKING_PIXELS = 12_000_000
 _LEAST_WORKING_SIDE_PX = 300
 _DISTANT_RATIO = 3
+# Type whose size has this logarithm even from afar is looked at from twice as far.
+_STILL_LARGE = 0.6
 _TILE_PX, _TILE_OVERLAP_PX = 1280, 128
 # The detector is trained on body type within about this factor of the working size.
 _SCALE_TOLERANCE = 1.25
@@ -146,7 +148,10 @@ def detect(page: Grey, em: float | None = None) -> Detection:
             break
         scale = better
     scale = maps.STRIDE_PX / detection.unit / _DISTANT_RATIO
-    return replace(detection, distant=_run(pyramid.scaled(scale), scale))
+    distant = _run(pyramid.scaled(scale), scale)
+    if (distant.maps[maps.LOG_EM][distant.maps[maps.LINE] > 2] > _STILL_LARGE).sum() > 5:
+        distant = replace(distant, distant=_run(pyramid.scaled(scale / 2), scale / 2))
+    return replace(detection, distant=distant)
 
 
 def detect_close_up(page: Grey, em: float) -> Detection:

@@ -10,36 +10,39 @@ from mojiflow.pipeline.layout.track import Track, cut_strip, with_polarity
 from mojiflow.storage.records import Grey
 
 # Type above this many working ems is better found from afar.
-_LARGEST_SIZE = 2.4
+_LARGEST_SIZE, _LARGEST_AFAR = 2.4, 1.8
 _SURE_LOGIT = 2
 _MOST_SAMPLES = 6
 # What a headline's strokes make of themselves is less legible than this.
-_LEGIBLE = 0.55
+_LEGIBLE, _PLAIN = 0.55, 0.85
 
 
 def _is_small_text(page: Grey, headline: Track, inside: list[Track]) -> bool:
     """From afar a block of text, or a column of figures, can look like a headline."""
     area = headline.length * headline.em
     small = sorted((t for t in inside if t.em < 0.7 * headline.em), key=lambda t: -t.length)
-    if sum(t.length * t.em for t in small if t.length > 4 * t.em) > 0.2 * area:
-        return True
+    lined = sum(t.length * t.em for t in small if t.length > 4 * t.em) > 0.2 * area
     if sum(t.length * t.em for t in small) < 0.08 * area:
         return False
     tried = [headline, *small[:_MOST_SAMPLES]]
     strips = [sample_of(cut_strip(page, track)) for track in tried]
     whole, *parts = legibility(strips, [track.vertical for track in tried], 1)
-    return bool(np.mean(parts) > max(whole, _LEGIBLE) or whole < _LEGIBLE / 2)
+    return bool(
+        np.mean(parts) > max(whole, _LEGIBLE) or whole < (_PLAIN if lined else _LEGIBLE / 2)
+    )
 
 
-def with_headlines(page: Grey, tracks: list[Track], detection: Detection) -> list[Track]:
+def with_headlines(
+    page: Grey, tracks: list[Track], detection: Detection, size: float = _LARGEST_SIZE
+) -> list[Track]:
     """The lines, with headlines in place of the scraps that their strokes gave."""
     distant = detection.distant
-    largest = _LARGEST_SIZE * maps.WORKING_EM_PX * detection.unit / maps.STRIDE_PX
+    largest = size * maps.WORKING_EM_PX * detection.unit / maps.STRIDE_PX
     if distant is None:
         return tracks
     if not (distant.maps[maps.LOG_EM][distant.maps[maps.LINE] > _SURE_LOGIT] > -0.3).any():
         return tracks
-    for headline in trace(distant):
+    for headline in with_headlines(page, trace(distant), distant, _LARGEST_AFAR):
         logits = distant.at(maps.LINE, headline.at(np.linspace(0.2, 0.8, 9) * headline.length))
         if headline.ruby or headline.em < largest or np.median(logits) < _SURE_LOGIT:
             continue

@@ -141,8 +141,8 @@ def follow_leaders(
         if title.vertical == vertical and title.length > _NUMBER_EM * em:
             offsets = np.interp(places, along, (title.points - ends[0]) @ normal)
         points = ends[0] + places[:, None] * heading + offsets[:, None] * normal
-        last_dots = (*(dot for own in words for dot in own[0].leader_ends), ends[1])
+        dotted = (*(leader for own in words for leader in own[0].leaders), ends)
         gone = [own[0] for own in met]
         tracks = [track for track in tracks if track not in gone]
-        tracks.append(replace(title, points=points, vertical=vertical, leader_ends=last_dots))
+        tracks.append(replace(title, points=points, vertical=vertical, leaders=dotted))
     return tracks

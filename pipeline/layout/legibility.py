@@ -18,7 +18,7 @@ _PLAINLY_LEGIBLE = 0.6
 _MARGIN = 0.12
 # The detector is surer than this of any real line of a few characters.
 _SURE_LOGIT = 3.0
-_SCRAP = 0.4
+_SCRAP, _ALONE = 0.4, 0.75
 _SHAPELESS = LEADER_DOTS + ":-―|"
 
 
@@ -84,6 +84,9 @@ def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[T
     # A blank leaf has many chances to show one blot that looks like a character.
     views = (view for view in (detection, detection.distant) if view)
     cropped = any(3 * track.em > corner.min() for track in kept)
+    if kept and not cropped and all(track.length < 2 * track.em for track in kept):
+        scores = legibility([cut_strip(page, t) for t in kept], [t.vertical for t in kept], 1)
+        kept = [track for track, score in zip(kept, scores, strict=True) if score > _ALONE]
     return kept if cropped or any(v.maps[maps.LINE].max() > _SURE_LOGIT for v in views) else []
 
 

@@ -33,7 +33,11 @@ def _level_rules(logits: np.ndarray) -> Iterator[np.ndarray]:
 
     # Thickened first, so that a thin rule on a slant still holds a level stroke.
     thick = cv2.dilate((logits > _FAINT_LOGIT).view(np.uint8), np.ones((3, 1), np.uint8))
-    strokes = cv2.morphologyEx(thick, cv2.MORPH_OPEN, np.ones((1, _LEAST_RULE_PX), np.uint8))
+    # A thick rule that runs the other way would join all that meet it. They only pass through it.
+    crossing = cv2.morphologyEx(thick, cv2.MORPH_OPEN, np.ones((_STEP_PX, 1), np.uint8))
+    level = thick & ~crossing
+    strokes = cv2.morphologyEx(level, cv2.MORPH_OPEN, np.ones((1, _LEAST_RULE_PX), np.uint8))
+    strokes |= cv2.dilate(strokes, np.ones((1, 2 * _LEAST_RULE_PX - 3), np.uint8)) & crossing
     regions = sorted(regionprops(label(strokes), logits), key=lambda region: -region.image.shape[1])
     for region in regions[:_MOST_RULES]:
         (top, left, _, right), image = region.bbox, region.image

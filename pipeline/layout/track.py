@@ -60,8 +60,8 @@ class Track:
     """The detector's belief that it is a heading."""
     ghost: float = 0.0
     """How dark the print is that shows through around it, as a share of its own."""
-    leader_ends: tuple[np.ndarray, ...] = ()
-    """The last dot of each leader in it."""
+    leaders: tuple[np.ndarray, ...] = ()
+    """The first and the last dot of each leader in it."""
     turn: int = 0
     """The clockwise turn that makes it upright, where it lies sideways on an upright page."""
 
@@ -98,6 +98,13 @@ class Track:
         flat = np.array(distances, float).ravel()
         points = _along(self._plain_points, self._distances, self.heading, flat)
         return points.reshape(*np.shape(distances), 2)
+
+    def column(self, point: np.ndarray) -> int:
+        """Where in its strip a point of the page falls."""
+        along = (point - self.points[0]) @ self.heading
+        if along > self.length / 2:
+            along = self.length + (point - self.points[-1]) @ self.heading
+        return max(0, round((along / self.em + OVERRUN_EM) * EM_PX))
 
     def outlines(self, spans_px: np.ndarray) -> np.ndarray:
         """The four corners on the page of each span of the strip."""

@@ -8,16 +8,45 @@ from mojiflow.pipeline.layout.arrange.links import Links, Row
 _LEFT, _TOP, _RIGHT, _FOOT = range(4)
 # Furniture reaches no further than this into the rectangle of the body.
 _INTRUSION_EM = 0.5
+_ROW_EM, _PROSE_EM, _APART_EM = 1.7, 8, 4
+
+
+def beyond_the_frame(scene: Scene) -> list[Row]:
+    """The running heads that a frame or rule keeps off the ends of a page's vertical lines.
+
+    They are often spaced out, and each character would pass for the head of the line below it.
+    """
+    if not scene.mostly_vertical:
+        return []
+    boxes, em, whole = scene.boxes, scene.em, around(scene.boxes)
+    level = scene.rules[scene.rules[:, 2] - scene.rules[:, 0] > 0.7 * (whole[2] - whole[0])]
+    middles, found = (boxes[:, 1] + boxes[:, 3]) / 2, []
+    for sign in (1, -1):
+        for place in np.sort(sign * level[:, 1]):
+            own = np.flatnonzero(sign * middles < place)
+            if not len(own):
+                continue
+            long = scene.lengths[sign * middles > place] > _PROSE_EM * em
+            if np.ptp(boxes[own, 1::2]) < _ROW_EM * em and len(long) and long.mean() > 0.5:
+                own = own[np.argsort(boxes[own, 0])]
+                parts = np.flatnonzero(boxes[own[1:], 0] - boxes[own[:-1], 2] > _APART_EM * em) + 1
+                found += [row.tolist() for row in np.split(own, parts)]
+            break
+    return found
 
 
 def find_furniture(
-    scene: Scene, links: Links, rows: list[Row], others: list[int]
+    scene: Scene, links: Links, rows: list[Row], others: list[int], known: list[Row]
 ) -> tuple[list[Row], list[Row]]:
-    """Those of the rows that come before the body, and after it. `others` are tables' pieces."""
+    """Those of the rows that come before the body, and after it.
+
+    `others` are the pieces of tables, and `known` is furniture beyond doubt.
+    """
     likely = [links.role_of(row, scene)[[RUNNING_HEAD, PAGE_NUMBER]].sum() > 0.5 for row in rows]
+    rows, likely = rows + known, likely + [True] * len(known)
     body = others + [p for row, own in zip(rows, likely, strict=True) if not own for p in row]
     if not body:
-        return [], []
+        return known, []
     frame, vertical = around(scene.boxes[body]), scene.direction_of(body)
     sides: list[list[Row]] = [[], [], [], []]
     for row in (row for row, own in zip(rows, likely, strict=True) if own):
@@ -26,7 +55,9 @@ def find_furniture(
         # A corner belongs to the row at the top or the foot, unless the text runs down the side.
         ends = [_TOP, _FOOT] if clear[1::2].max() > 0 and not scene.direction_of(row) else range(4)
         side = max(ends, key=clear.__getitem__)
-        if clear[side] > -_INTRUSION_EM:
+        if row in known:
+            sides[_TOP if clear[_TOP] > clear[_FOOT] else _FOOT].append(row)
+        elif clear[side] > -_INTRUSION_EM:
             sides[side].append(row)
     for side, own in enumerate(sides):
         upright, by_head = side in (_LEFT, _RIGHT), {row[0]: row for row in own}

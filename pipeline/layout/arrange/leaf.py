@@ -27,7 +27,7 @@ from mojiflow.pipeline.layout.arrange.flatten import (
     flat_boxes,
     flat_rules,
 )
-from mojiflow.pipeline.layout.arrange.furniture import find_furniture
+from mojiflow.pipeline.layout.arrange.furniture import beyond_the_frame, find_furniture
 from mojiflow.pipeline.layout.arrange.grid import Table
 from mojiflow.pipeline.layout.arrange.links import Links, Row, find_blocks, find_rows
 from mojiflow.pipeline.layout.arrange.notes import fold_notes
@@ -162,7 +162,9 @@ class _Leaf:
 
     def furniture(self, rows: list[Row]) -> Iterator[Passage]:
         for row in rows:
-            yield Passage([self.line(row)], ROLES[self.role([row], (RUNNING_HEAD, PAGE_NUMBER))])
+            sides = np.ptp(self.scene.boxes[row].reshape(-1, 2), axis=0)
+            line = self.line(row, bool(sides[1] > sides[0]) if len(row) > 1 else None)
+            yield Passage([line], ROLES[self.role([row], (RUNNING_HEAD, PAGE_NUMBER))])
 
 
 def arrange_leaf(pieces: list[Piece], marks: Marks) -> list[Part]:
@@ -171,8 +173,9 @@ def arrange_leaf(pieces: list[Piece], marks: Marks) -> list[Part]:
     scene, links = leaf.scene, leaf.links
     tables = find_tables(scene, links)
     tabled = [piece for table in tables for piece in table.pieces]
-    rows = find_rows(scene, links, sorted(set(range(len(scene.texts))).difference(tabled)))
-    before, after = find_furniture(scene, links, rows, tabled)
+    heads = [row for row in beyond_the_frame(scene) if set(row).isdisjoint(tabled)]
+    rows = find_rows(scene, links, sorted(set(range(len(scene.texts))).difference(tabled, *heads)))
+    before, after = find_furniture(scene, links, rows, tabled, heads)
     body = list(leaf.body([row for row in rows if row not in before + after], tables))
     for number, (last, part) in enumerate(pairwise(body), 1):
         if isinstance(part, Passage) and not (isinstance(last, Passage) and last.role == part.role):

@@ -17,6 +17,7 @@ _SURE_NEXT = 1.0
 _UNRELATED = -6.0
 # Below these odds a link gives way to the rows around it.
 _CERTAIN = 4.0
+_FORK_EM = 5
 _OTHER_SIZE, _LABEL_CHARACTERS = 1.18, 7
 _LEAST_GUTTER_EM, _GUTTER_REACH_EM = 0.7, 12
 
@@ -131,6 +132,17 @@ def find_rows(scene: Scene, links: Links, members: list[int]) -> list[Row]:
     ]
 
 
+def _forks(boxes: np.ndarray, first: int, second: int, em: float) -> bool:
+    """Whether one of two lines spans several columns, of which the other is in one."""
+    for wide, narrow in ((first, second), (second, first)):
+        shared = np.minimum(boxes[:, 2], boxes[[wide, narrow], 2:3])
+        shared -= np.maximum(boxes[:, 0], boxes[[wide, narrow], 0:1])
+        gaps = boxes[wide, 1] - boxes[:, 3] if wide == second else boxes[:, 1] - boxes[wide, 3]
+        if ((shared[0] > em) & (shared[1] < 0) & (gaps > -0.3 * em) & (gaps < _FORK_EM * em)).any():
+            return True
+    return False
+
+
 def find_blocks(scene: Scene, links: Links, rows: list[Row]) -> list[list[Row]]:
     """Chains of rows that surely follow each other, each below the one before."""
     logits, after = links.between(graphs.NEXT_LINE, rows), {}
@@ -139,7 +151,8 @@ def find_blocks(scene: Scene, links: Links, rows: list[Row]) -> list[list[Row]]:
         vertical = scene.direction_of([*rows[first], *rows[second]])
         a, b = oriented(boxes[[first, second]], vertical)
         below = min(a[2], b[2]) > max(a[0], b[0]) and b[1] > a[1] and b[3] > a[3]
-        if below and logits[first].argmax() == second and logits[:, second].argmax() == first:
+        best = logits[first].argmax() == second and logits[:, second].argmax() == first
+        if below and best and not _forks(oriented(boxes, vertical), first, second, scene.em):
             after[first] = second
     blocks, left = [], set(range(len(rows)))
     # Heads of chains first. Rows of mixed directions could follow each other in a ring.

@@ -8,8 +8,8 @@ import numpy as np
 from mojiflow.dictionaries.order.scene import around, oriented
 from mojiflow.pipeline.layout.arrange.leaf import Part, Passage, PrintedLine, arrange_leaf
 from mojiflow.pipeline.layout.arrange.pieces import Piece
+from mojiflow.pipeline.layout.arrange.ruby import find_bases
 from mojiflow.pipeline.layout.marks import Marks
-from mojiflow.pipeline.layout.ruby import find_bases
 from mojiflow.pipeline.layout.track import Track
 
 _FURNITURE = ("running_head", "page_number")

@@ -1,6 +1,6 @@
-"""Keep figures figures: where a piece is one by its shapes, other readings are made dear.
+"""What the layout says of a glyph: it is a leader's dot, or part of a figure.
 
-The language would otherwise make a word of it, and it cannot tell a worn comma from a point.
+The language would make a word of a figure, and cannot tell a worn comma from a point.
 """
 
 import re
@@ -10,9 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mojiflow.dictionaries.characters.spacing import LEADER_DOTS
+from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.pipeline.layout.arrange.leaf import Passage
 from mojiflow.pipeline.layout.arrange.page import Outline, lines_of
 from mojiflow.pipeline.layout.arrange.pieces import Piece
+from mojiflow.pipeline.layout.track import Track
 from mojiflow.storage.records import Lattice
 
 # Each system's digits, its signs and separators, and what those are taken for.
@@ -21,7 +24,36 @@ _SYSTEMS = (
     ("〇一二三四五六七八九十", "、・,.百千()", "ニーハ○Oo0―-"),
 )
 _OTHER_COST, _SEPARATOR_COST = 6.0, 4.0
+_DOT_SLACK_EM, _SURE_COST = 0.15, 0.3
 _THOUSANDS = re.compile(r"(?<=\d)[,.](?=\d{3}(?!\d))")
+
+
+def favour_dots(lattice: Lattice, tracks: list[Track]) -> Lattice:
+    """Within a leader every span is the kind of dot that most of them resemble."""
+    dots = (
+        [lattice.labels.index(dot) for dot in LEADER_DOTS if dot in lattice.labels]
+        if any(t.leaders for t in tracks)
+        else []
+    )
+    if not dots:
+        return lattice
+    candidates, costs = lattice.candidates.copy(), lattice.costs.copy()
+    for number, track in enumerate(tracks):
+        for ends in track.leaders:
+            low, high = sorted(track.column(dot) / EM_PX for dot in ends)
+            own = (lattice.line == number) & (lattice.extent[:, 0] > low - _DOT_SLACK_EM)
+            own &= lattice.extent[:, 1] < high + _DOT_SLACK_EM
+            # Thin strokes of the title may have been taken for dots.
+            worded = [
+                lattice.labels[n] > "\u3040" and lattice.labels[n] not in "・ー一〓"
+                for n in candidates[own, 0].tolist()
+            ]
+            own[own] = ~np.array(worded, bool) | (costs[own, 0] > _SURE_COST)
+            say = np.exp(-lattice.cut_cost[own, None] - costs[own]) * np.diff(lattice.extent[own])
+            votes = [say[candidates[own] == dot].sum() for dot in dots]
+            candidates[own], costs[own] = -1, np.inf
+            candidates[own, 0], costs[own, 0] = dots[int(np.argmax(votes))], _SURE_COST
+    return replace(lattice, candidates=candidates, costs=costs)
 
 
 def _alphabet(text: str) -> str:
