@@ -1,7 +1,8 @@
 """The Python API. Heavy libraries are imported by the call that needs them."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
     from mojiflow.analytics.search.searcher import Searcher
     from mojiflow.pipeline.cluster.connection import Where
-    from mojiflow.storage.records import Grey, Settings
+    from mojiflow.storage.records import Grey, Settings, TypedText
     from mojiflow.storage.user_files.words import Words
 
 StrPath = str | os.PathLike[str]
@@ -201,6 +202,7 @@ def run(
     features: bool = True,
     retry_failed: bool = False,
     reread: bool = False,
+    force_ocr: bool = False,
     progress: bool = False,
 ) -> Job:
     """Read files, folders, archives and patterns into the job `output`, or resume that job.
@@ -210,7 +212,7 @@ def run(
     raises nothing; it is counted in `Job.status().failed`. With `reread`, the pages that older
     models read are read again.
     """
-    settings = _settings(classifier, language, direction, words, encoding)
+    settings = _settings(classifier, language, direction, words, encoding, force_ocr)
     where = choose_where(workers, scheduler, client)
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     root = locate(output)
@@ -240,6 +242,7 @@ def read(
     words: StrPath | None = None,
     encoding: str | None = None,
     body_only: bool = False,
+    force_ocr: bool = False,
     pages: str | Iterable[int] | None = None,
     output: StrPath | None = None,
     format: str | None = None,
@@ -254,7 +257,7 @@ def read(
     from mojiflow.pipeline.engine import read_page
     from mojiflow.storage.text import PAGE_BREAK, transcript_text
 
-    settings = _settings(classifier, language, direction, words, encoding)
+    settings = _settings(classifier, language, direction, words, encoding, force_ocr)
     ranges, where = PageRanges.parse(pages), choose_where(workers, None, None)
     target = None if output is None else locate(output)
     format = choose_format(format, None if target is None else target.name)
@@ -264,8 +267,9 @@ def read(
     elif format == "txt" and not workers and isinstance(path, Path):
         few = None if workers == 0 and not progress else _FEW_PAGES
         if _is_short(path, name, ranges, few):
-            read = (read_page(page, settings) for page in decode_pages(image, ranges))
-            return PAGE_BREAK.join(transcript_text(*page, body_only=body_only) for page in read)
+            with closing(decode_pages(image, ranges, with_text=not force_ocr)) as decoded:
+                read = (read_page(page, settings, typed) for page, typed in decoded)
+                return PAGE_BREAK.join(transcript_text(*own, body_only=body_only) for own in read)
 
     from mojiflow.pipeline.jobs.single import read_alone
 
@@ -278,7 +282,9 @@ def read(
         return reading.text("txt" if target else format)
 
 
-def decode_pages(image: StrPath, ranges: PageRanges) -> Iterator["Grey"]:
+def decode_pages(
+    image: StrPath, ranges: PageRanges, *, with_text: bool = False
+) -> Generator[tuple["Grey", "TypedText | None"], None, None]:
     """Yield some of a file's pages. Errors name the file and the page."""
     from mojiflow.storage.images.document import ImageDocument
 
@@ -289,7 +295,8 @@ def decode_pages(image: StrPath, ranges: PageRanges) -> Iterator["Grey"]:
             if count == 1:  # So has a file that cannot be opened, whose fault then comes first.
                 document.label(1)
             for number in ranges.within(count, name):
-                yield document.page(number)
+                page = document.page(number)
+                yield page, document.typed(number, page) if with_text else None
         except ImageError as error:
             raise MojiflowError(f"{name}, page {number}: {error}") from error
 
@@ -347,8 +354,10 @@ def _settings(
     direction: str | None,
     words: StrPath | None,
     encoding: str | None,
+    force_ocr: bool,
 ) -> "Settings":
     settings = make_settings(classifier=classifier, language=language, direction=direction)
+    settings = replace(settings, force_ocr=bool(force_ocr))
     return settings if words is None else replace(settings, words=_read_words(words, encoding))
 
 

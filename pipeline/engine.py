@@ -7,7 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.storage.images.pixels import dark_on_light
-from mojiflow.storage.records import Arrangement, Cell, Grey, Lattice, Line, Settings, Transcript
+from mojiflow.storage.records import (
+    Arrangement,
+    Cell,
+    Grey,
+    Lattice,
+    Line,
+    Settings,
+    Transcript,
+    TypedText,
+)
 
 STAGES = "mojiflow.pipeline.stages"
 """The module that supplies the stages. Tasks carry its name, so a scheduler never imports it."""
@@ -17,6 +26,9 @@ class Stages(Protocol):
     """A module of stages. Of a layout the runner uses only `rotation`."""
 
     def extract_lines(self, page: Grey, settings: Settings, /) -> Any: ...
+
+    def with_text(self, layout: Any, typed: TypedText, /) -> Any:
+        """The layout, with a PDF's own text for `arrange` to put into the lattice."""
 
     def segment(self, layout: Any, /) -> Any: ...
 
@@ -41,10 +53,13 @@ def load_stages(name: str) -> Stages:
     return cast(Stages, import_module(name))
 
 
-def read_page(page: Grey, settings: Settings) -> tuple[Transcript, list[Cell]]:
+def read_page(
+    page: Grey, settings: Settings, typed: TypedText | None = None
+) -> tuple[Transcript, list[Cell]]:
     """Read one page in the calling process."""
     stages = load_stages(STAGES)
     layout = stages.extract_lines(dark_on_light(page), settings)
+    layout = layout if typed is None else stages.with_text(layout, typed)
     lattice, features = stages.classify(layout, stages.segment(layout), settings)
     arranged = stages.arrange(layout, lattice, features, settings)
     return stages.correct(arranged.lines, arranged.lattice, settings), arranged.cells

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.shipped import digest, model_path
-from mojiflow.dictionaries.vision.cells import EM_PX
+from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
 from mojiflow.pipeline.correction.correct import language_digests, transcribe
 from mojiflow.pipeline.layout.arrange.numbering import Numbering
 from mojiflow.pipeline.layout.arrange.page import arrange_page
@@ -22,7 +22,17 @@ from mojiflow.pipeline.layout.strips import cut_strips
 from mojiflow.pipeline.layout.track import Track, source_boxes
 from mojiflow.pipeline.recognition.classify import classify_spans
 from mojiflow.pipeline.recognition.segment import Spans, segment_strips
-from mojiflow.storage.records import Arrangement, Box, Grey, Lattice, Line, Settings, Transcript
+from mojiflow.pipeline.recognition.typed_spans import with_typed_text
+from mojiflow.storage.records import (
+    Arrangement,
+    Box,
+    Grey,
+    Lattice,
+    Line,
+    Settings,
+    Transcript,
+    TypedText,
+)
 
 # Raised by a release whose code finds or arranges lines differently under the same models.
 _LAYOUT_VERSION = 2
@@ -40,6 +50,7 @@ class Layout:
     rotation: int
     """The clockwise turn, in degrees, that made the page upright."""
     upright_shape: tuple[int, ...]
+    typed: TypedText | None = None
 
     def source_box(self, points: np.ndarray) -> Box:
         x0, y0, x1, y1 = source_boxes(points[None], self.upright_shape, self.rotation)[0].tolist()
@@ -57,6 +68,10 @@ def extract_lines(page: Grey, settings: Settings) -> Layout:
     return Layout(
         tracks, strips, sides, find_marks(found.detection), found.rotation, found.page.shape
     )
+
+
+def with_text(layout: Layout, typed: TypedText) -> Layout:
+    return replace(layout, typed=typed)
 
 
 def segment(layout: Layout) -> Spans:
@@ -101,9 +116,22 @@ def number_lines(
         lattice, features = classify(layout, segment(layout), settings)
         lattice = favour_dots(lattice, tracks)
         pieces = read_pieces(tracks, lattice)
+    if layout.typed is not None:
+        tracks, lattice, features = with_typed_text(
+            layout.typed, layout.tracks, lattice, features, layout.upright_shape, layout.rotation
+        )
+        layout, pieces = _extended(layout, tracks), read_pieces(tracks, lattice)
     outline = arrange_page(layout.tracks, layout.sides, pieces, layout.marks)
     numbering = Numbering(outline, layout.source_box)
     return layout, numbering, numbering.arrangement(favour_figures(lattice, outline), features)
+
+
+def _extended(layout: Layout, tracks: list[Track]) -> Layout:
+    """A track that the PDF's text has added has no strip, and the side of its neighbour."""
+    added, middles = tracks[len(layout.tracks) :], np.array([t.middle for t in layout.tracks])
+    sides = [layout.sides[np.abs(middles - t.middle).sum(axis=1).argmin()] for t in added]
+    strips = [np.zeros((CELL_PX, 1), np.uint8)] * len(added)
+    return replace(layout, tracks=tracks, strips=layout.strips + strips, sides=layout.sides + sides)
 
 
 def arrange(

@@ -22,6 +22,8 @@ Role = Literal["body", "heading", "running_head", "page_number", "caption", "rub
 MAX_CANDIDATES = 10
 UNKNOWN = "〓"
 """The text of a glyph that is no known character."""
+TYPED, TYPED_AFTER_SPACE = np.float32(-0.001), np.float32(-0.002)
+"""The `cut_cost` of a span that is a PDF's own character. No other is below 0."""
 
 
 def around(boxes: list[Box]) -> Box:
@@ -38,6 +40,8 @@ class Settings:
     direction: Literal["auto", "vertical", "horizontal"] = "auto"
     words: tuple[tuple[str, str], ...] = ()
     """The user's words, each with its part of speech or ""."""
+    force_ocr: bool = False
+    """Never use a PDF's own text."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,11 @@ class Lattice:
     """The shape of `candidates`, padded with infinity."""
     labels: tuple[str, ...]
     """A label is one character, two digits set in one cell, or "" for a speck."""
+
+    @property
+    def typed(self) -> NDArray[np.bool_]:
+        """Whether each span is a character of a PDF's own text, which nothing may change."""
+        return self.cut_cost < 0
 
 
 @dataclass(frozen=True)

@@ -91,6 +91,10 @@ def extract_lines(page, settings):
     return Layout([] if script == BLANK else lines, 90 * (seed % 4), script, seed)
 
 
+def with_text(layout, typed):
+    return layout
+
+
 def segment(layout):
     _obey(layout.script, "segment")
     return len(layout.lines) * SPANS_A_LINE

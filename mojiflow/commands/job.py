@@ -30,6 +30,7 @@ def run(args: Namespace) -> int:
         encoding=args.encoding,
         retry_failed=args.retry_failed,
         reread=args.reread,
+        force_ocr=args.force_ocr,
         features=not args.no_features,
         progress=True,
         **{name: getattr(args, name) for name in CHOICES},
@@ -52,7 +53,7 @@ def _run_arguments(parser: ArgumentParser) -> None:
     )
     add_output(parser, "JOB", "the job folder, new or to be resumed")
     add_where(parser)
-    add_settings(parser, *CHOICES)
+    _add_reading(parser)
     _add_words(parser)
     parser.add_argument(
         "--no-features", action="store_true", help="store no features; `adapt` needs them"
@@ -72,6 +73,11 @@ def add_where(parser: ArgumentParser) -> None:
         help="local worker processes (default: one a core; 0 works in this process)",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="join a running Dask cluster")
+
+
+def _add_reading(parser: ArgumentParser) -> None:
+    add_settings(parser, *CHOICES)
+    parser.add_argument("--force-ocr", action="store_true", help="never use a PDF's own text")
 
 
 def _add_words(parser: ArgumentParser) -> None:
@@ -112,6 +118,7 @@ def read(args: Namespace) -> int:
         body_only=args.body_only,
         words=args.words,
         encoding=args.encoding,
+        force_ocr=args.force_ocr,
         pages=args.pages,
         output=args.output,
         format=args.format,
@@ -134,7 +141,7 @@ def _read_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=int, metavar="N", help="default: one a core, for a long document"
     )
-    add_settings(parser, *CHOICES)
+    _add_reading(parser)
     _add_words(parser)
     add_body_only(parser)
 

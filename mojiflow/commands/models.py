@@ -22,7 +22,7 @@ def debug(args: Namespace) -> int:
         raise UsageError(f"{args.output}: the picture's name must end in .png")
     if output.resolve() == local_path(args.image).resolve():
         raise UsageError(f"{args.output}: the picture would replace the image")
-    (page,) = api.decode_pages(args.image, PageRanges.parse([args.page]))
+    ((page, _),) = api.decode_pages(args.image, PageRanges.parse([args.page]))
 
     from mojiflow.pipeline.picture import draw_page
 

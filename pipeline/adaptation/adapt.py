@@ -93,10 +93,11 @@ class BookAdapter:
             lattice = prototypes.rescore(learnt.prototypes, page)
         if not learnt.examples:
             return lattice
-        readings = teaching.named_spans(learnt.examples, page)
+        readings, typed = teaching.named_spans(learnt.examples, page), lattice.typed
         if learnt.shapes and learnt.rivals:
             for span, text in teaching.look_alikes(learnt.shapes, learnt.rivals, page).items():
-                readings.setdefault(span, text)
+                if not typed[span]:
+                    readings.setdefault(span, text)
         return teaching.impose(lattice, readings)
 
 

@@ -92,7 +92,9 @@ def _write(
     texts[hopeless], codes[hopeless] = UNKNOWN, ord(UNKNOWN)
     stop = np.zeros(lines, int)
     np.maximum.at(stop, line, np.arange(len(line)) + 1)
-    spelt = spell(texts, codes, line, lattice.extent[reading.spans])
+    spelt = spell(
+        texts, codes, line, lattice.extent[reading.spans], lattice.cut_cost[reading.spans]
+    )
     return _Written(reading, line, spelt, stop - np.bincount(line, minlength=lines), stop)
 
 

@@ -34,6 +34,7 @@ def even_leaders(reading: Reading, lattice: Lattice, labels: Labels) -> Reading:
         return reading
     maybe = among(codes, _LOOK_ALIKES) | (reading.confidence < _DOUBTFUL)
     kinds = np.select([dots, maybe], [ord("d"), ord("m")], ord("x")).astype(np.uint8)
+    kinds[lattice.typed[reading.spans]] = ord("x")
     chosen, confidence = reading.labels.copy(), reading.confidence.copy()
     bounds = np.flatnonzero(np.diff(lattice.line[reading.spans], prepend=-1, append=-1)).tolist()
     for first, stop in pairwise(bounds):

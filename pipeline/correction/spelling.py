@@ -7,7 +7,7 @@ import numpy as np
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.spacing import CLOSERS, LEADER_DOTS, OPENERS, STOPS
 from mojiflow.dictionaries.language import folding
-from mojiflow.storage.records import Floats, Ints
+from mojiflow.storage.records import TYPED_AFTER_SPACE, Floats, Ints
 
 # Letters of a word are under 0.15 em apart, and a word space adds at least a quarter of an em.
 _WORD_GAP_EM = 0.17
@@ -127,13 +127,22 @@ def _wide_spaced(codes: Ints, western: np.ndarray, line: Ints, extents: Floats) 
     return spaced
 
 
-def spell(texts: np.ndarray, codes: Ints, line: Ints, extents: Floats) -> Spelt:
-    """`texts` are labels as objects, `codes` their `label_codes`, and extents are in ems."""
-    wide, texts = _widened(codes, line), texts.copy()
+def spell(
+    texts: np.ndarray, codes: Ints, line: Ints, extents: Floats, cuts: Floats | None = None
+) -> Spelt:
+    """`texts` are labels as objects, `codes` their `label_codes`, and extents are in ems.
+
+    The costs of the `cuts` tell a PDF's own characters, which keep their widths and spaces.
+    """
+    cuts = np.zeros(len(codes), np.float32) if cuts is None else cuts
+    wide, texts = _widened(codes, line) & (cuts >= 0), texts.copy()
     texts[wide] = list("".join(texts[wide]).translate(scripts.TO_WIDE))
     western = _is_western(codes) & ~wide
     narrow, full = np.zeros((2, len(codes)), bool)
     narrow[1:], full[1:] = (find(codes, western, line, extents) for find in (_spaced, _wide_spaced))
+    typed = np.flatnonzero((cuts[1:] < 0) & (cuts[:-1] < 0) & (line[1:] == line[:-1])) + 1
+    apart = narrow[typed] & (extents[typed, 0] - extents[typed - 1, 1] > _SPACE_EM)
+    narrow[typed] = ((cuts[typed] == TYPED_AFTER_SPACE) | apart) & ~full[typed]
     lengths = np.fromiter(map(len, texts), np.int32, len(texts))
     stops, pieces = np.cumsum(lengths + (narrow | full)), texts.copy()
     pieces[narrow], pieces[full] = " " + pieces[narrow], "\u3000" + pieces[full]

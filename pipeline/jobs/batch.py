@@ -131,7 +131,9 @@ def correct(batch: Batch) -> Batch:
         rows = read_page_rows(
             key, page.size, page.rotation, found.lines, found.lattice, transcript, found.cells
         )
-        rows["origins"] = origin_rows(key, page.label)
+        typed = found.lattice.typed[transcript.glyphs.span]
+        text_from = "image" if not typed.any() else "pdf" if typed.all() else "both"
+        rows["origins"] = origin_rows(key, page.label, text_from)
         return PageResult(page.ref, rows, found.features if batch.plan.features else None)
 
     return _advance(batch, "correct", step)
@@ -178,13 +180,16 @@ def _extract(
         with _timed(plan, seconds, "decode"):
             page = dark_on_light(image.page(ref.page))
             size, label = (page.shape[1], page.shape[0]), image.label(ref.page)
+            typed = None if settings.force_ocr else image.typed(ref.page, page)
             if ref.document.pages == 1 and (count := image.page_count()) > 1:
                 raise ImageError(f"the file has {count} pages; give it the suffix of its format")
     except ImageError as error:
         return _failure(ref, "decode", error)
     try:
         with _timed(plan, seconds, "extract_lines"):
-            return _Extracted(ref, size, label, stages.extract_lines(page, settings))
+            layout = stages.extract_lines(page, settings)
+            layout = layout if typed is None else stages.with_text(layout, typed)
+            return _Extracted(ref, size, label, layout)
     except Exception as error:
         return _failure(ref, "extract_lines", error)
 

@@ -61,12 +61,16 @@ class Plan:
 
     def recipe(self) -> Recipe:
         chosen = {name: getattr(self.choices, name) for name in _CHOICES}
+        if not self.choices.force_ocr:  # As in the jobs of the first release.
+            del chosen["force_ocr"]
         return Recipe({**chosen, "words": self.words, "features": self.features}, dict(self.models))
 
 
 def choices_of(recipe: Recipe) -> Settings:
     """A job's settings, without its words."""
-    chosen: dict[str, Any] = {name: recipe.settings[name] for name in _CHOICES}
+    chosen: dict[str, Any] = {
+        name: own for name, own in recipe.settings.items() if name in _CHOICES
+    }
     return Settings(**chosen)
 
 

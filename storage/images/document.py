@@ -22,7 +22,7 @@ from mojiflow.storage.images.rasters import RasterPages, is_tiff_of_one_page
 from mojiflow.storage.inputs.archives import is_archive
 from mojiflow.storage.inputs.inventory import Document
 from mojiflow.storage.inputs.opening import open_lazily, open_whole
-from mojiflow.storage.records import Grey
+from mojiflow.storage.records import Grey, TypedText
 from mojiflow.storage.web.canvases import load_canvases, record_of
 from mojiflow.storage.web.copies import Copies
 
@@ -112,6 +112,12 @@ class ImageDocument:
         """What a PDF or a manifest calls the page, such as iv or 一丁表."""
         with self._decoding():
             return self._holding(number).label(number - 1)
+
+    def typed(self, number: int, page: Grey) -> TypedText | None:
+        """The text that a PDF shows on the page, in the pixels of its decoded `page`."""
+        with self._decoding():
+            pdf = self.as_pdf()
+            return pdf.typed(number - 1, (page.shape[1], page.shape[0])) if pdf else None
 
     def as_pdf(self) -> "PdfPages | None":
         with self._decoding():

@@ -93,7 +93,8 @@ def favour_figures(lattice: Lattice, outline: Outline) -> Lattice:
                     costs[row] += _SEPARATOR_COST * np.array(
                         [labels[n] == rarer for n in lattice.candidates[row]]
                     )
-    changed = np.flatnonzero((costs != lattice.costs).any(axis=1))
+    changed = np.flatnonzero((costs != lattice.costs).any(axis=1) & ~lattice.typed)
+    costs[lattice.typed] = lattice.costs[lattice.typed]
     if not len(changed):
         return lattice
     # A span that may well be a figure keeps its likelihood, so that its cuts weigh as before.

@@ -73,12 +73,17 @@ def _characters(layer: Any) -> tuple[list[str], list[int], list[Any], list[bool]
     texts: list[str] = []
     corners: list[Any] = []
     fonts, spaced = [], []
-    space = False
+    space = guessed = False
     for index in range(layer.count_chars()):
         code = raw.FPDFText_GetUnicode(layer, index)
         text = "-" if raw.FPDFText_IsHyphen(layer, index) == 1 else chr(min(code, 0x10FFFF))
         if text.isspace():
-            space = space or (text == " " and not raw.FPDFText_IsGenerated(layer, index))
+            # pdfium supplies a space wherever it sees a gap, which is right between Latin words.
+            supplied = raw.FPDFText_IsGenerated(layer, index) == 1
+            guessed, space = (
+                guessed or (supplied and text == " "),
+                space or (not supplied and text in " \xa0"),
+            )
             continue
         drawn = raw.FPDFText_GetTextObject(layer, index)
         if not drawn or raw.FPDFTextObj_GetTextRenderMode(drawn) in _UNSEEN:
@@ -87,14 +92,14 @@ def _characters(layer: Any) -> tuple[list[str], list[int], list[Any], list[bool]
             text = "\ufffd"
         box = layer.get_charbox(index)
         # A ligature, half of a surrogate pair, or a mark on the last character.
-        if texts and ((box == corners[-1] and text != texts[-1]) or _is_mark(text)):
+        if texts and (box == corners[-1] or _is_mark(text)):
             texts[-1] += text
             continue
+        spaced.append(space or (guessed and bool(texts) and (texts[-1] + text).isascii()))
         texts.append(text)
         fonts.append(ctypes.cast(raw.FPDFTextObj_GetFont(drawn), ctypes.c_void_p).value or 0)
         corners.append(box)
-        spaced.append(space)
-        space = False
+        space = guessed = False
     return list(map(_as_written, texts)), fonts, corners, spaced
 
 

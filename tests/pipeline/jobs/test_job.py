@@ -43,6 +43,7 @@ def test_every_page_is_there_once_in_natural_order(job):
     images = ["1.png", "2.png", "10.png", "巻一/1.png", "巻一/2.png"]
     assert keys(job) == [(name, 1) for name in images] + [("本.tif", n) for n in (1, 2, 3)]
     chosen = {**vars(Settings()), "words": None, "features": True}
+    del chosen["force_ocr"]  # It is recorded only if it is set.
     assert job.status() == mojiflow.Status(8, 8, 0, 0, 6, 0, chosen, 0)
     first = job.table("pages", columns=["width", "height", "rotation"]).to_pylist()[0]
     assert first == {"width": 30, "height": 20, "rotation": 90}
