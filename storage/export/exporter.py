@@ -66,11 +66,10 @@ def _pdf(document: Document, pages: Iterable[ReadPage]) -> Files:
         if (source := images.as_pdf()) is None:
             yield ".pdf", searchable_pdf(pages, images)
             return
-        from mojiflow.storage.export.pdf.overlay import is_signed, with_text
+        from mojiflow.storage.export.pdf.overlay import caveats, with_text
 
         with source.structure() as own:
-            if is_signed(own):
-                yield "it is signed, and the signature does not hold in the copy with text"
+            yield from caveats(own)
             yield ".pdf", with_text(own, source, pages)
 
 

@@ -1,6 +1,7 @@
 """The user's own PDF with invisible text added. Its images are copied as they are stored."""
 
 import tempfile
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -16,7 +17,13 @@ from mojiflow.storage.export.pdf.excerpt import keep_pages
 from mojiflow.storage.export.pdf.font import FONT_ENTRIES, Codes, truetype
 from mojiflow.storage.export.pdf.hidden import without_hidden_text
 from mojiflow.storage.export.pdf.text import text_layer
-from mojiflow.storage.images.pdf.content import dictionary, resources_of, shown_annotations
+from mojiflow.storage.images.pdf.content import (
+    appearance,
+    dictionary,
+    is_bound_on_the_right,
+    resources_of,
+    shown_annotations,
+)
 from mojiflow.storage.images.pdf.pages import PdfPages
 from mojiflow.storage.images.pdf.typed import in_pixels, to_page
 from mojiflow.storage.job.readings import ReadPage
@@ -25,7 +32,14 @@ _FONT = "/MojiflowText"
 _CHUNK_BYTES = 2**22
 
 
-def is_signed(pdf: pikepdf.Pdf) -> bool:
+def caveats(pdf: pikepdf.Pdf) -> Iterator[str]:
+    if _is_signed(pdf):
+        yield "it is signed, and the signature does not hold in the copy with text"
+    if is_bound_on_the_right(pdf):
+        yield "it is bound on the right, so Chrome and Edge copy a line's phrases in reverse order"
+
+
+def _is_signed(pdf: pikepdf.Pdf) -> bool:
     fields: list[Any] = [dictionary(pdf.Root, "/AcroForm").get("/Fields")]
     seen = set()
     while fields:
@@ -48,7 +62,9 @@ def with_text(pdf: pikepdf.Pdf, source: PdfPages, pages: Iterable[ReadPage]) -> 
             # qpdf writes an encrypted file only if it may decode streams, which spares images.
             as_stored = {"stream_decode_level": pikepdf.StreamDecodeLevel.none}
             options: dict[str, Any] = {"encryption": True} if pdf.is_encrypted else as_stored
-            pdf.save(file, fix_metadata_version=False, compress_streams=False, **options)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # They are about what the source has too.
+                pdf.save(file, fix_metadata_version=False, compress_streams=False, **options)
         except (pikepdf.PdfError, ValueError, TypeError, IndexError) as error:
             raise MojiflowError(
                 f"the PDF is too damaged to add text to ({cause_of(error)})"
@@ -99,7 +115,9 @@ def _holds_text(annotation: Dictionary) -> bool:
     """Readers take the text of a filled field, or of a typed note, from the annotation itself."""
     value = annotation.get("/V", dictionary(annotation, "/Parent").get("/V"))
     filled = isinstance(value, pikepdf.String) and bool(str(value))
-    return filled or annotation.get("/Subtype") == Name.FreeText
+    look = appearance(annotation)
+    is_type = look is None or b"BT" in look.read_bytes()  # It may be a picture of the words.
+    return is_type and (filled or annotation.get("/Subtype") == Name.FreeText)
 
 
 def _unturning(page: ReadPage) -> Matrix:

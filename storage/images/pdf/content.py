@@ -33,7 +33,7 @@ def placed_images(page: pikepdf.Page) -> list[Placed]:
     resources = resources_of(page)
     placed = list(walk.images(page.obj, resources, Matrix(), ()))
     for annotation in shown_annotations(page):
-        if (form := _appearance(annotation)) is not None:
+        if (form := appearance(annotation)) is not None:
             placed += walk.form(form, resources, _fitted(form, annotation), ())
     return placed
 
@@ -47,6 +47,10 @@ def dictionary(holder: Any, key: str) -> Dictionary:
     """An entry that should be a dictionary. Viewers take anything else for an empty one."""
     value = holder.get(key)
     return value if isinstance(value, Dictionary) else Dictionary()
+
+
+def is_bound_on_the_right(pdf: pikepdf.Pdf) -> bool:
+    return dictionary(pdf.Root, "/ViewerPreferences").get("/Direction") == Name.R2L
 
 
 def shown_annotations(page: pikepdf.Page) -> Iterator[Dictionary]:
@@ -116,7 +120,7 @@ class _Walk:
             yield from self.images(form, resources, matrix, (*within, form.objgen))
 
 
-def _appearance(annotation: Dictionary) -> Stream | None:
+def appearance(annotation: Dictionary) -> Stream | None:
     normal = dictionary(annotation, "/AP").get("/N")
     if isinstance(normal, Dictionary) and isinstance(state := annotation.get("/AS"), Name):
         normal = normal.get(state)

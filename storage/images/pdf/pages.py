@@ -4,7 +4,7 @@ import io
 import math
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
 from typing import IO, Any, BinaryIO, cast
 
@@ -17,7 +17,12 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from mojiflow.storage.errors import ImageError, printable
 from mojiflow.storage.images.pdf import passwords
-from mojiflow.storage.images.pdf.content import Placed, placed_images, shown_annotations
+from mojiflow.storage.images.pdf.content import (
+    Placed,
+    is_bound_on_the_right,
+    placed_images,
+    shown_annotations,
+)
 from mojiflow.storage.images.pdf.damage import check_image
 from mojiflow.storage.images.pdf.resolution import POINTS_AN_INCH, drawn_size
 from mojiflow.storage.images.pdf.typed import typed_text
@@ -121,7 +126,14 @@ class PdfPages:
 
     def typed(self, index: int, size: tuple[int, int]) -> TypedText | None:
         """The text that the page shows, if any, as if it were drawn in `size` pixels."""
-        with self.page(index) as page:
+        with self.page(index) as page, ExitStack() as stack:
+            if is_bound_on_the_right(self._objects) and any(
+                page.get_objects([raw.FPDF_PAGEOBJ_TEXT])
+            ):
+                # pdfium would take the text for Arabic, and mirror its brackets.
+                plain = stack.enter_context(closing(pdfium.PdfDocument.new()))
+                plain.import_pages(self._pdf, [index])
+                page = stack.enter_context(closing(plain[0]))
             return typed_text(page, lambda: draw(page, size, colour=False))
 
     @contextmanager

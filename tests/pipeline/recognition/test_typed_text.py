@@ -94,6 +94,13 @@ def test_characters_are_given_as_they_were_typed(tmp_path):
     assert typed_in(typist.saved(tmp_path / "a.pdf")) == "一。\ufa19𠮟が葛\U000e0100?"
 
 
+def test_a_book_that_is_bound_on_the_right_keeps_its_brackets(tmp_path):
+    typist = Typist(90, 20)
+    typist.write("「山」と、「川」", 5, 14)
+    typist.pdf.Root.ViewerPreferences = Dictionary(Direction=Name.R2L)
+    assert typed_in(typist.saved(tmp_path / "a.pdf")) == "「山」と、「川」"
+
+
 @pytest.mark.parametrize("rotation", [0, 90, 180, 270])
 def test_boxes_are_turned_with_the_page(rotation):
     corners = np.array([[[10, 20], [30, 50]]], float)

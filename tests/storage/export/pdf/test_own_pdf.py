@@ -201,13 +201,25 @@ def test_a_dense_page_grows_by_under_20_kb(tmp_path):
     assert words(file) == [printed(sheet)]
 
 
-def test_a_signature_is_said_not_to_hold(tmp_path, caplog):
+def test_a_signature_and_a_right_binding_are_warned_of(tmp_path, caplog):
     pdf = pikepdf.new()
     add_scan(pdf, scan_of(pdf, TABLE))
     field = Dictionary(FT=Name.Sig, T="a", V=Dictionary(ByteRange=[0, 1, 2, 3]))
     pdf.Root.AcroForm = Dictionary(Fields=[Dictionary(T="group", Kids=[field])])
-    exported(tmp_path, pdf, [TABLE])
-    assert "a.pdf: it is signed" in caplog.text
+    pdf.Root.ViewerPreferences = Dictionary(Direction=Name.R2L)
+    with pikepdf.open(exported(tmp_path, pdf, [TABLE])) as copy:
+        assert copy.Root.ViewerPreferences.Direction == Name.R2L
+    assert "a.pdf: it is signed" in caplog.text and "bound on the right" in caplog.text
+
+
+@pytest.mark.parametrize(("look", "ours"), [(b"BT (AB) Tj ET", []), (b"0 0 9 9 re f", ["AB"])])
+def test_a_fields_value_is_added_only_if_it_is_no_text(tmp_path, look, ours):
+    pdf = pikepdf.new()
+    shown = Dictionary(N=pdf.make_stream(look, Subtype=Name.Form, BBox=[0, 0, 9, 9]))
+    field = Dictionary(Subtype=Name.Widget, V="AB", Rect=[0, 1000, 500, 1400], AP=shown)
+    add_page(pdf, Sheet().size, "").Annots = [pdf.make_indirect(field)]
+    pdf.Root.AcroForm = Dictionary(Fields=list(pdf.pages[0].Annots))
+    assert words(exported(tmp_path, pdf, [Sheet((Printed("AB", 4, 4),))])) == [ours]
 
 
 def test_an_encrypted_file_stays_encrypted(tmp_path, monkeypatch):
