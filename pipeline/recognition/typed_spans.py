@@ -117,7 +117,7 @@ class _Spans:
         old, cut = self._old, 0
         rows = np.flatnonzero(old.line == line)
         if not characters:
-            self._rows += ((row, line, old.start[row], old.end[row]) for row in rows)
+            self._rows += ((row, line, old.start[row], old.end[row]) for row in rows.tolist())
             return
         extents = np.array([(own.start, own.end) for own in characters])
         starts, ends = old.extent[path].T[..., None]

@@ -132,6 +132,7 @@ class _Finder:
             names = glob.glob(rest, root_dir=base, recursive=True) if rest else []  # noqa: PTH207
             matches = [(_slashed(name).rstrip("/"), None) for name in sorted(names)]
         else:
+            base = Url(base.text.rstrip("/"))  # A web address keeps its last slash.
             store, path = base.on_store()
             infos = patiently("list", pattern, lambda: store.glob(f"{path}/{rest}", detail=True))
             matches = [(name[len(path) + 1 :], info) for name, info in infos.items()]

@@ -200,3 +200,17 @@ def test_a_public_address_has_no_secret_and_leads_back(password, path, pairs):
     shown = addresses.public(f"https://me:hush{password}@scans.example/{path}?{query}")
     assert "hush" not in shown and addresses.public(shown) == shown
     assert addresses.private(shown) == f"https://scans.example/{path}?{query}"
+
+
+def test_a_server_that_has_gone_stops_the_run(site, run):
+    site.shutdown()
+    site.server_close()
+    with pytest.raises(MojiflowError, match=r"a\.png: cannot connect"):
+        run("/a.png")
+
+
+def test_a_pattern_follows_the_links_of_an_index(site, run):
+    index = b'<html><a href="1.png">1</a> <a href="2.png">2</a> <a href="notes.txt">3</a>'
+    listing = Answer(index, headers={"Content-Type": "text/html"})
+    site.files = {"/v": listing, "/v/": listing, "/v/1.png": png(1), "/v/2.png": png(2)}
+    assert run("/v/*.png").table("pages")["source"].to_pylist() == ["1.png", "2.png"]
