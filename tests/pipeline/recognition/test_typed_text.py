@@ -1,6 +1,7 @@
 """A PDF's own text is used where it shows and is right, and the rest is recognised."""
 
 import io
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from pikepdf import Dictionary, Name
 from PIL import Image, ImageDraw, ImageFont
 
 import mojiflow
+from mojiflow.pipeline import stages
 from mojiflow.pipeline.layout.track import source_boxes
 from mojiflow.pipeline.recognition.typed_places import place, tracks_for, upright
 from mojiflow.storage.images.document import ImageDocument
@@ -155,3 +157,16 @@ def test_recognition_can_be_forced(mixed, tmp_path):
     assert job.table("origins")["text_from"].to_pylist() == ["image"]
     with pytest.raises(mojiflow.UsageError, match="force_ocr is True in the job"):
         mojiflow.run(mixed, job.path, workers=0)
+
+
+def test_a_line_that_the_detector_misses_is_still_given(tmp_path, monkeypatch):
+    def without_the_last(page, settings, real=stages.extract_lines):
+        found = real(page, settings)
+        top = min(range(len(found.tracks)), key=lambda n: found.tracks[n].middle[1])
+        return replace(found, tracks=[found.tracks[top]], strips=[found.strips[top]], sides=[0])
+
+    monkeypatch.setattr(stages, "extract_lines", without_the_last)
+    typist = Typist(240, 70)
+    typist.write(SCRAMBLED, 15, 25)
+    typist.write(PICTURED, 15, 41)
+    assert mojiflow.read(typist.saved(tmp_path / "a.pdf")).split() == [SCRAMBLED, PICTURED]
