@@ -72,7 +72,8 @@ def test_lists():
         "* 注",
     )
     assert written(page(*items)) == (
-        "- 米と麦\n- 豆\n- ① 塩\n- 一、酢\n\n1. 水\n2. 油\n\n二、三日\n\n○○商店\n\n1.5倍\n\n\\* 注\n"
+        "- 米と麦\n- 豆\n- ① 塩\n- 一、酢\n\n1. 水\n2. 油\n\n"
+        "二、三日\n\n○○商店\n\n1.5倍\n\n\\* 注\n"
     )
 
 
