@@ -24,14 +24,14 @@ def _wipe_ends(ink: Grey) -> None:
     for view in (ink, ink[:, ::-1]):
         end = view[:, : min(_END_PX, view.shape[1] // 3)]
         # Two columns at a time, for a rule that leans.
-        crossed = np.flatnonzero(np.maximum(end[:, 1:], end[:, :-1]).min(axis=0) > _INK)
+        crossed = np.flatnonzero(np.maximum(end[:, 1:], end[:, :-1]).min(axis=0) > _INK // 2)
         if len(crossed):
             view[:, : crossed[-1] + 3] = 0
 
 
 def _wipe_crossings(ink: Grey) -> None:
     """Wipe the thin rules that a line runs through, as between boxes of one character."""
-    crossed = np.flatnonzero(np.maximum(ink[:, 1:], ink[:, :-1]).min(axis=0) > _INK)
+    crossed = np.flatnonzero(np.maximum(ink[:, 1:], ink[:, :-1]).min(axis=0) > _INK // 2)
     for rule in np.split(crossed, np.flatnonzero(np.diff(crossed) > 1) + 1):
         if 0 < len(rule) <= _RULE_PX:
             ink[:, max(0, rule[0] - 1) : rule[-1] + 3] = 0

@@ -20,6 +20,8 @@ _EM_PX = maps.WORKING_EM_PX
 _BRIDGE, _LEAST = (np.ones((3, n), np.uint8) for n in (_EM_PX + 1, 7 * _EM_PX // 2))
 _MOST_LEADERS = 300
 _SCATTER_PX = 1.4
+# Ink above this share of the dots' own may lie beside this share of a leader.
+_GROUND, _MOST_BESIDE = 0.4, 0.12
 # How far from the dots the words at their ends may begin, and how long a page's number may be.
 _REACH_EM, _NUMBER_EM = 2.0, 4.0
 
@@ -63,9 +65,11 @@ def _corridor(ends: np.ndarray, along: np.ndarray, across: np.ndarray, em: float
 
 def _leads(ends: np.ndarray, detection: Detection, em: float) -> bool:
     """A dotted rule or underline has words beside it, and none in line with it."""
-    along = np.linspace(0, np.hypot(*(ends[1] - ends[0])) / em, 40)
-    beside = _corridor(ends, along, np.array([-0.42, -0.3, 0.3, 0.42]), em).reshape(-1, 2)
-    if (detection.ink_at(beside) > INK).mean() > 0.08:
+    along = np.arange(0, np.hypot(*(ends[1] - ends[0])) / em, 0.07)
+    points = _corridor(ends, along, np.array([0, -0.36, -0.25, 0.25, 0.36]), em)
+    ink = detection.ink_at(points.reshape(-1, 2)).reshape(-1, 5)
+    # Of faint print only dots stand out, but the rest of it is still there.
+    if (ink[:, 1:].max(axis=1) > _GROUND * np.percentile(ink[:, 0], 95)).mean() > _MOST_BESIDE:
         return False
     before, across = np.linspace(-_REACH_EM - 0.5, -0.3, 12), np.linspace(-0.4, 0.4, 7)
     places = (_corridor(own, before, across, em).reshape(-1, 2) for own in (ends, ends[::-1]))

@@ -1,5 +1,6 @@
 """Questions of layout that a little reading settles: which way is up, and what is no text."""
 
+import cv2
 import numpy as np
 
 from mojiflow.dictionaries.characters.spacing import LEADER_DOTS
@@ -19,6 +20,8 @@ _MARGIN = 0.12
 # The detector is surer than this of any real line of a few characters.
 _SURE_LOGIT = 3.0
 _SCRAP, _ALONE = 0.4, 0.75
+# Ink fills more than this of a blot's box, and less of a character's.
+_SOLID = 0.5
 _SHAPELESS = LEADER_DOTS + ":-―|"
 
 
@@ -60,6 +63,12 @@ def turn_strip(strip: Grey, vertical: bool, rotation: int) -> Grey:
     return np.ascontiguousarray(image.T if vertical != (rotation % 180 == 90) else image)
 
 
+def _is_blot(strip: Grey) -> bool:
+    ink = (strip > 110).view(np.uint8)
+    width, height = cv2.boundingRect(ink)[2:]
+    return min(width, height) > 0.4 * EM_PX and ink.sum() > _SOLID * width * height
+
+
 def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[Track]:
     """Drop the bits of pictures and paper edges, before they can pass for a margin or a tier."""
     places = (t.at(np.linspace(0, t.length, 15 + int(t.length / t.em))) for t in tracks)
@@ -85,8 +94,10 @@ def drop_scraps(page: Grey, tracks: list[Track], detection: Detection) -> list[T
     views = (view for view in (detection, detection.distant) if view)
     cropped = any(3 * track.em > corner.min() for track in kept)
     if kept and not cropped and all(track.length < 2 * track.em for track in kept):
-        scores = legibility([cut_strip(page, t) for t in kept], [t.vertical for t in kept], 1)
-        kept = [track for track, score in zip(kept, scores, strict=True) if score > _ALONE]
+        strips = [cut_strip(page, track) for track in kept]
+        scores = legibility(strips, [track.vertical for track in kept], 1)
+        own = zip(kept, strips, scores, strict=True)
+        kept = [track for track, strip, score in own if score > _ALONE and not _is_blot(strip)]
     return kept if cropped or any(v.maps[maps.LINE].max() > _SURE_LOGIT for v in views) else []
 
 

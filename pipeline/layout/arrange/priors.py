@@ -21,7 +21,7 @@ from mojiflow.storage.records import Lattice
 # Each system's digits, its signs and separators, and what those are taken for.
 _SYSTEMS = (
     ("0123456789", ",.-―+△▲%()", "lI|Oo〇○、。"),
-    ("〇一二三四五六七八九十", "、・,.百千()", "ニーハ○Oo0―-"),
+    ("〇一二三四五六七八九十", "、・,.百千()", "ニーハ○Oo0―-lI|"),
 )
 _OTHER_COST, _SEPARATOR_COST = 6.0, 4.0
 _DOT_SLACK_EM, _SURE_COST = 0.15, 0.3
@@ -58,7 +58,8 @@ def favour_dots(lattice: Lattice, tracks: list[Track]) -> Lattice:
 
 def _alphabet(text: str) -> str:
     for digits, marks, twins in _SYSTEMS:
-        sound = sum(character in digits for character in text)
+        # No word is spelt with ニ and strokes alone.
+        sound = sum(c in digits or (c == "ニ" and c in twins and len(text) > 1) for c in text)
         if sound > len(text) / 3 and not text.strip(digits + marks + twins):
             return digits + marks
     return ""
