@@ -1,6 +1,6 @@
 """Speed and memory, beside the peers that are installed. Run it on an idle machine.
 
-python -m benchmarks.speed [workers] [peers] [start] [growth]
+python -m benchmarks.speed [workers] [peers] [release] [start] [growth]
 """
 
 import argparse
@@ -20,7 +20,7 @@ import numpy as np
 from PIL import Image
 
 import mojiflow
-from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, require, scans
+from benchmarks.material import EVALUATION_FONTS, SHARED, decode, held_out_text, require, scans
 from benchmarks.peers import installed_peers
 from benchmarks.printing import printed_pages
 from benchmarks.reading import read
@@ -79,6 +79,34 @@ def against_peers(folder: Path) -> None:
             print(
                 "  ms:", *(f"{s} {1000 * t / count / len(images):.0f}," for s, t in stages.items())
             )
+
+
+_TIMED = """
+import sys, tempfile, time, mojiflow
+for pages in (sys.argv[1:3], sys.argv[1:]):
+    started = time.process_time()
+    with tempfile.TemporaryDirectory() as folder:
+        mojiflow.run(pages, folder + "/job", workers=0)
+print(time.process_time() - started)
+"""
+
+
+def against_release(folder: Path) -> None:
+    """Beside another version of mojiflow, whose interpreter RELEASE_PYTHON names."""
+    if not (other := os.environ.get("RELEASE_PYTHON")):
+        print("RELEASE_PYTHON is not set")
+        return
+    documents = sorted(require(SHARED / "documents/dev").glob("*.png"))[::2]
+    for name, images in (("core", [path for path, _ in scans("core")]), ("dev", documents)):
+        seconds: Counter[str] = Counter()
+        for python in (sys.executable, other) * _ROUNDS:
+            command = [python, "-c", _TIMED, *images]
+            done = subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            seconds[python] += float(done.stdout) / len(images) / _ROUNDS
+        ours, theirs = seconds[sys.executable], seconds[other]
+        print(
+            f"{name}: {ours:.2f} CPU s a page, {ours / theirs:.2f} times the other's {theirs:.2f}"
+        )
 
 
 def _watch(name: str, *commands: Sequence[object]) -> float:
@@ -140,7 +168,13 @@ def growth(_: Path) -> None:
 
 
 # A child's peak memory is at least its parent's, so `workers` goes before any model is loaded.
-PARTS = {"workers": workers, "peers": against_peers, "start": start_up, "growth": growth}
+PARTS = {
+    "workers": workers,
+    "peers": against_peers,
+    "release": against_release,
+    "start": start_up,
+    "growth": growth,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -36,11 +36,15 @@ def _hits(shard: Arrays, found: np.ndarray, length: int) -> Iterator[Hit]:
         first, start, end, last, cost, first_line, last_line, first_space, end_space = row
         text = shard["printed"].take(shard["symbols"][first:last]).tolist()
         for at in shard["spaces"][first_space:end_space].tolist():
+            # Only Latin words are parted by a narrow space.
+            space = (
+                " " if max(text[at - first - 1][-1:], text[at - first][:1]) < "\u2100" else "\u3000"
+            )
             # A space at either end of the hit belongs to its context.
             if at == end:
-                text[at - first] = " " + text[at - first]
+                text[at - first] = space + text[at - first]
             else:
-                text[at - first - 1] += " "
+                text[at - first - 1] += space
         cuts = [start, *shard["line_starts"][first_line + 1 : last_line + 1].tolist(), end]
         boxes = [_around(shard["boxes"][a:b].tolist()) for a, b in itertools.pairwise(cuts)]
         pages, numbers, roles = zip(

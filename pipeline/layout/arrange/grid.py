@@ -23,6 +23,7 @@ _SPANNING_EM = 0.45
 _WELL_RULED = 0.6
 # Boxes of this width hold a character each, as on manuscript paper. They are no cells.
 _ONE_CHARACTER_EM = 2.2
+_ONE_ROW_EM = 6
 # A rule is there if this much of it is left.
 _LEAST_COVER = 0.3
 
@@ -123,6 +124,10 @@ def _borders(
     well_ruled = len(pairs) > 0 and parted.mean() > _WELL_RULED
     # Among rules, a gap is a lost rule only if it runs through most of the texts of a band.
     least = max(2, 0.7 * len(boxes) / (len(ruled) + 2)) if well_ruled else 1
+    # A shallow row of boxes is one row, unless every box parts at the same place.
+    shallow = axis and not len(ruled) and frame[3] - frame[1] < _ONE_ROW_EM * em
+    if shallow and (uprights := len(_rule_places(rules, 0, frame, em))):
+        well_ruled, least = True, uprights + 1
     places = [
         at for at, count in _gap_places(gaps[gaps[:, 0] < gaps[:, 1]], inner) if count >= least
     ]

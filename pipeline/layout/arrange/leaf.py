@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 
 import numpy as np
 
@@ -136,8 +136,8 @@ class _Leaf:
     def paragraphs(self, blocks: list[list[Row]]) -> list[list[list[Row]]]:
         """Each block's rows, parted where a paragraph begins."""
         rows = [row for block in blocks for row in block]
-        same = np.diagonal(self.links.between(graphs.SAME_PARAGRAPH, rows), 1)
-        numbers = iter(np.cumsum(np.append(0, same < 0)).tolist())
+        same = self.links.between(graphs.SAME_PARAGRAPH, rows)
+        numbers = accumulate(int(same.get((n - 1, n), -1) < 0) for n in range(len(rows)))
         return [[list(own) for _, own in groupby(b, lambda _: next(numbers))] for b in blocks]
 
     def body(self, rows: list[Row], tables: list[Table]) -> Iterator[Part]:

@@ -13,8 +13,6 @@ Row = list[int]
 
 # A line is taken to follow another at these odds, as a logarithm. Doubt is left to `order`.
 _SURE_NEXT = 1.0
-# What is said of two pieces that are no neighbours.
-_UNRELATED = -6.0
 # Below these odds a link gives way to the rows around it.
 _CERTAIN = 4.0
 _FORK_EM = 5
@@ -60,16 +58,18 @@ class Links:
         rows = rows[np.argsort(-self.logits[rows, kind], kind="stable")]
         return list(zip(self.first[rows].tolist(), self.second[rows].tolist(), strict=True))
 
-    def between(self, kind: int, groups: Sequence[Sequence[int]]) -> np.ndarray:
-        """The mean over the pairs of pieces, for each pair of groups."""
+    def between(self, kind: int, groups: Sequence[Sequence[int]]) -> dict[tuple[int, int], float]:
+        """The mean over the pairs of pieces, for each pair of groups that has any."""
         count, owner = len(groups), np.full(len(self.roles), -1)
         for number, group in enumerate(groups):
             owner[list(group)] = number
         first, second = owner[self.first], owner[self.second]
         own = (first >= 0) & (second >= 0) & (first != second)
-        pair = first[own] * count + second[own]
-        sums, counts = (np.bincount(pair, x, count**2) for x in (self.logits[own, kind], None))
-        return np.where(counts, sums / np.maximum(counts, 1), _UNRELATED).reshape(count, count)
+        pairs, pair = np.unique(first[own] * count + second[own], return_inverse=True)
+        means = np.bincount(pair, self.logits[own, kind]) / np.bincount(pair)
+        return {
+            divmod(p, count): mean for p, mean in zip(pairs.tolist(), means.tolist(), strict=True)
+        }
 
     def role_of(self, members: Sequence[int], scene: Scene) -> np.ndarray:
         """The probability of each role. Long pieces have more say."""
@@ -107,6 +107,7 @@ def _crosses_gutter(scene: Scene, links: Links, pair: list[int]) -> bool:
     offsets = (a[:, 1] - boxes[pair[0], 1]) / em
     shared = np.minimum(b[:, 0], high) - np.maximum(a[:, 2], low) > 0.5 * em
     shared &= (np.abs(offsets) > 0.5) & (np.abs(offsets) < _GUTTER_REACH_EM)
+    shared &= _OTHER_SIZE * scene.ems[links.first[beside]] > em
     # A line that covers the gap ends the gutter.
     walls = (boxes[(boxes[:, 0] < low) & (boxes[:, 2] > high), 1] - boxes[pair[0], 1]) / em
     shared &= (offsets > walls[walls < 0].max(initial=-np.inf)) & (
@@ -145,13 +146,16 @@ def _forks(boxes: np.ndarray, first: int, second: int, em: float) -> bool:
 
 def find_blocks(scene: Scene, links: Links, rows: list[Row]) -> list[list[Row]]:
     """Chains of rows that surely follow each other, each below the one before."""
-    logits, after = links.between(graphs.NEXT_LINE, rows), {}
+    logits = links.between(graphs.NEXT_LINE, rows)
+    sure = sorted((pair for pair in logits if logits[pair] > _SURE_NEXT), key=logits.__getitem__)
+    # The surest pairs come last, and so prevail.
+    best_after, best_before, after = dict(sure), {b: a for a, b in sure}, {}
     boxes = np.array([around(scene.boxes[row]) for row in rows]).reshape(-1, 4)
-    for first, second in np.argwhere(logits > _SURE_NEXT).tolist():
+    for first, second in best_after.items():
         vertical = scene.direction_of([*rows[first], *rows[second]])
         a, b = oriented(boxes[[first, second]], vertical)
         below = min(a[2], b[2]) > max(a[0], b[0]) and b[1] > a[1] and b[3] > a[3]
-        best = logits[first].argmax() == second and logits[:, second].argmax() == first
+        best = best_before[second] == first
         if below and best and not _forks(oriented(boxes, vertical), first, second, scene.em):
             after[first] = second
     blocks, left = [], set(range(len(rows)))

@@ -17,6 +17,7 @@ _FURNITURE = ("running_head", "page_number")
 _MARGIN_EM = 4
 # Ruby with no base is a stray mark, unless it is this long. Then it is a small line.
 _SMALL_LINE_EM = 3
+_LEAST_CHARACTER_EM = 0.5
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,19 @@ def _with_inset(parts: list[Part], inset: list[Part]) -> list[Part]:
     return parts[:at] + inset + parts[at:]
 
 
+def _fills_a_cell(piece: Piece, parts: list[Part]) -> bool:
+    """Put a doubtful character into the empty cell that it stands in, if there is one."""
+    if piece.extent[1] - piece.extent[0] < _LEAST_CHARACTER_EM:
+        return False
+    for cell in (cell for part in parts if not isinstance(part, Passage) for cell in part):
+        points = piece.path()
+        inside = (points > cell.corners.min(axis=0)) & (points < cell.corners.max(axis=0))
+        if not cell.lines and inside.all():
+            cell.lines.append(PrintedLine([piece], piece.track.vertical))
+            return True
+    return False
+
+
 def _arrange_side(pieces: list[Piece], marks: Marks) -> list[Part]:
     parts: list[Part] = []
     for turn in (0, 90, 270):
@@ -74,8 +88,10 @@ def _arrange_side(pieces: list[Piece], marks: Marks) -> list[Part]:
             found = arrange_leaf(own, _near(marks, own, slice(2)) if turn else marks)
             parts = _with_inset(parts, found)
     # The language may yet make sense of these, but they must not come between real lines.
-    scraps = (PrintedLine([piece], piece.track.vertical) for piece in pieces if piece.junk)
-    return parts + [Passage([line], "body") for line in scraps]
+    scraps = [piece for piece in pieces if piece.junk and not _fills_a_cell(piece, parts)]
+    return parts + [
+        Passage([PrintedLine([piece], piece.track.vertical)], "body") for piece in scraps
+    ]
 
 
 def _run_across(first: list[Part], second: list[Part]) -> None:
