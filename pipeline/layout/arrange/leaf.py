@@ -27,7 +27,7 @@ from mojiflow.pipeline.layout.arrange.flatten import (
     flat_boxes,
     flat_rules,
 )
-from mojiflow.pipeline.layout.arrange.furniture import beyond_the_frame, find_furniture
+from mojiflow.pipeline.layout.arrange.furniture import find_furniture, plain_furniture
 from mojiflow.pipeline.layout.arrange.grid import Table
 from mojiflow.pipeline.layout.arrange.links import Links, Row, find_blocks, find_rows
 from mojiflow.pipeline.layout.arrange.notes import fold_notes
@@ -173,7 +173,7 @@ def arrange_leaf(pieces: list[Piece], marks: Marks) -> list[Part]:
     scene, links = leaf.scene, leaf.links
     tables = find_tables(scene, links)
     tabled = [piece for table in tables for piece in table.pieces]
-    heads = [row for row in beyond_the_frame(scene) if set(row).isdisjoint(tabled)]
+    heads = [row for row in plain_furniture(scene, links) if set(row).isdisjoint(tabled)]
     rows = find_rows(scene, links, sorted(set(range(len(scene.texts))).difference(tabled, *heads)))
     before, after = find_furniture(scene, links, rows, tabled, heads)
     body = list(leaf.body([row for row in rows if row not in before + after], tables))

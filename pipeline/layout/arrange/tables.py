@@ -1,5 +1,6 @@
 """Which pieces make a table, and how far its rules reach beyond them."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -13,6 +14,9 @@ from mojiflow.pipeline.layout.arrange.links import Links
 _PADDING_EM = 2.5
 # Rules that come this close meet.
 _MEETING_EM = 0.6
+# A lone digit is none, since it may stand in a box or number an item.
+_FIGURE = re.compile(r"[-―△▲(]?[\d〇一二三四五六七八九][\d〇一二三四五六七八九,.、・]+[%)]?")
+_LEAST_FIGURE_ROWS = 3
 
 
 def _within(boxes: np.ndarray, frame: np.ndarray) -> np.ndarray:
@@ -96,16 +100,42 @@ def _parted(scene: Scene, group: list[int]) -> list[list[int]]:
     return [group]
 
 
+def _figure_columns(scene: Scene, links: Links) -> list[list[int]]:
+    """Two columns of figures side by side are a table, whatever else speaks against it."""
+    figures = [n for n, text in enumerate(scene.texts) if _FIGURE.fullmatch(text)]
+    everything = range(len(scene.texts))
+    level = links.likely(graphs.SAME_LINE, everything)
+    rows = [row for row in clusters(everything, level) if len(row) > 1]
+    known = set(figures)
+    # A contents page has a figure at each end of its lines, and a table has them side by side.
+    rows = [
+        sorted(row, key=scene.boxes[:, int(scene.direction_of(row))].__getitem__) for row in rows
+    ]
+    counts = [len(known.intersection(row)) for row in rows]
+    full = [
+        n for n, row in enumerate(rows) if counts[n] >= len(row) / 2 and known.issuperset(row[-2:])
+    ]
+    follows = [pair for pair, logit in links.between(graphs.NEXT_LINE, rows).items() if logit > 0]
+    groups = []
+    for run in clusters(full, (pair for pair in follows if set(pair).issubset(full))):
+        if len(run) >= _LEAST_FIGURE_ROWS:
+            heads = [a for a, b in follows if b in run and a not in run and len(rows[a]) > 2]
+            groups.append([piece for number in (*heads, *run) for piece in rows[number]])
+    return groups
+
+
 def find_tables(scene: Scene, links: Links) -> list[Table]:
-    cells = np.flatnonzero(links.roles[:, CELL] > np.log(0.4)).tolist()
-    groups = clusters(cells, links.likely(graphs.SAME_TABLE, cells))
+    chances, plain = np.exp(links.roles[:, CELL]), _figure_columns(scene, links)
+    cells = np.flatnonzero(chances > 0.4).tolist()
+    groups = clusters(cells, links.likely(graphs.SAME_TABLE, cells)) + plain
+    chances[[piece for group in plain for piece in group]] = 1
     tables, free = [], np.ones(len(scene.texts), bool)
     groups = _merged(scene, [group for group in groups if len(group) > 1])
     groups = [part for group in groups for part in _parted(scene, group)]
     for group in sorted(groups, key=len, reverse=True):
         frame = around(scene.boxes[group])
         own = _within(scene.boxes, frame) & free
-        if own.sum() < 2 or np.exp(links.roles[own, CELL]).mean() < 0.5:
+        if own.sum() < 2 or chances[own].mean() < 0.5:
             continue
         frame = around(scene.boxes[own])
         for side in (0, 2, 1, 3):

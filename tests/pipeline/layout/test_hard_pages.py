@@ -180,3 +180,37 @@ def test_a_photographed_page_is_ordered_flat_and_its_boxes_lie_on_the_photograph
     x0, y0, x1, y1 = transcript.lines[0].line.box
     assert ((page.lines[0].glyphs > (x0, y0)) & (page.lines[0].glyphs < (x1, y1))).all()
     assert x1 - x0 < 2.5 * EM
+
+
+def test_a_side_tab_is_read_after_the_body():
+    sheet = Sheet(30, 26)
+    body = sheet.prose(11, 22, 5, 3)
+    sheet.write("第二部　地域の産業と暮らし", 1.2, 5, True, size=0.85)
+    transcript = read(sheet.scan().image)
+    assert texts(transcript, "body") == body
+    assert [line.line.role for line in transcript.lines[len(body) :]] == ["running_head"]
+
+
+def test_a_spaced_out_running_head_over_a_frame_is_no_part_of_the_lines_below():
+    sheet = Sheet(24, 28)
+    body = sheet.prose(10, 20, 19, 5, True)
+    sheet.leaf.frame((2 * EM, round(4.3 * EM), 21 * EM, round(25.7 * EM)), 9)
+    sheet.write("郷土の歴史", 6.4, 2.8, tracking=0.8)
+    assert read_text(sheet.scan().image).splitlines() == ["郷土の歴史", *body]
+
+
+def test_a_caption_is_not_joined_to_the_text_that_runs_round_its_figure():
+    sheet = Sheet(30, 18)
+    body = sheet.prose(5, 11, 16, 2) + sheet.prose(3, 24, 3, 11, start=55)
+    sheet.leaf.ink[2 * EM : 8 * EM, 3 * EM : 14 * EM] = 0.5
+    sheet.write("明治の末ごろの港の様子を写す", 3.8, 9.3, size=0.75)
+    lines = read_text(sheet.scan().image).splitlines()
+    assert sorted(lines) == sorted([*body, "明治の末ごろの港の様子を写す"])
+
+
+def test_an_underline_does_not_spoil_the_line():
+    sheet, text = Sheet(24, 8), "申し込みはどこでできますか？"
+    for row in range(2):
+        sheet.write(text, 3, 2 + 2 * row)
+        sheet.rule(3, 2.95 + 2 * row, 17, 2.95 + 2 * row)
+    assert read_text(sheet.scan().image).splitlines() == [text] * 2

@@ -131,3 +131,12 @@ def test_prose_among_rules_is_no_table(kind):
     transcript, cells = read_page(sheet.scan().image, Settings())
     assert not cells
     assert error_rate("".join(body), transcript) < 0.015
+
+
+def test_a_column_of_figures_is_no_headline():
+    rng = np.random.default_rng(0)
+    rows = [["地区", "男", "女"]]
+    rows += [["本町", *(f"{n:,}" for n in rng.integers(1000, 9999, 2))] for _ in range(10)]
+    sheet = Sheet(22, 22)
+    draw(sheet, rows, 2, 2, "none", depth=1.6)
+    assert read_text(sheet.scan().image).splitlines() == tabbed(rows)
