@@ -105,7 +105,7 @@ def number_lines(
 ) -> tuple[Layout, Numbering, Arrangement]:
     """`arrange`, with what `debug` draws. Lines that turn out to lie sideways are read again."""
     lattice = favour_dots(lattice, layout.tracks)
-    pieces = read_pieces(layout.tracks, lattice)
+    pieces = read_pieces(layout.tracks, lattice, layout.marks.rules)
     if settings.direction == "auto" and (
         turns := find_sideways(layout.tracks, layout.strips, pieces)
     ):
@@ -115,12 +115,12 @@ def number_lines(
         layout = replace(layout, tracks=tracks, strips=strips)
         lattice, features = classify(layout, segment(layout), settings)
         lattice = favour_dots(lattice, tracks)
-        pieces = read_pieces(tracks, lattice)
+        pieces = read_pieces(tracks, lattice, layout.marks.rules)
     if layout.typed is not None:
         tracks, lattice, features = with_typed_text(
             layout.typed, layout.tracks, lattice, features, layout.upright_shape, layout.rotation
         )
-        layout, pieces = _extended(layout, tracks), read_pieces(tracks, lattice)
+        layout, pieces = _extended(layout, tracks), read_pieces(tracks, lattice, layout.marks.rules)
     outline = arrange_page(layout.tracks, layout.sides, pieces, layout.marks)
     numbering = Numbering(outline, layout.source_box)
     return layout, numbering, numbering.arrangement(favour_figures(lattice, outline), features)

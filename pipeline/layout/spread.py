@@ -50,9 +50,21 @@ def split_spread(
             len(np.unique(y[(across > low) & (across < high)])) * detection.unit / text_height
         )
 
+    def is_ruled_across(low: float, high: float) -> bool:
+        """Whether three rules cross a gap, as a table's do. The pages' frames may give two."""
+        y, x = np.nonzero(detection.maps[maps.RULE] > 0)
+        points = np.stack([x, y], 1) * detection.unit
+        beside = (points[:, 1] > heights.min() - em) & (points[:, 1] < heights.max() + em)
+        for at in (0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high):
+            rows = np.unique(y[beside & (np.abs(level(points) - at) < detection.unit)])
+            if (np.diff(rows) > 3).sum() < 2:
+                return False
+        return True
+
     outlines = [track.outline() for track in tracks]
     lefts, rights = np.array([(level(o).min(), level(o).max()) for o in outlines]).T
-    text_height = np.ptp(np.concatenate(outlines)[:, 1])
+    heights = np.concatenate(outlines)[:, 1]
+    text_height = np.ptp(heights)
     margins = np.array([min(o[:, 0].min(), width - o[:, 0].max()) / em for o in outlines])
     lengths = np.array([track.length for track in tracks])
     upright = np.array([track.vertical for track in tracks])
@@ -74,7 +86,9 @@ def split_spread(
             score += 1.5 * (
                 prose and score > _GUTTER_EM - 1.5 and coverage(maps.RULE, low, high) > 0.9
             )
-            if score > max(best, _GUTTER_EM) and (folded or (width > height and prose)):
+            if score > max(best, _GUTTER_EM) and (
+                folded or (width > height and prose and not is_ruled_across(low, high))
+            ):
                 gutter, best = left, score
         elif low < _SLIVER_SHARE * width or high > (1 - _SLIVER_SHARE) * width:
             outer = left if middle < 0.5 else ~left

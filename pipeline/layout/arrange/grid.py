@@ -24,6 +24,7 @@ _WELL_RULED = 0.6
 # Boxes of this width hold a character each, as on manuscript paper. They are no cells.
 _ONE_CHARACTER_EM = 2.2
 _ONE_ROW_EM = 6
+_SPECKS = ".,・、。'`:;!〓"
 # A rule is there if this much of it is left.
 _LEAST_COVER = 0.3
 
@@ -244,8 +245,12 @@ def lay_grid(
     rules = rules[(overlaps.min(axis=1) > -em) & (overlaps.max(axis=1) > _NARROWEST_EM * em)]
     texts = _texts(scene, links, members, vertical)
     boxes = np.array([around(oriented(scene.boxes[text], vertical)) for text in texts])
-    facing = _facing(boxes, em)
-    axes = [_borders(boxes, facing[axis], rules, axis, frame, em) for axis in (0, 1)]
+    # A speck between two columns makes no third.
+    solid = boxes[[any(scene.texts[piece].strip(_SPECKS) for piece in text) for text in texts]]
+    if not len(solid):
+        return None
+    facing = _facing(solid, em)
+    axes = [_borders(solid, facing[axis], rules, axis, frame, em) for axis in (0, 1)]
     grid = _Grid(axes, rules, em)
     columns, rows = grid.owner.shape
     if columns < 2 or (rows < 2 and not grid.drawn[0][1:-1].any()):

@@ -30,7 +30,7 @@ from mojiflow.pipeline.layout.arrange.flatten import (
 from mojiflow.pipeline.layout.arrange.furniture import find_furniture, plain_furniture
 from mojiflow.pipeline.layout.arrange.grid import Table
 from mojiflow.pipeline.layout.arrange.links import Links, Row, find_blocks, find_rows
-from mojiflow.pipeline.layout.arrange.notes import fold_notes
+from mojiflow.pipeline.layout.arrange.notes import fold_notes, stand_markers
 from mojiflow.pipeline.layout.arrange.pieces import Piece
 from mojiflow.pipeline.layout.arrange.tables import find_tables
 from mojiflow.pipeline.layout.marks import Marks
@@ -90,11 +90,13 @@ def _scene(pieces: list[Piece], marks: Marks) -> tuple[Scene, list[list[Piece]],
     flatten = fit_flattening(pieces, marks.rules, em)
     groups, boxes, ems = fold_notes(pieces, flat_boxes(pieces, flatten), em)
     tracks = [group[0].track for group in groups]
+    vertical = np.array([track.vertical for track in tracks])
+    stand_markers(boxes, ems, vertical)
     scene = Scene(
         ["".join(piece.text for piece in group) for group in groups],
         boxes,
         ems,
-        np.array([track.vertical for track in tracks]),
+        vertical,
         np.array([(track.prominence, track.light) for track in tracks]),
         _without_underlines(join_rules(flat_rules(marks.rules, flatten), em), boxes, ems),
         np.array([around(np.tile(flatten(f), 2)) for f in marks.figures]).reshape(-1, 4),

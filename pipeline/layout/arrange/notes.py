@@ -1,4 +1,4 @@
-"""Two-line notes (warichu), which stand in a line as if they were one piece of it."""
+"""What stands in a line as if it were one piece of it: two-line notes, and upright markers."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ _RATIO = 1.3
 # A larger line is a title with a subtitle beside it.
 _LARGEST_HOST = 1.3
 _REACH_EM = 1.0
+_MARKER_EM = 2.2
 
 
 def fold_notes(
@@ -41,3 +42,14 @@ def fold_notes(
                 boxes[first], sizes[first] = unoriented(whole[None], vertical)[0], size
     kept = list(groups)
     return [[pieces[i] for i in own] for own in groups.values()], boxes[kept], sizes[kept]
+
+
+def stand_markers(boxes: np.ndarray, ems: np.ndarray, vertical: np.ndarray) -> None:
+    """Make a short horizontal piece over a vertical line, such as (10), one square of that line."""
+    lengths, middles = boxes[:, 2:] - boxes[:, :2], (boxes[:, 0] + boxes[:, 2]) / 2
+    lines = vertical & (lengths[:, 1] > 2 * _MARKER_EM * ems)
+    for number in np.flatnonzero(~vertical & (lengths[:, 0] < _MARKER_EM * ems)).tolist():
+        gaps, em = boxes[:, 1] - boxes[number, 3], ems[number]
+        heads = (np.abs(middles - middles[number]) < 0.25 * em) & (np.abs(gaps - em) < 1.2 * em)
+        if (lines & heads).any():
+            boxes[number, ::2], vertical[number] = middles[number] + np.array([-em, em]) / 2, True

@@ -1,5 +1,6 @@
 """The pieces that a page is arranged from: tracks, read once and parted at their wide gaps."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -15,6 +16,8 @@ from mojiflow.storage.records import UNKNOWN, Lattice
 
 # A comma leaves up to 0.75 em blank, and a gutter is an em or more.
 _GAP_EM = 0.85
+# A smaller gap parts a line where a rule runs through it, even one that is broken for this far.
+_PADDING_EM, _RULE_GAP_EM = 0.2, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,22 @@ class Piece:
         return np.concatenate([path - half, path + half])
 
 
-def read_pieces(tracks: list[Track], lattice: Lattice) -> list[Piece]:
+def _crossings(tracks: list[Track], rules: list[np.ndarray]) -> Iterator[tuple[int, float]]:
+    """Each track that a rule crosses, and where, as the lattice's extents are."""
+    stretches = np.concatenate(
+        [np.empty((0, 2, 2)), *(np.stack([r[:-1], r[1:]], 1) for r in rules)]
+    )
+    for number, track in enumerate(tracks if len(stretches) else ()):
+        steps = (stretches - track.points[0]) / track.em
+        along, across = steps @ track.heading, steps @ track.normal
+        own = (across.min(axis=1) < _RULE_GAP_EM) & (across.max(axis=1) > -_RULE_GAP_EM)
+        own &= np.abs(np.diff(along)[:, 0]) < 0.3 * np.abs(np.diff(across)[:, 0])
+        for place in along[own].mean(axis=1).tolist():
+            if 0 < place < track.length / track.em:
+                yield number, place + OVERRUN_EM
+
+
+def read_pieces(tracks: list[Track], lattice: Lattice, rules: list[np.ndarray]) -> list[Piece]:
     """By shapes alone, so that the order never depends on the user's choice of language."""
     if not len(lattice.line):
         return []
@@ -76,6 +94,12 @@ def read_pieces(tracks: list[Track], lattice: Lattice) -> list[Piece]:
     opens_track = np.diff(line, prepend=-1) != 0
     gaps = extent[:, 0] - np.roll(extent[:, 1], 1)
     opens = opens_track | ((gaps > _GAP_EM) & ~np.array([t.ruby for t in tracks])[line])
+    for number, place in _crossings(tracks, rules):
+        opens |= (
+            (line == number)
+            & (gaps > _PADDING_EM)
+            & (np.abs(extent[:, 0] - gaps / 2 - place) < gaps / 2 + 0.1)
+        )
     cuts = np.where(opens_track, 0, lattice.start[reading.spans])
     pieces = []
     for first, stop in pairwise([*np.flatnonzero(opens).tolist(), len(line)]):

@@ -23,7 +23,8 @@ _SYSTEMS = (
     ("0123456789", ",.-―+△▲%()", "lI|Oo〇○、。"),
     ("〇一二三四五六七八九十", "、・,.百千()", "ニーハ○Oo0―-lI|"),
 )
-_OTHER_COST, _SEPARATOR_COST = 6.0, 4.0
+_OTHER_COST = 6.0
+_DOTS, _FIGURE = ".,・、。", re.compile(r"[-△▲]?\d[\d,.]*")
 _DOT_SLACK_EM, _SURE_COST = 0.15, 0.3
 _THOUSANDS = re.compile(r"(?<=\d)[,.](?=\d{3}(?!\d))")
 
@@ -78,22 +79,47 @@ def _columns(outline: Outline) -> Iterable[list[Piece]]:
         yield from columns.values()
 
 
+def _has_thousands(column: list[Piece]) -> bool:
+    """Whether a mark before three digits is a comma in this column."""
+    marks = [mark for piece in column for mark in _THOUSANDS.findall(piece.text)]
+    texts = [piece.text for piece in column]
+    if len(marks) < 2 or any(text.startswith("0.") for text in texts):
+        return False
+    # In a column of decimals, every figure has a point.
+    return "," in marks or any(text.isdecimal() for text in texts)
+
+
+def _specks(column: list[Piece]) -> list[int]:
+    """The spans of the dots at the ends of figures, where the column's other figures have none."""
+    figures = [
+        p for p in column if _FIGURE.fullmatch(p.text.strip(_DOTS)) and len(p.spans) == len(p.text)
+    ]
+    dotted = [(p, end) for p in figures for end in (0, -1) if p.text[end] in _DOTS]
+    if 3 * len(dotted) >= len(figures):
+        return []
+    # .5 is a figure.
+    return [int(p.spans[end]) for p, end in dotted if end or p.text[0] != "." or "." in p.text[1:]]
+
+
 def favour_figures(lattice: Lattice, outline: Outline) -> Lattice:
-    costs, labels = lattice.costs.copy(), lattice.labels
+    costs, candidates, labels = lattice.costs.copy(), lattice.candidates.copy(), lattice.labels
     for column in _columns(outline):
-        marks = [mark for piece in column for mark in _THOUSANDS.findall(piece.text)]
-        rarer = "." if marks.count(",") >= marks.count(".") else ","
+        thousands = _has_thousands(column)
         for piece in column:
             if not (alphabet := _alphabet(piece.text)):
                 continue
             for row in piece.rows(lattice).tolist():
-                others = [bool(labels[n].strip(alphabet)) for n in lattice.candidates[row].tolist()]
+                others = [bool(labels[n].strip(alphabet)) for n in candidates[row].tolist()]
                 costs[row] += _OTHER_COST * np.array(others)
-            if len(marks) > 1 and len(piece.spans) == len(piece.text):
+            if thousands and len(piece.spans) == len(piece.text):
                 for row in piece.spans[[m.start() for m in _THOUSANDS.finditer(piece.text)]]:
-                    costs[row] += _SEPARATOR_COST * np.array(
-                        [labels[n] == rarer for n in lattice.candidates[row]]
+                    costs[row] += _OTHER_COST * np.array(
+                        [labels[n] == "." for n in candidates[row]]
                     )
+        for row in (row for row in _specks(column) if not lattice.typed[row] and "" in labels):
+            costs[row] += _OTHER_COST
+            slot = np.argmax(np.append(candidates[row, :-1] == labels.index(""), True))
+            candidates[row, slot], costs[row, slot] = labels.index(""), 0
     changed = np.flatnonzero((costs != lattice.costs).any(axis=1) & ~lattice.typed)
     costs[lattice.typed] = lattice.costs[lattice.typed]
     if not len(changed):
@@ -101,7 +127,7 @@ def favour_figures(lattice: Lattice, outline: Outline) -> Lattice:
     # A span that may well be a figure keeps its likelihood, so that its cuts weigh as before.
     before, after = (np.logaddexp.reduce(-c[changed], axis=1) for c in (lattice.costs, costs))
     costs[changed] = np.maximum(costs[changed] + np.maximum(after - before, -1.5)[:, None], 0)
-    candidates, order = lattice.candidates.copy(), np.argsort(costs[changed], axis=1, kind="stable")
+    order = np.argsort(costs[changed], axis=1, kind="stable")
     for table in (costs, candidates):
         table[changed] = np.take_along_axis(table[changed], order, axis=1)
     return replace(lattice, candidates=candidates, costs=costs)

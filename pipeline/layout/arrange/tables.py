@@ -53,7 +53,7 @@ def _widened(scene: Scene, frame: np.ndarray, foreign: np.ndarray, side: int) ->
         wider[side] += sign * max(step, 0)
         gained = foreign[_within(foreign, wider) & ~_within(foreign, frame)]
         # Text that the table's own rules enclose is the table's too.
-        enclosed = step < reach + slack and step in steps
+        enclosed = step < reach + slack and (step in steps or len(reaches) > 1)
         inside = (gained[:, :2] > wider[:2] - slack) & (gained[:, 2:] < wider[2:] + slack)
         if not len(gained) or (enclosed and inside.all()):
             return wider
@@ -138,7 +138,7 @@ def find_tables(scene: Scene, links: Links) -> list[Table]:
         if own.sum() < 2 or chances[own].mean() < 0.5:
             continue
         frame = around(scene.boxes[own])
-        for side in (0, 2, 1, 3):
+        for side in (1, 3, 0, 2):
             frame = _widened(scene, frame, scene.boxes[~own], side)
             own = _within(scene.boxes, frame) & free
         members = np.flatnonzero(own).tolist()

@@ -230,7 +230,7 @@ def test_any_lattice_gives_a_consistent_page_however_its_labels_are_numbered(lis
         assert page.lines[line].text[offset:].startswith(own)
     for field in ("text", "first_choice"):
         joined = ("".join(getattr(x, field) for x in own) for own in (page.lines, page.sentences))
-        assert len({whole.replace(" ", "") for whole in joined}) == 1
+        assert len({"".join(whole.split()) for whole in joined}) == 1
     for sentence in page.sentences if language in ("bunsetsu", "full") else ():
         assert "".join(sentence.words) == sentence.text
         assert len(sentence.parts_of_speech) == len(sentence.words)

@@ -90,7 +90,7 @@ def test_a_full_disk_stops_the_run_and_fails_no_page(scans, tmp_path, monkeypatc
     [
         (fake_stages.KILLS_WORKER, {}, dispatch.WORKER_DIED),
         (fake_stages.EATS_MEMORY, {"mojiflow.memory-limit": "700MB"}, dispatch.WORKER_DIED),
-        (fake_stages.HANGS, {"mojiflow.page-seconds": 3}, dispatch.WORKER_HUNG.format(3)),
+        (fake_stages.HANGS, {"mojiflow.page-seconds": 6}, dispatch.WORKER_HUNG.format(6)),
     ],
     ids=["crash", "memory", "hang"],
 )
@@ -106,6 +106,7 @@ def test_a_page_that_ends_its_worker_fails_alone_and_can_be_retried(
         {"source": "0.png", "page": 1, "stage": "classify", "cause": cause}
     ]
     assert found["pages"].pop(0)["status"] == "failed"
+    assert found["provenance"].pop(0)["source"] == "0.png"
     assert {**found, "errors": []} == expected
 
     monkeypatch.setenv("FAKE_CURED", "1")

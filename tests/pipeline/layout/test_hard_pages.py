@@ -214,3 +214,12 @@ def test_an_underline_does_not_spoil_the_line():
         sheet.write(text, 3, 2 + 2 * row)
         sheet.rule(3, 2.95 + 2 * row, 17, 2.95 + 2 * row)
     assert read_text(sheet.scan().image).splitlines() == [text] * 2
+
+
+def test_an_upright_number_heads_its_vertical_line():
+    sheet = Sheet(20, 26)
+    body = sheet.prose(6, 18, 15, 5, True, pitch=2)
+    for line, number in ((1, "(12)"), (4, "(13)")):
+        sheet.write(number, 14.6 - 2 * line, 3, size=0.9)
+        body[line] = number + body[line]
+    assert error_rate("".join(body), read_text(sheet.scan().image)) < 0.015

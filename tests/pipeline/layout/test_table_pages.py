@@ -5,7 +5,7 @@ import pytest
 
 from mojiflow.pipeline.engine import read_page
 from mojiflow.storage.records import Settings
-from typeset_pages import EM, Sheet, error_rate, read_text
+from typeset_pages import EM, PROSE, Sheet, error_rate, read_text
 
 FIGURES = [
     ["地区", "世帯", "人口", "増減"],
@@ -139,4 +139,30 @@ def test_a_column_of_figures_is_no_headline():
     rows += [["本町", *(f"{n:,}" for n in rng.integers(1000, 9999, 2))] for _ in range(10)]
     sheet = Sheet(22, 22)
     draw(sheet, rows, 2, 2, "none", depth=1.6)
+    assert read_text(sheet.scan().image).splitlines() == tabbed(rows)
+
+
+def test_a_wide_table_is_no_spread():
+    sheet = Sheet(46, 14)
+    rows = [[PROSE[n : n + 13], PROSE[n + 13 : n + 26]] for n in (0, 52, 115, 143)]
+    for i, row in enumerate(rows):
+        for j, text in enumerate(row):
+            sheet.write(text, 2.5 + 21 * j, 2.6 + 2.2 * i)
+    for i in range(5):
+        sheet.rule(2, 2 + 2.2 * i, 44, 2 + 2.2 * i)
+    for j in range(3):
+        sheet.rule(2 + 21 * j, 2, 2 + 21 * j, 10.8)
+    assert read_text(sheet.scan().image).splitlines() == tabbed(rows)
+
+
+def test_a_rule_parts_two_cells_whose_texts_nearly_touch():
+    rows = [["点数", "備考"], ["26", "寄贈"], ["15", "破損"], ["40", "複製"]]
+    sheet = Sheet(16, 12)
+    for i, (count, note) in enumerate(rows):
+        sheet.write(count, 7.75 - (1.26 if i else 2), 2.4 + 1.8 * i)
+        sheet.write(note, 8.2, 2.4 + 1.8 * i)
+    for i in range(5):
+        sheet.rule(3, 2 + 1.8 * i, 13, 2 + 1.8 * i)
+    for x in (3, 8, 13):
+        sheet.rule(x, 2, x, 9.2)
     assert read_text(sheet.scan().image).splitlines() == tabbed(rows)
