@@ -11,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from mojiflow.storage.edits.edit import EDITS
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.inputs.inventory import natural_key
 from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.folder import JobFolder
-from mojiflow.storage.job.schemas import SCHEMAS
+from mojiflow.storage.job.schemas import SCHEMAS, checked_columns
 from mojiflow.storage.job.stored import PartReader, part_rows
 from mojiflow.storage.job.versions import fetch
 
@@ -50,7 +51,9 @@ class _Partition:
         self.stretches: list[_Stretch] = []
 
     def __dask_tokenize__(self) -> object:
-        return str(self.root), [(repr(s.part.tables), s.keys) for s in self.stretches]
+        return str(self.root), [
+            (repr(s.part.tables), s.part.last_step(), s.keys) for s in self.stretches
+        ]
 
     def readers(self) -> Callable[[str], PartReader]:
         """By a part's name. Pages of different models may alternate, each kind in its own part."""
@@ -87,12 +90,9 @@ def _partitions(job: JobFolder) -> list[_Partition]:
 def dataframe(job: JobFolder, name: str, columns: Sequence[str] | None = None) -> "DataFrame":
     import dask.dataframe as dd
 
-    if name not in SCHEMAS:
-        raise UsageError(f"there is no table {name!r}; a job has {', '.join(SCHEMAS)}")
-    known = SCHEMAS[name].names
-    wanted = known if columns is None else list(columns)
-    if unknown := [column for column in wanted if column not in known]:
-        raise UsageError(f"{name} has no column {unknown[0]!r}: {', '.join(known)}")
+    wanted = checked_columns(name, columns)
+    if name == EDITS:
+        return dd.from_pandas(_to_pandas(job.table(name, wanted)), npartitions=1)
     meta = _frame(_Partition(job.root), name)
     # Dask passes `columns` itself, narrowed to those that a computation uses.
     frame = dd.from_map(_frame, _partitions(job), table=name, meta=meta, label=f"read-{name}")
@@ -102,14 +102,17 @@ def dataframe(job: JobFolder, name: str, columns: Sequence[str] | None = None) -
 def _frame(
     partition: _Partition, table: str, columns: Sequence[str] | None = None
 ) -> "pd.DataFrame":
+    return _to_pandas(partition.rows(table, SCHEMAS[table].names if columns is None else columns))
+
+
+def _to_pandas(rows: pa.Table) -> "pd.DataFrame":
     import pandas as pd
 
     # Arrow's types keep integers whole beside nulls, and keep Dask from making lists into text.
     def kind(of: pa.DataType) -> object:
         return pd.StringDtype("pyarrow") if pa.types.is_string(of) else pd.ArrowDtype(of)
 
-    wanted = SCHEMAS[table].names if columns is None else columns
-    return partition.rows(table, wanted).to_pandas(types_mapper=kind)
+    return rows.to_pandas(types_mapper=kind)
 
 
 def features(job: JobFolder, table: str) -> "Array":
@@ -151,10 +154,12 @@ class _Features:
         readers = partition.readers()
         for part, keys in partition.stretches:
             reader = readers(part.name)
-            for key in keys if part.features else []:
+            for key in keys if part.features or part.edits else []:
                 own = reader.features(key)
                 if self._table == "glyphs":
-                    own = own[reader.rows("glyphs", key)["span"].to_numpy()]
+                    # A typed glyph that has no span gets the last row, of zeros.
+                    spans = reader.rows("glyphs", key)["span"].fill_null(len(own))
+                    own = np.pad(own, ((0, 1), (0, 0)))[spans.to_numpy()]
                 pieces.append(np.pad(own, ((0, 0), (0, self._width - own.shape[1]))))
         return np.concatenate(pieces)
 

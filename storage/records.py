@@ -20,6 +20,8 @@ Direction = Literal["horizontal", "vertical", "right-to-left"]
 Role = Literal["body", "heading", "running_head", "page_number", "caption", "ruby", "table_cell"]
 
 MAX_CANDIDATES = 10
+NO_SPAN = -1
+"""The span of a glyph that a person typed where the lattice has none. It is stored as null."""
 UNKNOWN = "〓"
 """The text of a glyph that is no known character."""
 TYPED, TYPED_AFTER_SPACE = np.float32(-0.001), np.float32(-0.002)

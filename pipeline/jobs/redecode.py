@@ -24,7 +24,7 @@ class Book:
     """The pages that were read of one document, or of one folder of page images.
 
     It may be iterated many times, and holds one part in memory. Lattices and glyphs are those of
-    the job without any adaptation.
+    the job without any adaptation or edit; what people have vouched for comes beside them.
     """
 
     name: str
@@ -38,6 +38,10 @@ class Book:
         return sum(p.source in self.sources and not p.failed for x in self.parts for p in x.pages)
 
     def __iter__(self) -> Iterator[StoredPage]:
+        return self.sample(1)
+
+    def sample(self, step: int) -> Iterator[StoredPage]:
+        """One page in so many, and all that have edits."""
         pages = [
             (page, part)
             for part in self.parts
@@ -45,10 +49,16 @@ class Book:
             if page.source in self.sources and not page.failed
         ]
         opened, reader = None, None
-        for page, part in pages:
+        for number, (page, part) in enumerate(pages):
+            if number % step and page.key not in part.edits:
+                continue
             if reader is None or part is not opened:
-                opened, reader = part, PartReader(self.plan.root, part, unadapted=True)
-            yield _unadapted(self.plan, part, reader.page((page.source, page.page)))
+                opened, reader = part, PartReader(self.plan.root, part.unedited(), unadapted=True)
+            stored = _unadapted(self.plan, part, reader.page(page.key))
+            if page.key in part.edits:
+                proof = reader.with_edits(part.edits).proof(page.key)
+                stored = replace(stored, vouched=proof.vouched())
+            yield stored
 
 
 class Adapter(Protocol):
@@ -76,18 +86,21 @@ def study(adapter: Adapter, book: Book) -> Any:
 
 
 def correct(plan: Plan, part: Part) -> Part:
-    """Decode the part's lattices again, adapted or not."""
+    """Decode the part's lattices again, adapted or not. Edits are applied afterwards."""
+    part = part.unedited()
     return _decoded(plan, part, PartReader(plan.root, part))
 
 
 def unadapt(plan: Plan, part: Part) -> Part:
     """Decode the lattices that the part had before it was adapted."""
+    part = part.unedited()
     tables = {**part.tables, "lattices": part.unadapted_lattices or part.tables["lattices"]}
     return correct(plan, replace(part, tables=tables, unadapted_lattices=None))
 
 
 def adapt(plan: Plan, part: Part, adapter: Adapter, books: Mapping[str, int], *learnt: Any) -> Part:
     """Rescore and decode. `books` gives each source's place in `learnt`."""
+    part = part.unedited()
     reader = PartReader(plan.root, part, unadapted=True)
 
     def rescore(key: PageKey) -> Lattice:

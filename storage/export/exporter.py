@@ -138,7 +138,7 @@ def export(
         body_only=body_only,
         forms={ord(old): new for old, new in (forms or {}).items()},
     )
-    _check_output(job, output, format_name)
+    check_output(job, output, format_name)
     written = missing = 0
     for receipt in spread(
         write_documents, _tasks(job, Task(job.root, output, format_name, wanted))
@@ -169,7 +169,7 @@ def format_called(name: str) -> Format:
     return FORMATS[name]
 
 
-def _check_output(job: JobFolder, output: Location, format_name: str) -> None:
+def check_output(job: JobFolder, output: Location, format_name: str) -> None:
     if isinstance(output, Path) and output.exists() and not output.is_dir():
         raise UsageError(f"{output} is not a folder")
     if output.resolve() == job.root.resolve():

@@ -29,16 +29,17 @@ Guard = Callable[[], None]
 """Raises unless the lock is still held."""
 
 
-def locked(root: Location) -> AbstractContextManager[Guard]:
-    return _file_lock(root) if isinstance(root, Path) else _Lease(root).held()
+def locked(root: Location, name: str = LOCK, wait: float = 0) -> AbstractContextManager[Guard]:
+    """`wait` is for a local lock, in seconds. A lease is always watched for a few."""
+    return _file_lock(root, name, wait) if isinstance(root, Path) else _Lease(root, name).held()
 
 
 @contextmanager
-def _file_lock(root: Path) -> Iterator[Guard]:
+def _file_lock(root: Path, name: str, wait: float) -> Iterator[Guard]:
     # The operating system drops the lock with its process, so a killed run blocks nobody.
     try:
         root.mkdir(parents=True, exist_ok=True)
-        held = filelock.FileLock(root / LOCK).acquire(blocking=False)
+        held = filelock.FileLock(root / name).acquire(timeout=wait)
     except filelock.Timeout:
         raise _in_use(root) from None
     except OSError as error:
@@ -52,8 +53,8 @@ def _file_lock(root: Path) -> Iterator[Guard]:
 class _Lease:
     """A file that its holder keeps changing. The holder looks at it before every commit."""
 
-    def __init__(self, root: Url) -> None:
-        self._root, self._file = root, root / LOCK
+    def __init__(self, root: Url, name: str = LOCK) -> None:
+        self._root, self._file = root, root / name
         self._mine = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "pid": os.getpid()}
         self._stop = threading.Event()
 
@@ -107,5 +108,9 @@ class _Lease:
             return {}
 
 
+class InUseError(MojiflowError):
+    """Another process holds the lock."""
+
+
 def _in_use(root: Location) -> MojiflowError:
-    return MojiflowError(f"another run is working on {root}; wait for it or stop it")
+    return InUseError(f"another run is working on {root}; wait for it or stop it")

@@ -1,14 +1,16 @@
 """The commit log, which alone says which files hold a job's results."""
 
+import dataclasses
 import hashlib
 import re
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from mojiflow.storage.edits.edit import Edit
 from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.fs.files import DamagedRecordError, StoredFile, field, put, read_json, to_json
 from mojiflow.storage.fs.locations import Location, MissingFileError, Url, names_in
@@ -41,6 +43,23 @@ class PageEntry:
 
 
 @dataclass(frozen=True)
+class Proofread:
+    """How far edits have been written into a part's tables."""
+
+    step: int
+    """The last one that touched any of its pages."""
+    unedited: dict[str, StoredFile]
+    """The machine's file of each table that the edits changed."""
+    unplaced: list[int]
+    """The numbers of the edits that did not fit."""
+
+    @classmethod
+    def parse(cls, record: Any) -> "Proofread":
+        files = {name: _parse_file(f) for name, f in field(record, "unedited", dict).items()}
+        return cls(field(record, "step", int), files, field(record, "unplaced", list))
+
+
+@dataclass(frozen=True)
 class Part:
     """The files written for one batch of pages. It is also the worker's receipt."""
 
@@ -58,9 +77,33 @@ class Part:
     """The digests of the models that read the pages, and of those that last corrected them."""
     unadapted_lattices: StoredFile | None = None
     """If the part is adapted, the lattices that the classifier gave it."""
+    proofread: Proofread | None = None
+    edits: Mapping[PageKey, tuple[Edit, ...]] = dataclasses.field(
+        default_factory=dict, compare=False, repr=False
+    )
+    """All those of its pages when the job was opened. They are no part of its record."""
 
     def table_files(self) -> list[StoredFile]:
-        return [*self.tables.values(), *filter(None, [self.unadapted_lattices])]
+        unedited = self.proofread.unedited.values() if self.proofread else ()
+        return [*self.tables.values(), *unedited, *filter(None, [self.unadapted_lattices])]
+
+    def unedited(self) -> "Part":
+        """The part as the machine wrote it."""
+        tables = self.tables | self.proofread.unedited if self.proofread else self.tables
+        return replace(self, tables=tables, proofread=None, edits={})
+
+    def last_step(self) -> int:
+        return max((edits[-1].step for edits in self.edits.values()), default=0)
+
+    def pages_behind(self) -> set[PageKey]:
+        """Those with edits that its files do not show yet."""
+        step = self.proofread.step if self.proofread else 0
+        return {key for key, edits in self.edits.items() if edits[-1].step > step}
+
+    def record(self) -> dict[str, Any]:
+        record = asdict(replace(self, edits={}))
+        del record["edits"]
+        return record
 
     @property
     def done(self) -> int:
@@ -83,6 +126,7 @@ class Part:
             field(record, "version", str),
             _shared(tuple((name, field(models, name, str)) for name in models)),
             _parse_file(file) if (file := record.get("unadapted_lattices")) else None,
+            Proofread.parse(own) if (own := record.get("proofread")) else None,
         )
 
 
@@ -102,8 +146,8 @@ class _Commit(NamedTuple):
             {
                 "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
                 "remove": list(self.remove),
-                "add": [asdict(part) for part in self.add],
-                "hold": [asdict(part) for part in self.hold],
+                "add": [part.record() for part in self.add],
+                "hold": [part.record() for part in self.hold],
             }
         )
 

@@ -3,13 +3,14 @@
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from mojiflow.storage.edits.edit import EDITS, Edit, standing
 from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.fs.files import put, read_json_lines, to_json
-from mojiflow.storage.fs.locations import Location, MissingFileError, read_bytes
+from mojiflow.storage.fs.locations import Location, MissingFileError, names_in, read_bytes
 from mojiflow.storage.inputs.inventory import SKIPPED, SOURCES, Document, Skipped, natural_key
 from mojiflow.storage.job.commits import CommitLog, Part, models_id
 from mojiflow.storage.job.manifest import FORMAT_VERSION, Manifest
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from numpy.typing import NDArray
 
+    from mojiflow.storage.edits.journal import Journal
     from mojiflow.storage.images.document import ImageDocument
     from mojiflow.storage.job.stored import PartReader, StoredPage
 
@@ -49,9 +51,12 @@ class Status:
 
 
 class JobFolder:
-    """A job as it was when opened. Arrow is imported only once a table is read."""
+    """A job as it was when opened, with its edits unless it is opened `unedited`.
 
-    def __init__(self, root: Location, *, lenient: bool = False) -> None:
+    Arrow is imported only once a table is read, or if there are edits.
+    """
+
+    def __init__(self, root: Location, *, lenient: bool = False, unedited: bool = False) -> None:
         self.root = root
         latest = Manifest.read(root)
         # The log first: a run lists a document before it commits any of its pages.
@@ -64,6 +69,37 @@ class JobFolder:
         if not lenient:
             self.log.require_whole()
         self.documents = read_json_lines(root / SOURCES, lambda own: Document.parse(own, root))
+        self.edits: list[Edit] = []
+        self._journal: Journal | None = None
+        if unedited:
+            self.log.parts = {name: part.unedited() for name, part in self.log.parts.items()}
+        else:
+            self.load_edits()
+
+    def load_edits(self) -> None:
+        """Give each part the edits of its pages, as they are now."""
+        if names_in(self.root / EDITS):
+            from mojiflow.storage.edits.journal import Journal
+
+            if self._journal:
+                self._journal.refresh()
+            self._journal = self._journal or Journal(self.root)
+            self.edits, by_page = self._journal.edits, self._journal.by_page
+            for name, part in self.log.parts.items():
+                if own := {p.key: by_page[p.key] for p in part.pages if p.key in by_page}:
+                    self.log.parts[name] = replace(part, edits=own)
+        for part in self.log.parts.values():
+            if part.proofread and part.proofread.step > part.last_step():
+                raise MojiflowError(
+                    f"{self.root / EDITS} lacks step {part.proofread.step}, which the tables "
+                    "show; restore it from a backup"
+                )
+
+    def unplaced_edits(self) -> list[Edit]:
+        """Those that stand, but do not fit their pages as these are now read."""
+        parts, part_of = [p for p in self.parts() if p.edits], self.log.part_of_page()
+        unfit = {edit.edit for part in parts for edit in self.part_reader(part).unplaced()}
+        return [e for e in standing(self.edits) if e.edit in unfit or e.key not in part_of]
 
     def switch(self, manifest: Manifest) -> None:
         """Replace the manifest. Only the holder of the job's lock may."""
@@ -92,7 +128,7 @@ class JobFolder:
     def fingerprint(self) -> str:
         """A digest that changes whenever any row does, to tell whether a derived file is stale."""
         digests = [file.sha256 for part in self.parts() for file in part.tables.values()]
-        return hashlib.sha256(to_json(digests)).hexdigest()
+        return hashlib.sha256(to_json([digests, len(self.edits)])).hexdigest()
 
     def put_derived(self, name: str, data: bytes) -> None:
         """Keep a file that can be made again, such as an index. This needs no lock."""
@@ -129,7 +165,7 @@ class JobFolder:
 
     def stored_pages(self) -> Iterator["StoredPage"]:
         """Every page that was read, part by part."""
-        return (page for part in self.parts() for page in self.part_reader(part))
+        return (page for part in self.parts() for page in self.part_reader(part.unedited()))
 
     def skipped(self) -> list[Skipped]:
         """The files among the inputs that are not read."""
@@ -174,15 +210,14 @@ class JobFolder:
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        from mojiflow.storage.job.schemas import SCHEMAS
+        from mojiflow.storage.job.schemas import SCHEMAS, checked_columns
 
-        if name not in SCHEMAS:
-            raise UsageError(f"there is no table {name!r}; a job has {', '.join(SCHEMAS)}")
+        wanted = checked_columns(name, columns)
+        if name == EDITS:
+            from mojiflow.storage.edits.journal import as_table
+
+            return as_table(self.edits).select(wanted)
         schema = SCHEMAS[name]
-        wanted = schema.names if columns is None else list(columns)
-        for column in wanted:
-            if column not in schema.names:
-                raise UsageError(f"{name} has no column {column!r}: {', '.join(schema.names)}")
         needed = list(dict.fromkeys(["source", "page", *wanted]))
         pieces = [self.part_table(part, name, needed) for part in self.log.parts.values()]
         rows = pa.concat_tables([schema.empty_table().select(needed), *pieces])
@@ -193,14 +228,14 @@ class JobFolder:
         return rows.select(wanted).take(order)
 
 
-def read_steadily(root: Location, read: Callable[[JobFolder], T]) -> T:
+def read_steadily(root: Location, read: Callable[[JobFolder], T], *, unedited: bool = False) -> T:
     """Read a job, and begin again if a writer replaces a part before its turn comes."""
-    job = JobFolder(root)
+    job = JobFolder(root, unedited=unedited)
     for _ in range(_READING_ATTEMPTS):
         try:
             return read(job)
         except DamagedFileError:
-            before, job = job, JobFolder(root)
+            before, job = job, JobFolder(root, unedited=unedited)
             if all(job.log.parts.get(name) == part for name, part in before.log.parts.items()):
                 raise
     raise MojiflowError(

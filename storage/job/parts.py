@@ -82,7 +82,11 @@ def write_part(
 
 
 def copy_pages(root: Location, excerpts: Sequence[Excerpt]) -> Part:
-    """Write a new part with some pages of others, which have the same models and adaptation."""
+    """Write a new part with some pages of others, which have the same models and adaptation.
+
+    It has the machine's reading: edits are applied to it afterwards.
+    """
+    excerpts = [(part.unedited(), pages) for part, pages in excerpts]
     first = excerpts[0][0]
     name = _fresh_name(min(int(part.name.partition("-")[0]) for part, _ in excerpts))
 

@@ -178,7 +178,7 @@ def _glyphs(reader: PartReader, key: PageKey, wanted: Wanted) -> Iterator[tuple[
     candidates: list[tuple[Candidate, ...]] = [()] * rows.num_rows
     if wanted.candidates:
         spans = reader.rows("lattices", key).select(["candidates", "costs"]).take(rows["span"])
-        columns = (column.to_pylist() for column in spans.columns)
+        columns = ([own or [] for own in column.to_pylist()] for column in spans.columns)
         candidates = list(map(partial(_candidates, wanted.forms), *columns))
 
     def column(name: str) -> list[Any]:

@@ -1,6 +1,11 @@
 """The columns of a job's tables. docs/job-format.md says what each one means."""
 
+from collections.abc import Sequence
+
 import pyarrow as pa
+
+from mojiflow.storage.edits.edit import EDITS
+from mojiflow.storage.errors import UsageError
 
 
 def _table(**columns: pa.DataType) -> pa.Schema:
@@ -79,3 +84,39 @@ SCHEMAS: dict[str, pa.Schema] = {
     "origins": _table(label=_TEXT, text_from=_TEXT),
     "errors": _table(stage=_TEXT, cause=_TEXT),
 }
+"""The tables in which each part has a file."""
+
+EDITED_TABLES = (
+    *("pages", "lines", "sentences", "glyphs", "paragraphs", "cells"),
+    *("layout", "lattices"),
+)
+"""Those that edits change; the last two only in the numbers of their lines."""
+
+EDIT_SCHEMA = _table(
+    edit=_INT,
+    step=_INT,
+    time=_TEXT,
+    kind=_TEXT,
+    **_BOX,
+    before=_TEXT,
+    text=_TEXT,
+    context=_TEXT,
+    role=_TEXT,
+    direction=_TEXT,
+    anchors=_INTS,
+    width=_INT,
+    height=_INT,
+    undoes=_INT,
+)
+
+
+def checked_columns(table: str, columns: Sequence[str] | None) -> list[str]:
+    """The columns that a user asks of a table; by default all."""
+    schemas = SCHEMAS | {EDITS: EDIT_SCHEMA}
+    if table not in schemas:
+        raise UsageError(f"there is no table {table!r}; a job has {', '.join(schemas)}")
+    known = schemas[table].names
+    for column in columns or ():
+        if column not in known:
+            raise UsageError(f"{table} has no column {column!r}: {', '.join(known)}")
+    return known if columns is None else list(columns)

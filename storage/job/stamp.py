@@ -4,13 +4,23 @@ import hashlib
 import os
 from pathlib import Path
 
+from mojiflow.storage.edits.edit import EDITS
 from mojiflow.storage.fs.locations import Location, MissingFileError, names_in, read_bytes
 from mojiflow.storage.job.commits import COMMITS
 from mojiflow.storage.job.manifest import Manifest
 
 
 def stamp_of(root: Location) -> str | None:
-    """Equal stamps mean equal results. None if the job changed during the call.
+    """Equal stamps mean equal results, edits included. None if the job changed during the call."""
+    last = max((name for name in names_in(root / EDITS) if name.endswith(".parquet")), default="")
+    stamp = commit_stamp(root)
+    if stamp is None or not last:
+        return stamp
+    return hashlib.sha256(stamp.encode() + read_bytes(root / EDITS / last)).hexdigest()
+
+
+def commit_stamp(root: Location) -> str | None:
+    """Equal stamps mean equal parts. None if the job changed during the call.
 
     Records are only ever added to a revision, and each holds its time, so the last one stands for
     them all, even when a revision's number is used again after an undo.

@@ -1,9 +1,9 @@
 """Stored pages as the records that the stages use, for work that needs no image."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,12 +13,17 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from mojiflow.storage.edits.edit import Edit
+from mojiflow.storage.edits.placing import proofread
+from mojiflow.storage.edits.proof import Proof
+from mojiflow.storage.edits.rows import rows_of
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.files import StoredFile
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.job.commits import PageKey, Part
-from mojiflow.storage.job.schemas import SCHEMAS
+from mojiflow.storage.job.schemas import EDITED_TABLES, SCHEMAS
 from mojiflow.storage.job.tables import (
+    Rows,
     cells_from,
     glyphs_from,
     lattice_from,
@@ -26,7 +31,7 @@ from mojiflow.storage.job.tables import (
     origin_rows,
     provenance_rows,
 )
-from mojiflow.storage.job.versions import fetch
+from mojiflow.storage.job.versions import DamagedFileError, fetch
 from mojiflow.storage.records import Cell, Glyphs, Lattice, Line
 
 _LARGE_BYTES = 8_000_000
@@ -45,6 +50,8 @@ class StoredPage:
     lattice: Lattice
     features: NDArray[np.int8]
     glyphs: Glyphs
+    vouched: Mapping[int, str] = field(default_factory=dict)
+    """What a person says that some spans are. The empty text is no character."""
 
 
 def _contents(root: Location, file: StoredFile) -> bytes:
@@ -58,10 +65,23 @@ def part_rows(
     root: Location, part: Part, table: str, columns: Sequence[str] | None = None
 ) -> pa.Table:
     """A part's rows of a table, checked against its commit record."""
+    if table in EDITED_TABLES and part.pages_behind():
+        rows = pa.concat_tables([_no_rows(table), *PartReader(root, part).pieces(table)])
+        return rows if columns is None else rows.select(columns)
     if table in part.tables:
-        data = fetch(root, part.tables[table])
+        try:
+            data = fetch(root, part.tables[table])
+        except DamagedFileError:
+            if part.proofread is None:
+                raise
+            return part_rows(root, _reapplying(part), table, columns)
         return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
     return implied_rows(part, table).select(SCHEMAS[table].names if columns is None else columns)
+
+
+def _reapplying(part: Part) -> Part:
+    """The same rows from the machine's files, which stay when later edits replace the others."""
+    return replace(part.unedited(), edits=part.edits)
 
 
 def implied_rows(part: Part, table: str) -> pa.Table:
@@ -120,21 +140,79 @@ class _PagedFile:
 
 
 class PartReader:
-    """One part, page by page. Each file is read once, when it is first needed."""
+    """One part, page by page. Each file is read once, when it is first needed.
+
+    Rows show the part's edits, whether or not its files do yet. The records of the stages (lines,
+    lattices and pages) make sense only of a part that is `unedited`.
+    """
 
     def __init__(self, root: Location, part: Part, *, unadapted: bool = False) -> None:
         self._root, self._part = root, part
         if unadapted and part.unadapted_lattices:
             self._part = replace(part, tables={**part.tables, "lattices": part.unadapted_lattices})
-        self._files: dict[str, _PagedFile] = {}
+        self._files: dict[StoredFile, _PagedFile] = {}
+        self._behind = part.pages_behind()
+        self._proofs: dict[PageKey, tuple[Rows, list[Edit]]] = {}
         self._labels: dict[int, tuple[str, ...]] = {}
         self._feature_window = slice(0, 0), np.empty((0, 0), np.int8)
 
     def rows(self, table: str, key: PageKey) -> pa.Table:
-        if table not in self._part.tables:
-            pages = [page for page in self._part.pages if page.key == key]
-            return implied_rows(replace(self._part, pages=pages), table)
-        file = self._file(table)
+        if table in EDITED_TABLES and key in self._behind:
+            return self._edited(key)[0][table]
+        try:
+            return self._stored(self._part, key, table)
+        except DamagedFileError:
+            if self._part.proofread is None:
+                raise
+            self._part = _reapplying(self._part)
+            self._behind = self._part.pages_behind()
+            return self.rows(table, key)
+
+    def pieces(self, table: str) -> Iterator[pa.Table]:
+        """All of a table's rows."""
+        return (self.rows(table, page.key) for page in self._part.pages)
+
+    def file_for(self, table: str) -> StoredFile | None:
+        """The table's file, if it already has the rows that the edits give."""
+        try:
+            stored = ((key, self._stored(self._part, key, table)) for key in sorted(self._behind))
+            same = all(rows.equals(self.rows(table, key)) for key, rows in stored)
+        except DamagedFileError:
+            return None
+        return self._part.tables[table] if same else None
+
+    def with_edits(self, edits: Mapping[PageKey, tuple[Edit, ...]]) -> "PartReader":
+        """A reader with other edits, which shares the files that this one has read."""
+        reader = PartReader(self._root, replace(self._part.unedited(), edits=edits))
+        reader._files = self._files
+        return reader
+
+    def proof(self, key: PageKey) -> Proof:
+        """A page with its edits, to be edited further."""
+        machine = cache(partial(self._stored, self._part.unedited(), key))
+        return proofread(key, machine, self._part.edits.get(key, ()))
+
+    def unplaced(self) -> list[Edit]:
+        """The part's edits that do not fit their pages."""
+        listed = set(self._part.proofread.unplaced if self._part.proofread else ())
+        return [
+            edit
+            for key, own in self._part.edits.items()
+            for edit in (self._edited(key)[1] if key in self._behind else own)
+            if key in self._behind or edit.edit in listed
+        ]
+
+    def _edited(self, key: PageKey) -> tuple[Rows, list[Edit]]:
+        if key not in self._proofs:
+            proof = self.proof(key)
+            self._proofs[key] = rows_of(proof), proof.unplaced
+        return self._proofs[key]
+
+    def _stored(self, part: Part, key: PageKey, table: str) -> pa.Table:
+        if table not in part.tables:
+            pages = [page for page in part.pages if page.key == key]
+            return implied_rows(replace(part, pages=pages), table)
+        file = self._opened(part.tables[table])
         return file.rows(file.places[key]) if key in file.places else _no_rows(table)
 
     def lines(self, key: PageKey) -> list[Line]:
@@ -192,6 +270,9 @@ class PartReader:
         return zarr.open_array(MemoryStore(objects), mode="r")  # type: ignore[arg-type]
 
     def _file(self, table: str) -> _PagedFile:
-        if table not in self._files:
-            self._files[table] = _PagedFile(_contents(self._root, self._part.tables[table]))
-        return self._files[table]
+        return self._opened(self._part.tables[table])
+
+    def _opened(self, file: StoredFile) -> _PagedFile:
+        if file not in self._files:
+            self._files[file] = _PagedFile(_contents(self._root, file))
+        return self._files[file]

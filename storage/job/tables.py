@@ -15,6 +15,7 @@ from mojiflow.storage.job.commits import PageKey, models_id
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
+    NO_SPAN,
     Cell,
     Glyphs,
     Ints,
@@ -42,6 +43,21 @@ def read_page_rows(
     cells: Sequence[Cell] = (),
 ) -> Rows:
     """The rows of a page that was read. `size` is its width and height."""
+    boxes = lattice.box[transcript.glyphs.span]
+    rows = text_rows(key, size, rotation, layout, boxes, transcript, cells)
+    return rows | {"lattices": _from_columns("lattices", key, _lattice_columns(lattice))}
+
+
+def text_rows(
+    key: PageKey,
+    size: tuple[int, int],
+    rotation: int,
+    layout: Sequence[Line],
+    glyph_boxes: Ints,
+    transcript: Transcript,
+    cells: Sequence[Cell],
+) -> Rows:
+    """The rows of a page but for its lattice."""
     glyphs = transcript.glyphs
     page = {
         "status": "done",
@@ -59,8 +75,8 @@ def read_page_rows(
         "line": glyphs.line,
         "text_offset": glyphs.offset,
         "sentence": glyphs.sentence,
-        "span": glyphs.span,
-        **_box_columns(lattice.box[glyphs.span]),
+        "span": pa.array(glyphs.span, pa.int32(), mask=glyphs.span == NO_SPAN),
+        **_box_columns(glyph_boxes),
         "text": glyphs.text,
         "first_choice": glyphs.first_choice,
         "confidence": glyphs.confidence,
@@ -73,7 +89,6 @@ def read_page_rows(
         "paragraphs": _from_rows("paragraphs", key, _paragraph_rows(layout, transcript.lines)),
         "cells": _from_rows("cells", key, [_cell_row(cell, transcript.lines) for cell in cells]),
         "layout": _from_rows("layout", key, [_line_row(*x) for x in enumerate(layout)]),
-        "lattices": _from_columns("lattices", key, _lattice_columns(lattice)),
     }
 
 

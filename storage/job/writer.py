@@ -1,14 +1,16 @@
 """The one writer of a job: it holds the lock, and begins by clearing away unfinished work."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
+from mojiflow.storage.edits.edit import EDITS
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.files import TEMPORARY_PREFIX, put, to_json
 from mojiflow.storage.fs.locations import Location, names_in, remove
 from mojiflow.storage.fs.lock import LOCK, locked
+from mojiflow.storage.job.applying import apply_edits
 from mojiflow.storage.job.commits import COMMITS, PageEntry
 from mojiflow.storage.job.folder import FEATURES, JobFolder
 from mojiflow.storage.job.manifest import MANIFEST, Manifest, Recipe
@@ -19,13 +21,23 @@ from mojiflow.storage.job.upgrade import upgrade
 
 DAMAGED = "damaged.json"
 """The note that `verify` leaves for the next run."""
+_TURN_SECONDS = 120
 
 
 @contextmanager
-def open_for_writing(root: Location, recipe: Recipe | None = None) -> Iterator[JobFolder]:
-    """Open the job at `root` as its only writer. Given a recipe, create it or check it."""
+def open_for_writing(
+    root: Location, recipe: Recipe | None = None, *, briefly: bool = False
+) -> Iterator[JobFolder]:
+    """Open the job at `root` as its only writer. Given a recipe, create it or check it.
+
+    Whatever is written, the job's edits are applied to it at the end. A writer that finds another
+    at work is refused, but waits for one that has opened the job `briefly`.
+    """
     _check_usable(root, recipe)  # Before the lock, which would leave a file in a stranger's folder.
-    with locked(root) as guard:
+    with ExitStack() as held:
+        with ExitStack() as waiting:
+            (held if briefly else waiting).enter_context(_turn(root))
+            guard = held.enter_context(locked(root))
         _check_usable(root, recipe)  # Another run may have made the job meanwhile.
         if recipe and not (root / MANIFEST).exists():
             Manifest(recipe, inputs=[]).write(root)
@@ -40,7 +52,14 @@ def open_for_writing(root: Location, recipe: Recipe | None = None) -> Iterator[J
         release_held_parts(job)
         sweep(job)
         upgrade(job)
+        job.load_edits()
         yield job
+        apply_edits(job)
+
+
+def _turn(root: Location) -> AbstractContextManager[object]:
+    edited = isinstance(root, Path) and (root / EDITS).exists()
+    return locked(root, f"{EDITS}/.turn", _TURN_SECONDS) if edited else nullcontext()
 
 
 def forget_other_revisions(job: JobFolder) -> None:
