@@ -1,8 +1,21 @@
 """Read archives of printed Japanese pages. The names in `__all__` are the whole public API."""
 
+from mojiflow.analytics.proofreading.editor import Editor
+from mojiflow.analytics.proofreading.spots import Spot
 from mojiflow.analytics.search.hits import Hit
 from mojiflow.api import Job, open_job, read, run
 from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.job.folder import Status
 
-__all__ = ["Hit", "Job", "MojiflowError", "Status", "UsageError", "open_job", "read", "run"]
+__all__ = [
+    "Editor",
+    "Hit",
+    "Job",
+    "MojiflowError",
+    "Spot",
+    "Status",
+    "UsageError",
+    "open_job",
+    "read",
+    "run",
+]

@@ -8,8 +8,9 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mojiflow.analytics.proofreading.editor import Editor
 from mojiflow.analytics.search.hits import Hit
-from mojiflow.options import choose_format, make_settings
+from mojiflow.options import TRANSCRIPTIONS, choose_format, make_settings
 from mojiflow.storage.errors import ImageError, MojiflowError, UsageError
 from mojiflow.storage.fs.addresses import is_web
 from mojiflow.storage.fs.files import local_path
@@ -50,9 +51,15 @@ class Job:
         """Count the pages that are done, failed and pending."""
         return JobFolder(self._root).status()
 
-    def table(self, name: str, *, columns: Sequence[str] | None = None) -> "pa.Table":
+    def table(
+        self, name: str, *, columns: Sequence[str] | None = None, unedited: bool = False
+    ) -> "pa.Table":
         """Load one of the job's tables into memory, in reading order."""
-        return read_steadily(self._root, lambda job: job.table(name, columns))
+        return read_steadily(self._root, lambda job: job.table(name, columns), unedited=unedited)
+
+    def edit(self) -> Editor:
+        """Open the job for proofreading. Use it in a `with` statement."""
+        return Editor(self._root)
 
     def verify(self) -> list[str]:
         """Check every stored file, and describe each fault. The next `run` mends them."""
@@ -134,6 +141,7 @@ class Job:
         format: str = "txt",
         body_only: bool = False,
         modernize: bool = False,
+        unedited: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
         client: "Client | None" = None,
@@ -141,17 +149,22 @@ class Job:
         """Write each document's files into the folder `output`, and return how many."""
         where = choose_where(workers, scheduler, client)
 
-        from mojiflow.pipeline.jobs.exporting import export_job
+        from mojiflow.pipeline.jobs.exporting import export_checked, export_job
 
-        return export_job(
-            self._root, locate(output), format, where, body_only=body_only, modernize=modernize
-        )
+        folder, style = locate(output), {"body_only": body_only, "modernize": modernize}
+        if format != TRANSCRIPTIONS:
+            return export_job(self._root, folder, format, where, unedited=unedited, **style)
+        if unedited:
+            raise UsageError("a transcription is what a person checked, and cannot be unedited")
+        return export_checked(self._root, folder, **style)
 
-    def dataframe(self, name: str, *, columns: Sequence[str] | None = None) -> "DataFrame":
+    def dataframe(
+        self, name: str, *, columns: Sequence[str] | None = None, unedited: bool = False
+    ) -> "DataFrame":
         """One of the job's tables as a lazy Dask DataFrame, in reading order."""
         from mojiflow.analytics.frames import dataframe
 
-        return dataframe(JobFolder(self._root), name, columns)
+        return dataframe(JobFolder(self._root, unedited=unedited), name, columns)
 
     def features(self, table: str = "glyphs") -> "Array":
         """A lazy Dask array whose row i belongs to row i of `glyphs`, or of `lattices`."""

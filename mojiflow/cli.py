@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 
-from mojiflow.commands import adapt, bunsetsu, export, job, models, results, search
+from mojiflow.commands import adapt, bunsetsu, edits, export, job, models, results, search
 from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.images.pdf.passwords import asking
 
@@ -54,7 +54,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    modules = (job, adapt, export, search, results, bunsetsu, models)
+    modules = (job, adapt, export, search, results, edits, bunsetsu, models)
     for command, add_arguments in (pair for module in modules for pair in module.COMMANDS):
         sub = subparsers.add_parser(
             command.__name__, help=command.__doc__, description=command.__doc__, allow_abbrev=False

@@ -27,6 +27,8 @@ SUFFIXES = {
 }
 """By which `read` tells the format of its output."""
 EXPORT_FORMATS = tuple(SUFFIXES)
+TRANSCRIPTIONS = "gt"
+"""A format of `export` alone, since only a job has checked pages."""
 MODELS = (
     "charset",
     "ngram",

@@ -12,7 +12,7 @@ import pytest
 
 import mojiflow
 from mojiflow.cli import make_parser
-from mojiflow.storage.job.schemas import SCHEMAS
+from mojiflow.storage.job.schemas import EDIT_SCHEMA, SCHEMAS
 
 DOCS = Path(__file__).parent.parent / "docs"
 (_SUBPARSERS,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
@@ -35,11 +35,11 @@ def signature(function):
     return f"`{function.__name__}{inspect.Signature(bare)}`"
 
 
-@pytest.mark.parametrize("table", SCHEMAS)
+@pytest.mark.parametrize("table", [*SCHEMAS, "edits"])
 def test_every_column_is_documented_with_its_type(table):
     assert documented_columns("Tables") | documented_columns(table) == {
         f.name: f"list of {f.type.value_type}" if pa.types.is_list(f.type) else str(f.type)
-        for f in SCHEMAS[table]
+        for f in SCHEMAS.get(table, EDIT_SCHEMA)
     }
 
 
@@ -62,12 +62,13 @@ def test_the_examples_run(fake, scans, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     mojiflow.run("scans", "job", workers=0)
     names = {"__name__": "__main__"}
-    for page in ("python-api.md", "job-format.md"):
+    for page in ("python-api.md", "job-format.md", "proofreading.md"):
         for code in re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S):
             exec(code, names)
     assert len(names["lines"]) == 48
     assert len(names["worst"].fetchall()) == 8
     assert names["features"].shape == (12,)
+    assert "第一章" in names["job"].table("lines")["text"].to_pylist()
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -90,5 +91,9 @@ def test_the_public_api_is_what_the_docs_say():
     methods = [member for name, member in vars(mojiflow.Job).items() if not name.startswith("_")]
     for function in [mojiflow.run, mojiflow.read, mojiflow.open_job, *methods]:
         assert signature(function) in text
+    for name, member in vars(mojiflow.Editor).items():
+        assert name.startswith("_") or signature(member) in section("proofreading.md", "Editor")
+    for field in dataclasses.fields(mojiflow.Spot):
+        assert field.name[0] == "_" or f"`{field.name}`" in section("proofreading.md", "Spot")
     for field in dataclasses.fields(mojiflow.Status):
         assert f"`{field.name}`" in section("python-api.md", "Status")

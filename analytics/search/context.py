@@ -87,21 +87,33 @@ def _agreeing(
         counts[row, 0], counts[row, 1] = head, tail
 
 
+def nats_saved(
+    text: np.ndarray, letters: np.ndarray, query: np.ndarray, places: np.ndarray
+) -> np.ndarray:
+    """How much better a text reads with the query's letters at each (first, start, end, last).
+
+    `text` indexes `letters`, which are code points, as the query's are.
+    """
+    slots, table = _model(model_path("ngram"), model_path("charset"))
+    saved = np.zeros(len(places))
+    _mended(slots, text, table.take(letters), table[query], places, saved)
+    return saved
+
+
 class Judge:
     def __init__(self, query: Query) -> None:
-        self._slots, self._table = _model(model_path("ngram"), model_path("charset"))
-        self._letters, self._symbols = query.letters, self._table[query.letters]
+        slots, table = _model(model_path("ngram"), model_path("charset"))
+        self._letters = query.letters
         self._rarity, context = 1.0, 0
-        for symbol in self._symbols.tolist():
-            cost, context = step(self._slots, context, symbol)
+        for symbol in table[query.letters].tolist():
+            cost, context = step(slots, context, symbol)
             self._rarity += cost
 
     def evidence(self, shard: Arrays, found: np.ndarray) -> np.ndarray:
         """A row of terms for each inexact match."""
         text, letters, length = shard["symbols"], shard["letters"], len(self._letters)
-        mended, agreeing = np.zeros(len(found)), np.empty((len(found), 2), np.int64)
-        places = in_context(shard, found, ORDER - 1)
-        _mended(self._slots, text, self._table.take(letters), self._symbols, places, mended)
+        agreeing = np.empty((len(found), 2), np.int64)
+        mended = nats_saved(text, letters, self._letters, in_context(shard, found, ORDER - 1))
         _agreeing(text, letters, self._letters, found, agreeing)
         terms = (
             1,

@@ -1,4 +1,4 @@
-"""Keep a job's search index in step with its results.
+"""Keep an index of a job in step with its results: that of search, or that of glyphs.
 
 A shard is named after the digests of the tables that it was made from, so it cannot be stale: it
 is either wanted or not. The catalogue lists the shards that made up the job at one moment.
@@ -19,7 +19,7 @@ from mojiflow.storage.fs.files import field, put, read_json, to_json
 from mojiflow.storage.fs.locations import Location, MissingFileError, names_in, read_bytes, remove
 from mojiflow.storage.job.commits import Part
 from mojiflow.storage.job.folder import DERIVED, JobFolder
-from mojiflow.storage.job.stamp import stamp_of
+from mojiflow.storage.job.stamp import commit_stamp, stamp_of
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +33,26 @@ _CATALOGUE = "catalogue.json"
 _SUFFIX = ".shard"
 # Each mapped shard holds a file open, and many systems allow a process only 1,024 or fewer.
 _MOST_MAPPED = 200
+
+
+@dataclass(frozen=True)
+class Design:
+    """What tells one index from another."""
+
+    folder: str
+    kind: str
+    build: Callable[[Location, Sequence[Part]], Arrays]
+    unedited: bool = False
+    """It is of the machine's reading, so no edit makes it stale."""
+
+
+def _text_arrays(root: Location, parts: Sequence[Part]) -> Arrays:
+    from mojiflow.analytics.search.shard import shard_arrays
+
+    return shard_arrays(root, parts)
+
+
+_TEXT = Design("search", KIND, _text_arrays)
 
 
 @dataclass(frozen=True)
@@ -57,25 +77,22 @@ def _digest(value: object) -> str:
 
 
 def _part_digest(part: Part) -> str:
-    return _digest([part.name, *(part.tables[t].sha256 for t in ("lines", "glyphs", "lattices"))])
+    """The same before and after its edits are written into its files."""
+    tables, steps = part.unedited().tables, [part.last_step()] * bool(part.edits)
+    digests = (tables[name].sha256 for name in ("lines", "glyphs", "lattices"))
+    return _digest([part.name, *digests, *steps])
 
 
 def _pages(parts: Iterable[Part]) -> int:
     return sum(len(part.pages) for part in parts)
 
 
-def _folder(root: Location) -> Location:
-    return root / DERIVED / "search"
-
-
-def index_pages(task: tuple[Location, str, list[Part]]) -> tuple[str, bytes | None]:
+def index_pages(task: tuple[Design, Location, str, list[Part]]) -> tuple[str, bytes | None]:
     """Build and store one shard. If the job cannot be written to, hand the shard back."""
-    from mojiflow.analytics.search.shard import shard_arrays
-
-    root, name, parts = task
-    data = pack(KIND, shard_arrays(root, parts))
+    design, root, name, parts = task
+    data = pack(design.kind, design.build(root, parts))
     try:
-        put(_folder(root) / f"{name}{_SUFFIX}", data)
+        put(root / DERIVED / design.folder / f"{name}{_SUFFIX}", data)
     except MojiflowError:
         return name, data
     return name, None
@@ -88,15 +105,16 @@ class ShardLostError(MojiflowError):
 class SearchIndex:
     """Not for several threads at once."""
 
-    def __init__(self, root: Location) -> None:
-        self._root, self._folder = root, _folder(root)
-        self._kind = f"{KIND} {Folder().digest()}"
+    def __init__(self, root: Location, design: Design = _TEXT) -> None:
+        self._root, self._design, self._folder = root, design, root / DERIVED / design.folder
+        self._stamp_of = commit_stamp if design.unedited else stamp_of
+        self._kind = f"{design.kind} {Folder().digest()}"
         self._catalogue = _Catalogue(self._kind, "", {})
         self._open: dict[str, Arrays] = {}
 
     def shards(self, mapper: Mapper) -> Iterator[Arrays]:
         """All that is committed now. Whatever the index lacks is built first."""
-        stamp = stamp_of(self._root)
+        stamp = self._stamp_of(self._root)
         if stamp != self._catalogue.stamp:
             known = [self._catalogue, *filter(None, [self._stored_catalogue()])]
             if stamp == known[-1].stamp and all(map(self._shard, known[-1].shards)):
@@ -126,7 +144,8 @@ class SearchIndex:
         file = self._folder / f"{name}{_SUFFIX}"
         try:
             local = isinstance(file, Path)
-            shard = map_arrays(KIND, Path(str(file))) if local else unpack(KIND, read_bytes(file))
+            kind = self._design.kind
+            shard = map_arrays(kind, Path(str(file))) if local else unpack(kind, read_bytes(file))
         except MissingFileError:
             return None
         if shard and (len(self._open) < _MOST_MAPPED or not local):
@@ -155,12 +174,13 @@ class SearchIndex:
         return {_digest([self._kind, own]): own for own in digests}
 
     def _update(self, stamp: str | None, known: list[_Catalogue], mapper: Mapper) -> _Catalogue:
-        parts = {_part_digest(part): part for part in JobFolder(self._root).parts()}
+        job = JobFolder(self._root, unedited=self._design.unedited)
+        parts = {_part_digest(part): part for part in job.parts()}
         # If the job moved on while it was read, no stamp is known to describe these parts.
-        stamp = stamp if stamp == stamp_of(self._root) else None
+        stamp = stamp if stamp == self._stamp_of(self._root) else None
         catalogue = _Catalogue(self._kind, stamp or "", self._plan(parts, known))
         tasks = [
-            (self._root, name, [parts[digest] for digest in own])
+            (self._design, self._root, name, [parts[digest] for digest in own])
             for name, own in catalogue.shards.items()
             if not self._shard(name)
         ]
@@ -168,7 +188,7 @@ class SearchIndex:
         if tasks:
             log.info("indexing %d of the job's pages", sum(_pages(own) for *_, own in tasks))
             for name, data in mapper(index_pages, tasks):
-                if data and (shard := unpack(KIND, data)):
+                if data and (shard := unpack(self._design.kind, data)):
                     self._open[name], stored = shard, False
         self._keep_only(catalogue)  # Windows deletes no file that is mapped.
         if stored:

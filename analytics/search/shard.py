@@ -19,6 +19,7 @@ from mojiflow.storage.fs.arrayfile import Arrays, starts_of
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.inputs.inventory import natural_key
 from mojiflow.storage.job.commits import PageKey, Part
+from mojiflow.storage.job.stored import part_rows
 from mojiflow.storage.job.versions import fetch
 
 _CORNERS = ["x0", "y0", "x1", "y1"]
@@ -94,6 +95,15 @@ def _rows_with(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return order[np.searchsorted(keys[order], wanted)]
 
 
+def _span_rows(glyphs: pa.Table, spans: pa.Table, pages: dict[PageKey, int]) -> pa.Array:
+    """Each glyph's row in `lattices`. One that a person typed may have none."""
+    rows, known = np.zeros(glyphs.num_rows, np.int64), glyphs["span"].is_valid().to_numpy()
+    if known.any():
+        wanted = _keys(glyphs if known.all() else glyphs.filter(known), "span", pages)
+        rows[known] = _rows_with(_keys(spans, "span", pages), wanted)
+    return pa.array(rows, mask=~known)
+
+
 def _passages(lines: pa.Table, keys: np.ndarray) -> np.ndarray:
     """For each line, the key of the first line of its passage."""
     first: dict[tuple[object, ...], int] = {}
@@ -121,13 +131,21 @@ def _alternatives(
     return row[likely], symbol[likely], cost[likely]
 
 
+def _file(root: Location, part: Part, table: str) -> bytes:
+    if not part.edits or table == "lattices":  # Edits change no column that is read of those.
+        return fetch(root, part.unedited().tables[table])
+    sink = pa.BufferOutputStream()
+    pq.write_table(part_rows(root, part, table), sink, compression="none")
+    return bytes(sink.getvalue())
+
+
 def _read_part(
     root: Location, part: Part, pages: dict[PageKey, int], symbols: _Symbols, roles: dict[str, int]
 ) -> Arrays | None:
     """Columns with a row a letter, and others (named other_*) with a row an alternative."""
     lines, glyphs, spans = (
         pq.ParquetFile(
-            pa.BufferReader(fetch(root, part.tables[name])), read_dictionary=_ENCODED[name]
+            pa.BufferReader(_file(root, part, name)), read_dictionary=_ENCODED[name]
         ).read(["source", "page", *columns], use_threads=False)
         for name, columns in _COLUMNS.items()
     )
@@ -146,9 +164,8 @@ def _read_part(
     offset, confidence = glyphs["text_offset"].to_numpy(), glyphs["confidence"].to_numpy()
     ends = offset + symbols.lengths[label]
     spaced = np.append(False, (offset[1:] > ends[:-1]) & (line[1:] == line[:-1]))
-    span_row = _rows_with(_keys(spans, "span", pages), _keys(glyphs, "span", pages))
     chosen = symbols.singles()[label]
-    own_spans = spans.select(["candidates", "costs"]).take(span_row)
+    own_spans = spans.select(["candidates", "costs"]).take(_span_rows(glyphs, spans, pages))
     row, symbol, cost = _alternatives(own_spans, chosen, confidence, symbols)
     return {
         "symbols": flat[starts_of(sizes)[label[glyph]] + nth],

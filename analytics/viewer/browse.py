@@ -2,21 +2,25 @@
 
 import io
 import threading
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from PIL import Image
+
+from mojiflow.analytics.proofreading.live import LiveJob
 from mojiflow.analytics.report.summary import estimated_error
-from mojiflow.storage.errors import MojiflowError
+from mojiflow.storage.edits.edit import Edit, is_checked, standing
+from mojiflow.storage.edits.proof import Proof
 from mojiflow.storage.export.inference import with_structure
 from mojiflow.storage.export.structure import Table, tables_of
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.inputs.inventory import natural_key
-from mojiflow.storage.job.commits import PageKey, Part
+from mojiflow.storage.job.commits import PageKey
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.readings import Wanted, load_page
-from mojiflow.storage.job.versions import DamagedFileError
 
 if TYPE_CHECKING:
     from mojiflow.analytics.search.searcher import Searcher
@@ -24,10 +28,6 @@ if TYPE_CHECKING:
 MOST_HITS = 200
 _BROWSERS_SHOW = ("jpeg", "png", "webp")
 _JPEG_QUALITY = 92
-
-
-class NoSuchPageError(MojiflowError):
-    """The job has no result for this page."""
 
 
 def _shown(table: Table) -> dict[str, Any]:
@@ -38,31 +38,35 @@ def _shown(table: Table) -> dict[str, Any]:
     return {"vertical": table.vertical, "rows": rows}
 
 
+def _marks(job: JobFolder) -> dict[str, Any]:
+    """The pages that are checked, and those with edits that no longer fit."""
+    unplaced = {edit.edit: edit.key for edit in job.unplaced_edits()}
+    edited = (item for part in job.parts() for item in part.edits.items())
+    checked = [key for key, edits in edited if is_checked(edits, unplaced)]
+    return {"checked": checked, "unplaced": sorted(set(unplaced.values()))}
+
+
+def _proofread(proof: Proof | None, edits: Sequence[Edit]) -> dict[str, Any]:
+    glyphs = proof.glyphs() if proof else []
+    return {
+        "checked": bool(proof and proof.checked),
+        "typed": [number for number, (_, glyph) in enumerate(glyphs) if glyph.typed],
+        "unplaced": [asdict(edit) for edit in proof.unplaced] if proof else [],
+        "last_step": edits[-1].step if edits else None,
+    }
+
+
 class Browser:
     """Safe to call from many threads. It follows a job that is being run or revised."""
 
-    def __init__(self, root: Location) -> None:
-        self._root = root
+    def __init__(self, root: Location, live: LiveJob | None = None) -> None:
+        self._root, self._live = root, live or LiveJob(root)
         self._one_image = threading.Lock()
         self._book: tuple[str, ImageDocument] | None = None
-        self._reopen()
-
-    def _reopen(self) -> JobFolder:
-        job = JobFolder(self._root)
-        self._state = job, job.log.part_of_page()
-        return job
-
-    def _find(self, key: PageKey) -> tuple[JobFolder, Part]:
-        if key not in self._state[1]:
-            self._reopen()
-        job, part_of = self._state
-        if key not in part_of:
-            raise NoSuchPageError(f"the job has no page {key[1]} of {key[0]}")
-        return job, part_of[key]
 
     def index(self) -> dict[str, Any]:
         """Each document with a row a page: its number, glyphs (null if it failed) and error."""
-        job = self._reopen()
+        job = JobFolder(self._root)
         pages: dict[str, list[tuple[int, int | None, float | None]]] = {}
         for part in job.parts():
             rows = job.part_table(part, "pages", ["source", "page", "glyph_count", "confidence"])
@@ -71,17 +75,16 @@ class Browser:
                 pages.setdefault(source, []).append((page, glyphs, error))
         documents = [[source, sorted(pages[source])] for source in sorted(pages, key=natural_key)]
         pending = job.status().pending
-        return {"name": self._root.resolve().name, "pending": pending, "documents": documents}
+        name = self._root.resolve().name
+        return {"name": name, "pending": pending, "documents": documents, **_marks(job)}
 
     def page(self, key: PageKey) -> dict[str, Any]:
-        wanted = Wanted(glyphs=True, candidates=True)
-        job, part = self._find(key)
-        try:
-            page = load_page(job.part_reader(part), key, wanted)
-        except DamagedFileError:  # Or replaced, by `correct` or `adapt`.
-            self._reopen()
-            job, part = self._find(key)
-            page = load_page(job.part_reader(part), key, wanted)
+        live, wanted = self._live, Wanted(glyphs=True, candidates=True)
+        with live.lock:
+            live.refresh()
+            page = live.read(key, lambda reader: load_page(reader, key, wanted))
+            edits, version = standing(live.edits(key)), live.version(key)
+            proof = live.read(key, lambda reader: reader.proof(key)) if edits else None
         lines = [
             vars(line) | {"glyphs": [glyph._asdict() for glyph in line.glyphs]}
             for line in page.lines
@@ -89,24 +92,33 @@ class Browser:
         ]
         tables = list(map(_shown, tables_of(with_structure(page))))
         facts = {name: own for name, own in vars(page).items() if name != "cells"}
+        facts |= {"version": version, "has_cells": bool(page.cells), **_proofread(proof, edits)}
         return facts | {"lines": lines, "tables": tables}
 
     def image(self, key: PageKey) -> tuple[bytes, str]:
         """The scan in the pixels that boxes refer to, and its media type."""
-        job, _ = self._find(key)
+        self._live.refresh()
         with self._one_image:
-            # Kept open, so that paging through a remote book fetches it once.
-            if self._book is None or self._book[0] != key[0]:
-                self._close_book()
-                self._book = key[0], job.open_source(key[0])
-            encoded = self._book[1].encoded(key[1])
+            encoded = self._open(key).encoded(key[1])
             if encoded and encoded.format in _BROWSERS_SHOW:
                 return encoded.data, f"image/{encoded.format}"
-            picture, file = self._book[1].picture(key[1]), io.BytesIO()
+            picture, file = self._open(key).picture(key[1]), io.BytesIO()
             picture.info = {}
             kind = "png" if picture.mode == "1" else "jpeg"
             picture.save(file, kind, quality=_JPEG_QUALITY)
             return file.getvalue(), f"image/{kind}"
+
+    def picture(self, key: PageKey) -> Image.Image:
+        with self._one_image:
+            return self._open(key).picture(key[1])
+
+    def _open(self, key: PageKey) -> ImageDocument:
+        """It is kept open, so that paging through a remote book fetches it once."""
+        self._live.part(key)
+        if self._book is None or self._book[0] != key[0]:
+            self._close_book()
+            self._book = key[0], self._live.job.open_source(key[0])
+        return self._book[1]
 
     def search(self, query: str) -> dict[str, Any]:
         hits = self._searcher.search(query, limit=MOST_HITS + 1)

@@ -32,6 +32,12 @@ def add_body_only(parser: ArgumentParser) -> None:
     )
 
 
+def add_unedited(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--unedited", action="store_true", help="take the machine's reading, without any edits"
+    )
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 

@@ -4,9 +4,9 @@ import logging
 from argparse import ArgumentParser, Namespace
 
 from mojiflow import api
-from mojiflow.commands import add_body_only, add_output, counted
+from mojiflow.commands import add_body_only, add_output, add_unedited, counted
 from mojiflow.commands.job import add_where
-from mojiflow.options import EXPORT_FORMATS
+from mojiflow.options import EXPORT_FORMATS, TRANSCRIPTIONS
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +18,7 @@ def export(args: Namespace) -> int:
         format=args.format,
         body_only=args.body_only,
         modernize=args.modernize,
+        unedited=args.unedited,
         workers=args.workers,
         scheduler=args.scheduler,
     )
@@ -28,9 +29,12 @@ def export(args: Namespace) -> int:
 def _export_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB", help="the job folder")
     add_output(parser, "DIR", "the folder to write to")
-    parser.add_argument("--format", choices=EXPORT_FORMATS, default="txt", help="default: txt")
+    parser.add_argument(
+        "--format", choices=(*EXPORT_FORMATS, TRANSCRIPTIONS), default="txt", help="default: txt"
+    )
     add_body_only(parser)
     parser.add_argument("--modernize", action="store_true", help="write modern kanji forms")
+    add_unedited(parser)
     add_where(parser)
 
 

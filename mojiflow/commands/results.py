@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mojiflow.commands import add_body_only, add_output, write_result
+from mojiflow.commands import add_body_only, add_output, add_unedited, write_result
 from mojiflow.storage.errors import UsageError, printable
 from mojiflow.storage.fs.files import local_path, put, to_json
 from mojiflow.storage.fs.locations import locate
@@ -22,7 +22,7 @@ def eval(args: Namespace) -> int:
     """Measure a job's error rate against transcriptions."""
     from mojiflow.analytics.evaluation.errors import evaluate
 
-    job, folder = JobFolder(locate(args.job)), local_path(args.truth)
+    job, folder = JobFolder(locate(args.job), unedited=args.unedited), local_path(args.truth)
     result = evaluate(job, folder, encoding=args.encoding, body_only=args.body_only)
     write_result(to_json(result) if args.json else printable("".join(_table(result))).encode())
     return 0
@@ -68,10 +68,10 @@ def report(args: Namespace) -> int:
 
 
 def view(args: Namespace) -> int:
-    """Check a job's text against its scans in a web browser."""
+    """Check a job's text against its scans in a web browser, and with --edit mend it."""
     from mojiflow.analytics.viewer.server import Viewer
 
-    with Viewer(locate(args.job), args.port) as viewer, suppress(KeyboardInterrupt):
+    with Viewer(locate(args.job), args.port, edit=args.edit) as viewer, suppress(KeyboardInterrupt):
         write_result(f"{viewer.url}\n".encode())
         log.info("open this address in a browser; Ctrl-C stops the viewer")
         viewer.serve_forever()
@@ -84,6 +84,7 @@ def _eval_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--encoding", metavar="NAME", help="that of the files (default: detected)")
     add_body_only(parser)
+    add_unedited(parser)
 
 
 def _report_arguments(parser: ArgumentParser) -> None:
@@ -94,6 +95,7 @@ def _report_arguments(parser: ArgumentParser) -> None:
 def _view_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB", help="the job folder")
     parser.add_argument("--port", type=int, default=0, help="on 127.0.0.1 (default: a free one)")
+    parser.add_argument("--edit", action="store_true", help="allow proofreading")
 
 
 COMMANDS = [(eval, _eval_arguments), (report, _report_arguments), (view, _view_arguments)]

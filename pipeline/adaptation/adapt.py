@@ -5,10 +5,11 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
+from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.characters.scripts import TO_NARROW
 from mojiflow.pipeline.adaptation import prototypes, teaching
+from mojiflow.pipeline.adaptation.proofread import as_proofread, lessons_in
 from mojiflow.pipeline.adaptation.prototypes import Prototypes
 from mojiflow.pipeline.adaptation.teaching import Example, Shapes
 from mojiflow.pipeline.cluster.connection import Where
@@ -50,16 +51,20 @@ class BookAdapter:
     examples: Sequence[Example] = ()
     keys: Sequence[str] = ()
     """For each example, its row of the user's file and the span that it named."""
+    edits: int = 0
+    """How many the job has."""
 
     def identity(self) -> str:
-        return " ".join([_METHOD, *self.keys])
+        return " ".join([_METHOD, *[f"edits-{self.edits}"] * bool(self.edits), *self.keys])
 
     def study(self, book: Book, /) -> Learnt:
         stages, settings = checked_stages(book.plan), book.plan.settings()
         step = max(1, -(-len(book) // _MOST_PAGES))
         examples = [own for own in self.examples if own.feature_space == book.feature_space]
+        if any(source in book.sources for part in book.parts for source, _ in part.edits):
+            examples += lessons_in(book.sample(step), set(load_charset().shapes))
         return replace(self, examples=examples).learn(
-            lambda: islice(book, 0, None, step),
+            lambda: book.sample(step),
             lambda lines, lattice: stages.correct(list(lines), lattice, settings).glyphs,
         )
 
@@ -69,7 +74,7 @@ class BookAdapter:
         decode: Callable[[list[Line], Lattice], Glyphs],
     ) -> Learnt:
         """Study a book whose pages each call of `pages` gives anew."""
-        sure = prototypes.gather(pages())
+        sure = prototypes.gather(map(as_proofread, pages()))
         if (found := prototypes.form_prototypes(sure)) is None:
             return Learnt(examples=self.examples)
         first = found
@@ -77,7 +82,7 @@ class BookAdapter:
             replace(page, glyphs=decode(page.lines, prototypes.rescore(first, page)))
             for page in pages()
         )
-        wider = prototypes.gather(decoded, _LIKELY)
+        wider = prototypes.gather(map(as_proofread, decoded), _LIKELY)
         if better := prototypes.form_prototypes(wider):
             sure, found = wider, better
         if not self.examples:
@@ -101,14 +106,17 @@ class BookAdapter:
         return teaching.impose(lattice, readings)
 
 
-def _span_of(lesson: Lesson, page: StoredPage) -> int:
-    spans = page.glyphs.span if lesson.column == "glyph" else range(len(page.features))
+def _span_of(lesson: Lesson, page: StoredPage, glyph_spans: Sequence[int | None]) -> int:
+    """Glyphs are numbered as the job shows them, with its edits."""
+    spans = glyph_spans if lesson.column == "glyph" else range(len(page.features))
     if lesson.number >= len(spans):
         raise UsageError(
             f"{lesson.place}: there is no {lesson.column} {lesson.number} on page {lesson.page} "
             f"of {lesson.source}, which has {len(spans)}, numbered from 0"
         )
-    return int(spans[lesson.number])
+    if (span := spans[lesson.number]) is None:
+        raise UsageError(f"{lesson.place}: this glyph was typed, and has no shape to learn from")
+    return span
 
 
 def _adapter(job: JobFolder, lessons: Sequence[Lesson]) -> BookAdapter:
@@ -127,12 +135,13 @@ def _adapter(job: JobFolder, lessons: Sequence[Lesson]) -> BookAdapter:
             )
         if reader is None or parts[key] is not part:
             part = parts[key]
-            reader = job.part_reader(part, unadapted=True)
+            reader = job.part_reader(part.unedited(), unadapted=True)
         page = reader.page(key)
+        shown = reader.with_edits(parts[key].edits).rows("glyphs", key)["span"].to_pylist()
         row = repr((*key, lesson.column, lesson.number, lesson.character))
         name = hashlib.sha256(row.encode()).hexdigest()[:12]
         remembered = name in earlier and parts[key].unadapted_lattices is not None
-        span = int(earlier[name]) if remembered else _span_of(lesson, page)
+        span = int(earlier[name]) if remembered else _span_of(lesson, page, shown)
         if name in earlier and not remembered:
             log.warning(
                 "%s: the page has been read again since this row was taught; check that %s %d is "
@@ -150,7 +159,7 @@ def _adapter(job: JobFolder, lessons: Sequence[Lesson]) -> BookAdapter:
         character = lesson.character.translate(TO_NARROW)
         examples[f"{name}:{span}"] = Example(character, features, job.feature_space(parts[key]))
     _report_untaught_pages(job, examples.values())
-    return BookAdapter(tuple(examples.values()), tuple(examples))
+    return BookAdapter(tuple(examples.values()), tuple(examples), len(job.edits))
 
 
 def _report_untaught_pages(job: JobFolder, examples: Iterable[Example]) -> None:

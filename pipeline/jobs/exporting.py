@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.pipeline.jobs.access import ready_scans
 from mojiflow.storage.export.exporter import Receipt, Task, export, format_called
+from mojiflow.storage.export.transcriptions import write_transcriptions
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.job.folder import JobFolder, read_steadily
+from mojiflow.storage.job.readings import Wanted
 
 if TYPE_CHECKING:
     from mojiflow.pipeline.cluster.connection import Where
@@ -21,6 +23,7 @@ def export_job(
     *,
     body_only: bool = False,
     modernize: bool = False,
+    unedited: bool = False,
 ) -> int:
     """Return the number of files written."""
     cluster_pages = format_called(format_name).cluster_pages
@@ -41,4 +44,12 @@ def export_job(
         lambda job: export(
             job, output, format_name, body_only=body_only, forms=forms, spread=spread
         ),
+        unedited=unedited,
     )
+
+
+def export_checked(root: Location, output: Location, *, body_only: bool, modernize: bool) -> int:
+    """Write the checked pages as transcriptions, and return their number."""
+    forms = load_charset().old_forms if modernize else {}
+    wanted = Wanted(body_only=body_only, forms={ord(old): new for old, new in forms.items()})
+    return read_steadily(root, lambda job: write_transcriptions(job, output, wanted))

@@ -23,6 +23,9 @@ function rectangle(box, ...classes) {
 export class Scan {
   pane = byId("scan");
   image = byId("image");
+  frame = rectangle([0, 0, 0, 0], "frame");
+  // While this is set, dragging does not pan, but calls it with the box that is drawn.
+  drawing = null;
   page = { width: 1, height: 1, rotation: 0 };
   // The point of the image that is in the middle of the pane, and the scale.
   view = { x: 0, y: 0, scale: 1 };
@@ -39,6 +42,11 @@ export class Scan {
   }
 
   show(page, hitBoxes) {
+    this.draw(page, hitBoxes);
+    this.fit();
+  }
+
+  draw(page, hitBoxes) {
     this.page = page;
     Object.assign(byId("sheet").style, { width: `${page.width}px`, height: `${page.height}px` });
     const glyphs = page.lines.flatMap((line) => line.glyphs);
@@ -47,8 +55,18 @@ export class Scan {
     }
     this.guide = rectangle([0, 0, 0, 0], "guide");
     const hits = hitBoxes.map((box) => rectangle(box, "hit"));
-    byId("boxes").replaceChildren(this.guide, ...hits, ...glyphs.map((glyph) => glyph.rect));
-    this.fit();
+    byId("boxes").replaceChildren(this.guide, ...hits, ...glyphs.map((glyph) => glyph.rect), this.frame);
+  }
+
+  // Outline the line or the cell that is being typed.
+  outline(box) {
+    place(this.frame, box ?? [0, 0, 0, 0]);
+  }
+
+  // Where a pointer is, in the pixels of the image.
+  pointOf({ clientX, clientY }) {
+    const { left, top } = this.pane.getBoundingClientRect();
+    return this.matrix.inverse().transformPoint({ x: clientX - left, y: clientY - top });
   }
 
   markLine(line) {
@@ -130,6 +148,11 @@ export class Scan {
     const [right, down] = [this.grip.clientX - event.clientX, this.grip.clientY - event.clientY];
     if (!this.dragged && Math.hypot(right, down) < DRAG_PX) return;
     this.pane.setPointerCapture(event.pointerId);
+    if (this.drawing) {
+      const [from, to] = [this.grip, event].map((own) => this.pointOf(own));
+      this.dragged = true;
+      return this.drawing([from.x, from.y, to.x, to.y]);
+    }
     Object.assign(this, { grip: event, dragged: true });
     this.pan(right, down);
     this.apply();

@@ -42,7 +42,7 @@ function tableElement(table, lines, rubies) {
   const cellElement = (cell) => {
     const own = cell.lines.map((number) => lines.get(number));
     const className = own.length && own.every((line) => FIGURE.test(line.text)) ? "number" : "";
-    const properties = { rowSpan: cell.row_span, colSpan: cell.column_span, className };
+    const properties = { rowSpan: cell.row_span, colSpan: cell.column_span, className, cell };
     return make("td", properties, ...own.map((line) => lineElement(line, rubies)));
   };
   const rows = table.rows.map((row) => make("tr", {}, ...row.map(cellElement)));
@@ -101,6 +101,15 @@ const narrow = (text) => text.replace(/[\uff01-\uff5e]/g, (mark) => mark.normali
 
 const isTaken = (text, glyph) => narrow(text) === narrow(glyph.text);
 
+// A candidate is narrow, whatever the width of the marks round it.
+function inWidthOf(glyph, text) {
+  const wide = /[^\u0000-\u04ff]/.test(glyph.text) && /^[!?(),.:;[\]{}<>=+*/&#%@]$/.test(text);
+  return isTaken(text, glyph) ? glyph.text : wide ? String.fromCharCode(text.charCodeAt(0) + 0xfee0) : text;
+}
+
+// What the keys 1 to 9 choose.
+export const choices = (glyph) => glyph.candidates.slice(0, 9).map(([text]) => inWidthOf(glyph, text));
+
 function candidateRow([text, probability], glyph) {
   const bar = make("i");
   bar.style.width = percent(probability);
@@ -113,11 +122,17 @@ function candidateRow([text, probability], glyph) {
   );
 }
 
-export function showCandidates(glyph, closeUp, beside) {
+// With `pick`, each candidate has a number, and a click on it chooses it.
+export function showCandidates(glyph, closeUp, beside, pick) {
   const card = byId("candidates");
-  const likely = glyph.candidates.filter(
-    ([text, probability], rank) => rank < LEAST_ROWS || probability >= UNLIKELY || isTaken(text, glyph),
+  const likely = glyph.candidates.filter(([text, probability], rank) =>
+    pick ? rank < 9 : rank < LEAST_ROWS || probability >= UNLIKELY || isTaken(text, glyph),
   );
+  const rows = likely.map((candidate) => candidateRow(candidate, glyph));
+  for (const [rank, row] of pick ? rows.entries() : []) {
+    row.prepend(make("kbd", {}, `${rank + 1}`));
+    row.onclick = () => pick(rank);
+  }
   const others = glyph.candidates.filter((own) => !likely.includes(own)).map(([text]) => text);
   card.replaceChildren(
     make(
@@ -125,11 +140,11 @@ export function showCandidates(glyph, closeUp, beside) {
       { className: "top" },
       closeUp,
       make("span", { className: "reading", lang: "ja" }, glyph.text),
-      make("span", { className: "figure" }, `${percent(glyph.confidence)} sure`),
+      make("span", { className: "figure" }, glyph.typed ? "edited" : `${percent(glyph.confidence)} sure`),
     ),
     make("p", {}, "Candidates, by shape alone"),
-    make("ol", {}, ...likely.map((candidate) => candidateRow(candidate, glyph))),
-    make("div", { className: "others", lang: "ja" }, others.join(" ")),
+    make("ol", {}, ...rows),
+    make("div", { className: "others", lang: "ja" }, pick ? "" : others.join(" ")),
   );
   card.hidden = false;
   // Clear of the glyph's own line, which the reader needs to judge it.

@@ -1,6 +1,6 @@
 // The viewer's state: which list is shown, which page is open, and which glyph is pointed at.
 
-import { byId, counted, get, isDoubtful, make, percent } from "./dom.js";
+import { byId, counted, get, isDoubtful, keyOf, make, percent, token } from "./dom.js";
 import { Listing } from "./listing.js";
 import { Scan } from "./scan.js";
 import { showCandidates, showNote, showText } from "./text.js";
@@ -18,7 +18,8 @@ const requests = { page: 0, list: 0 };
 
 // Lists
 
-function figure({ failed, error }) {
+function figure({ failed, error, checked }) {
+  if (checked) return make("span", { className: "figure checked" }, "✓ checked");
   const text = error === null ? (failed ? "failed" : "no text") : percent(error);
   const high = failed || error >= HIGH_ERROR;
   return make("span", { className: high ? "figure high" : "figure" }, text);
@@ -31,7 +32,7 @@ const CELLS = {
   pages: (page) => [
     name(page.source),
     figure(page),
-    detail(`page ${page.page}`, page.glyphs && counted(page.glyphs, "character")),
+    detail(`page ${page.page}`, page.glyphs && counted(page.glyphs, "character"), page.unplaced && "unplaced edits"),
   ],
   documents: (own) => [
     name(own.source),
@@ -87,7 +88,7 @@ function choose(index) {
 
 function step(by) {
   const item = listing.items[listing.current + by];
-  if (item) open(item.pages?.[0] ?? item);
+  if (item) return open(item.pages?.[0] ?? item);
 }
 
 async function search(query) {
@@ -117,29 +118,67 @@ async function open(item) {
   if (request !== requests.page) return;
   show(key, page instanceof Error ? { ...NO_PAGE, error: page.message } : page, item);
   const blob = await image;
-  if (request === requests.page) showImage(blob);
+  if (request === requests.page) await showImage(blob);
 }
 
-function show(key, page, { boxes = [], lines = [] }) {
+// Show the open page as it is after an edit, with the scan and the text where they were.
+async function redraw() {
+  const request = requests.page;
+  const key = { source: state.open.source, page: state.open.page };
+  const page = await (await get("page", key)).json();
+  if (request !== requests.page || page.error !== null) return;
+  const { scrollLeft, scrollTop } = byId("text");
+  take(key, page);
+  scan.draw(page, []);
+  byId("text").scrollTo(scrollLeft, scrollTop);
+  const listed = state.pages.find((own) => own.source === key.source && own.page === key.page);
+  const glyphs = state.glyphs.length;
+  const facts = { glyphs, error: glyphs ? 1 - page.confidence : null, checked: page.checked };
+  Object.assign(listed ?? {}, facts, { unplaced: page.unplaced.length > 0 });
+  listing.draw();
+}
+
+function take(key, page) {
   select(null);
   point(null);
   for (const line of page.lines) for (const glyph of line.glyphs) glyph.line = line;
+  state.page = page;
   state.glyphs = page.lines.flatMap((line) => line.glyphs);
+  for (const number of page.typed ?? []) state.glyphs[number].typed = true;
   byId("title").textContent = key.source;
   const facts = [`page ${key.page}`];
   if (state.glyphs.length) {
     facts.push(`estimated error ${percent(1 - page.confidence)}`);
     facts.push(`${state.glyphs.filter(isDoubtful).length} doubtful`);
   }
+  if (page.checked) facts.push("✓ checked");
   byId("facts").textContent = facts.join(" · ");
+  if (page.error !== null) showNote(`This page could not be read: ${page.error}`);
+  else if (!page.lines.length) showNote("No text was found on this page.");
+  else showText(page);
+  showUnplaced(page.unplaced ?? []);
+  state.editor?.pageShown();
+}
+
+const UNPLACED = { order: "the order of the blocks", check: "the mark that the page is checked" };
+
+function showUnplaced(edits) {
+  const what = ({ kind, before, text }) => UNPLACED[kind] ?? `${before || "(nothing)"} → ${text || "(nothing)"}`;
+  const item = (edit) => make("li", { lang: "ja", edit }, `Step ${edit.step}: ${what(edit)} `);
+  byId("unplaced").hidden = !edits.length;
+  byId("unplaced").replaceChildren(
+    make("summary", {}, `${counted(edits.length, "edit")} of this page could not be placed after it was read again`),
+    make("ul", {}, ...edits.map(item)),
+  );
+}
+
+function show(key, page, { boxes = [], lines = [] }) {
+  take(key, page);
   URL.revokeObjectURL(scan.image.src);
   scan.image.removeAttribute("src");
   byId("scan-note").hidden = true;
   byId("sheet").hidden = page.error !== null;
   scan.show(page.error === null ? page : NO_PAGE, boxes);
-  if (page.error !== null) showNote(`This page could not be read: ${page.error}`);
-  else if (!page.lines.length) showNote("No text was found on this page.");
-  else showText(page);
   const found = state.glyphs.filter((glyph) => lies(glyph, boxes[lines.indexOf(glyph.line.line)]));
   for (const glyph of found) glyph.span.classList.add("hit");
   if (found.length) reveal(found[0]);
@@ -163,6 +202,7 @@ function showImage(blob) {
     byId("sheet").hidden = false;
   };
   scan.image.src = URL.createObjectURL(blob);
+  return scan.image.decode().catch(() => null);
 }
 
 // Glyphs
@@ -184,7 +224,7 @@ function point(glyph) {
 
 function select(glyph, beside) {
   flag("chosen", glyph);
-  if (glyph) showCandidates(glyph, scan.closeUp(glyph, CLOSE_UP_PX), beside);
+  if (glyph) showCandidates(glyph, scan.closeUp(glyph, CLOSE_UP_PX), beside, state.editor?.pick);
   else byId("candidates").hidden = true;
 }
 
@@ -236,10 +276,12 @@ for (const [id, [action, ...keys]] of Object.entries(ACTIONS)) {
 }
 
 document.addEventListener("keydown", (event) => {
-  const typing = event.target === byId("query");
-  if (typing || event.ctrlKey || event.metaKey || event.altKey || !KEYS.has(event.key)) return;
+  if (event.target.closest("#query, #typing, dialog[open]")) return;
+  const action = event.ctrlKey || event.metaKey || event.altKey ? null : KEYS.get(keyOf(event));
+  if (state.editor) return state.editor.press(event, action);
+  if (!action) return;
   event.preventDefault();
-  KEYS.get(event.key)();
+  action();
 });
 byId("order").addEventListener("change", () => {
   list(state.mode, state.within);
@@ -277,6 +319,16 @@ try {
   state.pending = index.pending;
   state.documents = index.documents.map(documentOf);
   state.pages = state.documents.flatMap((own) => own.pages);
+  for (const mark of ["checked", "unplaced"]) {
+    const marked = new Set(index[mark].map(([source, page]) => `${page} ${source}`));
+    if (marked.size) for (const own of state.pages) own[mark] = marked.has(`${own.page} ${own.source}`);
+  }
+  if (index.editable && token) {
+    const { Editor } = await import("./edit.js");
+    state.editor = new Editor({ state, scan, open, redraw, select, reveal });
+  } else if (index.editable) {
+    byId("hint").textContent = "Read-only: to edit, open the whole address that the viewer printed";
+  }
   list("pages");
   openLinked();
 } catch (error) {

@@ -6,36 +6,18 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
-from contextlib import closing, contextmanager
-from http.client import HTTPConnection
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlsplit
 
 import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import mojiflow
-from mojiflow.analytics.viewer.server import Viewer
 from mojiflow.cli import main
 from printed_job import LIBRARY, REPORT, TABLE, make_job, printed_lines, stored_page
+from viewing import get, serving, visit
 
 MARKUP = "<img src=x onerror=alert(1)>&#?%.png"
-QUIET = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
-expect.set_options(timeout=30_000)
-
-
-@contextmanager
-def serving(root):
-    with Viewer(root) as viewer:
-        threading.Thread(target=viewer.serve_forever, args=[0.02], daemon=True).start()
-        try:
-            yield viewer.url
-        finally:
-            viewer.shutdown()
 
 
 @pytest.fixture(scope="module")
@@ -47,13 +29,6 @@ def job(tmp_path_factory):
 def url(job):
     with serving(job) as url:
         yield url
-
-
-def get(url, path, headers=(), **query):
-    with closing(HTTPConnection(urlsplit(url).netloc)) as connection:
-        connection.request("GET", f"{path}?{urlencode(query)}", headers=dict(headers))
-        response = connection.getresponse()
-        return response.status, response.read()
 
 
 def test_only_its_own_host_is_answered(url):
@@ -108,31 +83,6 @@ def test_the_command_prints_its_address_and_stops_on_ctrl_c(job, capsys):
         finally:
             process.send_signal(signal.SIGINT)
     assert process.returncode == 0
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("chromium is not on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET.split())
-
-
-@pytest.fixture
-def tab(browser, url):
-    tab, faults = browser.new_page(), []
-    tab.on("pageerror", lambda error: faults.append(error))
-    tab.on("dialog", lambda dialog: faults.append(dialog))
-    tab.on("request", lambda r: r.url.startswith((url, "blob:", "data:")) or faults.append(r.url))
-    yield tab
-    tab.close()
-    assert not faults
-
-
-def visit(tab, url, source, page=1):
-    tab.goto(f"{url}#{urlencode({'source': source, 'page': page})}")
-    expect(tab.locator("#title")).to_have_text(source)
-    expect(tab.locator("#image")).not_to_have_js_property("naturalWidth", 0)
 
 
 def box_of(rect):

@@ -1,0 +1,178 @@
+"""The viewer's side of proofreading: requests as JSON, and the work that follows a save."""
+
+import logging
+import secrets
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, TypeVar
+
+from mojiflow.analytics.proofreading import drafts
+from mojiflow.analytics.proofreading.live import StaleError
+from mojiflow.analytics.proofreading.session import Session
+from mojiflow.analytics.proofreading.spots import Spot
+from mojiflow.analytics.viewer.browse import Browser
+from mojiflow.analytics.viewer.crops import crop
+from mojiflow.storage.errors import MojiflowError, UsageError, cause_of
+from mojiflow.storage.fs.locations import Location
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+GRID_SPOTS = 40
+"""They fit a laptop's screen, and their pages are decoded in about a second."""
+TICKED = 0.5
+"""From this likelihood a look-alike is ticked at first, which leaves the fewest to change."""
+_QUIET_SECONDS = 1.0
+"""The tables are written when no save has come for so long."""
+_BUSY_SECONDS = 10.0
+_KEPT = 16
+"""Grids, and rounds of doubts. Each tab uses one at a time."""
+
+_DRAFTS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
+    "replace": (drafts.replacing, ("glyph", "text")),
+    "retype": (drafts.retyping, ("line", "text")),
+    "cell": (drafts.retyping_cell, ("table", "row", "column", "text")),
+    "add": (drafts.adding, ("box", "text", "after", "role", "direction")),
+    "move": (drafts.moving, ("line", "by")),
+    "check": (drafts.checking, ("checked",)),
+}
+
+
+@dataclass
+class _Grid:
+    spots: list[Spot]
+    rest: Iterator[Spot]
+    following: list[Spot]
+    """The first of the rest, if there is one."""
+    crops: dict[int, bytes] = field(default_factory=dict)
+
+
+def _field(request: dict[str, Any], name: str, kind: type[T]) -> T:
+    if not isinstance(value := request.get(name), kind):
+        raise UsageError(f"the request needs {name}, as {kind.__name__}")
+    return value
+
+
+def _keep(kept: dict[str, T], value: T) -> str:
+    kept[name := secrets.token_hex(8)] = value
+    for old in list(kept)[:-_KEPT]:
+        kept.pop(old, None)
+    return name
+
+
+def _shown(spot: Spot) -> dict[str, Any]:
+    public = {name: value for name, value in vars(spot).items() if not name.startswith("_")}
+    return public | {"ticked": spot.likelihood >= TICKED}
+
+
+class Desk:
+    """Safe to call from many threads."""
+
+    def __init__(self, root: Location) -> None:
+        self.session = Session(root)
+        self.browser = Browser(root, self.session.live)
+        self._grids: dict[str, _Grid] = {}
+        self._rounds: dict[str, Iterator[Spot]] = {}
+        self._finding, self._cropping = threading.Lock(), threading.Lock()
+        self._saved, self._closing = threading.Event(), threading.Event()
+        self._writer = threading.Thread(target=self._write_tables, daemon=True)
+
+    def start(self) -> None:
+        self._saved.set()  # The last viewer may have been killed before it wrote them.
+        self._writer.start()
+        threading.Thread(target=self._prepare, daemon=True).start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._saved.set()
+        if self._writer.is_alive():
+            self._writer.join()
+
+    def _prepare(self) -> None:
+        try:
+            self.session.finder.prepare()
+        except (MojiflowError, OSError) as error:
+            log.warning("cannot index the glyphs: %s", cause_of(error))
+
+    def _write_tables(self) -> None:
+        while self._saved.wait():
+            self._saved.clear()
+            closing = self._closing.wait(_QUIET_SECONDS)
+            if self._saved.is_set() and not closing:
+                continue
+            try:
+                written = self.session.write_tables()
+            except (MojiflowError, OSError) as error:
+                log.warning("the edits are saved, but not yet in the tables: %s", cause_of(error))
+                written = True
+            if closing:
+                return
+            if not written or self._closing.is_set():
+                self._closing.wait(_BUSY_SECONDS)
+                self._saved.set()
+
+    def save(self, request: dict[str, Any]) -> dict[str, Any]:
+        """The answer is sent only once the step is on disk."""
+        action = _field(request, "action", str)
+        if action == "undo":
+            step = self.session.undo(_field(request, "step", int))
+        elif action == "accept":
+            spots, chosen = self._grid(request).spots, _field(request, "chosen", list)
+            if not all(type(number) is int and 0 <= number < len(spots) for number in chosen):
+                raise UsageError(f"the grid has {len(spots)} glyphs, numbered from 0")
+            step = self.session.accept(spots[number] for number in chosen)
+        elif action in _DRAFTS:
+            draft, names = _DRAFTS[action]
+            key = _field(request, "source", str), _field(request, "page", int)
+            given, version = [request.get(name) for name in names], _field(request, "version", str)
+            step = self.session.save(key, lambda proof: draft(proof, *given), version)
+        else:
+            raise UsageError(f"there is no action {action!r}")
+        self._saved.set()
+        return {"step": step}
+
+    def _grid(self, request: dict[str, Any]) -> _Grid:
+        if grid := self._grids.get(_field(request, "grid", str)):
+            return grid
+        raise StaleError("this grid has expired; nothing was saved")
+
+    def look_alikes(self, request: dict[str, Any]) -> dict[str, Any]:
+        """The first grid for a `step`, or the one that follows a `grid`."""
+        with self._finding:
+            if "grid" in request:
+                last = self._grid(request)
+                spots, rest = list(last.following), last.rest
+            else:
+                spots, rest = [], self.session.look_alikes(_field(request, "step", int))
+            spots += islice(rest, GRID_SPOTS - len(spots))
+            grid = _Grid(spots, rest, list(islice(rest, 1)))
+            name = _keep(self._grids, grid) if spots else None
+        return {"grid": name, "spots": list(map(_shown, spots)), "more": bool(grid.following)}
+
+    def crop(self, query: dict[str, str]) -> bytes:
+        """One of a grid's glyphs as a PNG. Its page is decoded once for all that lie on it."""
+        grid = self._grid(query)
+        numbers = {str(number): number for number in range(len(grid.spots))}
+        if (wanted := numbers.get(query.get("spot", ""))) is None:
+            raise UsageError(f"the grid has {len(grid.spots)} glyphs, numbered from 0")
+        with self._cropping:
+            if wanted not in grid.crops:
+                key = grid.spots[wanted].source, grid.spots[wanted].page
+                picture = self.browser.picture(key)
+                for number, spot in enumerate(grid.spots):
+                    if (spot.source, spot.page) == key:
+                        grid.crops[number] = crop(picture, spot)
+        return grid.crops[wanted]
+
+    def next_doubt(self, request: dict[str, Any]) -> dict[str, Any]:
+        """The next of a `round` through the job, which begins if the request names none."""
+        with self._finding:
+            name = str(request.get("round"))
+            self.session.live.refresh()
+            if name not in self._rounds:
+                name = _keep(self._rounds, self.session.doubts())
+            if (spot := next(self._rounds[name], None)) is None:
+                del self._rounds[name]
+        return {"round": name, "spot": spot and _shown(spot)}

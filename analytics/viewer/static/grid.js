@@ -1,0 +1,104 @@
+// The glyphs that may need the same fix, as crops. None changes that has not been on the screen.
+
+import { byId, counted, keyOf, make } from "./dom.js";
+
+const CONTEXT = 2;
+
+function tile(grid, spot, number) {
+  const tick = make("input", { type: "checkbox", checked: spot.ticked });
+  const image = make("img", { alt: "", src: `crop?${new URLSearchParams({ grid, spot: number })}` });
+  const [before, after] = [[...spot.before].slice(-CONTEXT), [...spot.after].slice(0, CONTEXT)];
+  const change = [make("del", {}, spot.text), make("ins", {}, spot.proposal)];
+  const element = make(
+    "label",
+    { className: "tile", lang: "ja", title: `${spot.source}, page ${spot.page}: ${spot.before}${spot.text}${spot.after}` },
+    tick,
+    image,
+    make("span", { className: "name" }, ...before, ...change, ...after),
+    make("small", { className: "name" }, `${spot.source.split("/").at(-1)} · ${spot.page}`),
+  );
+  return Object.assign(element, { tick, image, number });
+}
+
+export class Grid {
+  dialog = byId("grid");
+  tiles = [];
+
+  constructor() {
+    this.watcher = new IntersectionObserver(
+      (entries) => entries.forEach((entry) => (entry.target.seen ||= entry.intersectionRatio > 0.5)),
+      { threshold: [0.6] },
+    );
+    this.dialog.addEventListener("keydown", (event) => this.press(event));
+    this.dialog.addEventListener("change", () => this.count());
+    byId("grid-accept").onclick = () => this.accept();
+    byId("grid-close").onclick = () => this.dialog.close();
+  }
+
+  // `save` is given the numbers of the ticked spots, and throws if they were not saved.
+  open({ grid, spots, more }, save) {
+    Object.assign(this, { save, more, tiles: spots.map((spot, number) => tile(grid, spot, number)) });
+    const texts = [...new Set(spots.map((spot) => spot.proposal || "junk"))].join(", ");
+    byId("grid-title").textContent = `${counted(spots.length, "glyph")} like the one you fixed: ${texts}?`;
+    byId("grid-note").textContent = "";
+    byId("tiles").replaceChildren(...this.tiles);
+    this.watcher.disconnect();
+    for (const own of this.tiles) {
+      this.watcher.observe(own);
+      own.image.onload = () => this.count();
+      own.image.onerror = () => {
+        Object.assign(own.tick, { checked: false, disabled: true });
+        byId("grid-note").textContent = "A glyph whose scan cannot be shown is left as it is.";
+        this.count();
+      };
+    }
+    if (!this.dialog.open) this.dialog.showModal();
+    this.tiles[0].tick.focus();
+    this.count();
+  }
+
+  get ticked() {
+    return this.tiles.filter((own) => own.tick.checked);
+  }
+
+  count() {
+    const label = `Change ${this.ticked.length}${this.more ? ", and show more" : ""} `;
+    byId("grid-accept").replaceChildren(label, make("kbd", {}, "Enter"));
+    byId("grid-accept").disabled = this.ticked.some((own) => !own.image.complete);
+  }
+
+  async accept() {
+    if (byId("grid-accept").disabled || this.saving) return;
+    const unseen = this.ticked.find((own) => !own.seen);
+    if (unseen) {
+      unseen.scrollIntoView({ block: "start" });
+      byId("grid-note").textContent = "These are ticked too. Look at them, then accept.";
+      return;
+    }
+    this.saving = true;
+    await this.save(this.ticked.map((own) => own.number)).catch((error) => {
+      byId("grid-note").textContent = `Not saved: ${error.message}`;
+    });
+    this.saving = false;
+  }
+
+  press(event) {
+    if (!this.dialog.open) return; // A tile keeps the focus for a moment after it closes.
+    event.stopPropagation();
+    const at = Math.max(this.tiles.findIndex((own) => own.tick === event.target), 0);
+    const columns = this.tiles.filter((own) => own.offsetTop === this.tiles[0].offsetTop).length;
+    const by = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -columns, ArrowDown: columns }[event.key];
+    if (by) {
+      let to = at + by;
+      while (this.tiles[to]?.tick.disabled) to += Math.sign(by);
+      this.tiles[to]?.tick.focus();
+      this.tiles[to]?.scrollIntoView({ block: "nearest" });
+    } else if (event.key === "Enter" && event.target.tagName !== "BUTTON") event.repeat || this.accept();
+    else if (keyOf(event) === "a") {
+      const checked = !this.ticked.length;
+      for (const own of this.tiles) own.tick.checked = checked && !own.tick.disabled;
+      this.count();
+    } else return;
+    event.preventDefault();
+  }
+}
