@@ -1,0 +1,252 @@
+"""A run on separate hosts and an S3 server, while things break: `python -m benchmarks.cluster`.
+
+It needs Linux, root, iproute2, and SeaweedFS's `weed`. The exit status is 1 if the job differs from
+that of an unbroken run on a local disk.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import fsspec
+import psutil
+import pyarrow.parquet as pq
+
+import mojiflow
+from benchmarks.hosts import HOSTS, SWITCH, Network, address_of
+from benchmarks.mixed_archive import write_archive
+from mojiflow.storage.fs.caches import cache_folder
+from mojiflow.storage.job.schemas import SCHEMAS
+
+_ROOT = Path(__file__).resolve().parent.parent
+_WORKERS = [host for host in HOSTS if host.startswith("worker")]
+_SCHEDULER = f"tcp://{address_of('head')}:8786"
+_KEY, _SECRET = "benchmark", "only-for-this-benchmark"
+_ENVIRONMENT = {
+    "PATH": os.environ["PATH"],
+    "PYTHONUTF8": "1",
+    "DASK_CONFIG": str(_ROOT / "dask_config.yaml"),
+    "AWS_ENDPOINT_URL": f"http://{address_of('store')}:8333",
+    "AWS_ACCESS_KEY_ID": _KEY,
+    "AWS_SECRET_ACCESS_KEY": _SECRET,
+    "AWS_DEFAULT_REGION": "us-east-1",
+    "AWS_EC2_METADATA_DISABLED": "true",
+}
+# Longer than the 30 s after which Dask gives a connection up, and the job's lease runs out.
+_CUT_SECONDS = 45
+_DOWN_SECONDS = 10
+_STALL_SECONDS = 600
+_MOST_STARTS = 8
+_FIFTHS = 5
+
+
+class Cluster:
+    """Starts each host's program, and starts it again when it ends, as a service manager would."""
+
+    def __init__(self, network: Network, weed: str) -> None:
+        self.network, self.starts = network, Counter[str]()
+        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self._held_down: set[str] = set()
+        dask, quiet = [sys.executable, "-m", "dask"], ["--no-dashboard"]
+        store = [f"-ip={address_of('store')}", "-dir=.", "-s3", "-s3.config=s3.json"]
+        store += ["-master.telemetry=false", "-master.volumeSizeLimitMB=256", "-volume.max=64"]
+        worker = [*dask, "worker", _SCHEDULER, "--nthreads", "1", "--memory-limit", "2GB", *quiet]
+        run = ["run", "s3://archive/scans", "-o", "s3://archive/job", "--scheduler", _SCHEDULER]
+        self._commands = {
+            "store": [weed, "server", *store],
+            "head": [*dask, "scheduler", "--host", address_of("head"), *quiet],
+            **{host: [*worker, "--host", address_of(host)] for host in _WORKERS},
+            "client": [sys.executable, "-m", "mojiflow", *run],
+        }
+        keys = [{"accessKey": _KEY, "secretKey": _SECRET}]
+        user = {"name": _KEY, "credentials": keys, "actions": ["Admin", "Read", "Write", "List"]}
+        (network.disk("store") / "s3.json").write_text(json.dumps({"identities": [user]}))
+        for host in ("client", *_WORKERS):  # Or each would first compile the same kernels.
+            shutil.copytree(cache_folder(), network.disk(host) / ".cache/mojiflow")
+
+    def keep_up(self, *hosts: str) -> None:
+        for host in set(hosts) - self._held_down:
+            if host not in self.running or self.running[host].poll() is not None:
+                self.network.power_off(host)
+                log = self.network.scratch / f"{host}.log"
+                self.running[host] = self.network.start(
+                    host, self._commands[host], _ENVIRONMENT, log
+                )
+                self.starts[host] += 1
+
+    def largest_process(self, host: str) -> psutil.Process:
+        """On a worker's host, the worker and not its nanny."""
+        top = psutil.Process(self.running[host].pid)
+        return max([top, *top.children()], key=lambda process: process.memory_info().rss)
+
+    def kill_worker(self, host: str) -> None:
+        self.largest_process(host).kill()
+
+    def restart(self, host: str, gently: bool) -> None:
+        self._held_down.add(host)
+        if gently:
+            self.running[host].terminate()
+            with suppress(subprocess.TimeoutExpired):
+                self.running[host].wait(60)
+        self.network.power_off(host)
+        time.sleep(_DOWN_SECONDS)
+        self._held_down.remove(host)
+
+    def cut(self, host: str) -> None:
+        self.network.plug(host, False)
+        time.sleep(_CUT_SECONDS)
+        self.network.plug(host, True)
+
+
+def faults_of(cluster: Cluster) -> list[tuple[float, str, Callable[[], None]]]:
+    """Each comes once this share of the pages is committed. worker3 is spared, for its memory."""
+    return [
+        (0.1, "worker1's process is killed", partial(cluster.kill_worker, "worker1")),
+        (0.2, "worker2's host dies", partial(cluster.restart, "worker2", False)),
+        (0.3, "worker1's link is cut", partial(cluster.cut, "worker1")),
+        (0.5, "the store is restarted", partial(cluster.restart, "store", True)),
+        (0.6, "the store is killed", partial(cluster.restart, "store", False)),
+        (0.7, "the store's link is cut", partial(cluster.cut, "store")),
+        (0.8, "worker2's process is killed", partial(cluster.kill_worker, "worker2")),
+        (0.88, "the client's link is cut", partial(cluster.cut, "client")),
+    ]
+
+
+class Progress(threading.Thread):
+    """Counts the committed pages. A thread, since it waits whenever the store is away."""
+
+    def __init__(self, store: fsspec.AbstractFileSystem) -> None:
+        super().__init__(daemon=True)
+        self._store, self.pages, self.changed = store, 0, time.monotonic()
+
+    def run(self) -> None:
+        number = 1
+        while True:
+            try:
+                record = self._store.cat_file(f"archive/job/commits/0/{number:09d}.json")
+            except Exception:  # Not yet written, or no store.
+                time.sleep(0.5)
+                continue
+            self.pages += sum(len(part["pages"]) for part in json.loads(record)["add"])
+            number, self.changed = number + 1, time.monotonic()
+
+
+def upload(scans: Path) -> fsspec.AbstractFileSystem:
+    store, deadline = fsspec.filesystem("s3", use_listings_cache=False), time.monotonic() + 180
+    while True:
+        try:
+            store.makedirs("archive", exist_ok=True)
+            store.put(str(scans), "archive/scans", recursive=True, batch_size=8)
+            return store
+        except Exception:  # The server is still starting.
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(2)
+
+
+def broken_run(cluster: Cluster, progress: Progress, pages: int) -> bool:
+    """Whether the run came to its end, and met every fault."""
+    faults, fault, started = faults_of(cluster), threading.Thread(), time.monotonic()
+    memory: dict[str, list[float]] = defaultdict(lambda: [0.0] * _FIFTHS)
+    cluster.keep_up("client")
+    while (status := cluster.running["client"].poll()) not in (0, 3):
+        now = f"{time.monotonic() - started:4.0f} s, {progress.pages:4} pages:"
+        stalled = time.monotonic() - progress.changed > _STALL_SECONDS
+        if stalled or cluster.starts["client"] > _MOST_STARTS:
+            print(now, "the run does not get on")
+            return False
+        if status is not None:
+            last = (cluster.network.scratch / "client.log").read_text().splitlines()[-1]
+            print(now, f"the client ends, and is started again: {last}", flush=True)
+        cluster.keep_up("store", "head", "client", *_WORKERS)
+        if faults and progress.pages >= faults[0][0] * pages and not fault.is_alive():
+            _, name, act = faults.pop(0)
+            print(now, name, flush=True)
+            (fault := threading.Thread(target=act, daemon=True)).start()
+        fifth = min(_FIFTHS - 1, _FIFTHS * progress.pages // pages)
+        for host in ("client", "head", *_WORKERS):
+            with suppress(psutil.Error):
+                used = cluster.largest_process(host).memory_info().rss / 1e6
+                memory[host][fifth] = max(memory[host][fifth], used)
+        time.sleep(0.5)
+    print(f"finished after {time.monotonic() - started:.0f} s; starts: {dict(cluster.starts)}")
+    for host, peaks in memory.items():
+        print(f"peak MB in each fifth of the pages, {host}:", *(f"{x:.0f}" for x in peaks))
+    for _, name, _ in faults:
+        print(f"the run ended before: {name}")
+    if fault.is_alive():
+        fault.join()
+    return not faults
+
+
+def differences(job: Path, unbroken: Path) -> list[str]:
+    """The tables are read straight from their folders, so a stray file would show."""
+    key = [("source", "ascending"), ("page", "ascending")]
+    found = mojiflow.open_job(job).verify()
+    for name in SCHEMAS:
+        ours, theirs = (pq.read_table(own / name).sort_by(key) for own in (job, unbroken))
+        print(f"{name}: {ours.num_rows:,} rows")
+        found += [f"{name} differs"] * (not ours.equals(theirs))
+    ours, theirs = (mojiflow.open_job(own).features("lattices") for own in (job, unbroken))
+    same = ours.shape == theirs.shape and (ours == theirs).all().compute(scheduler="sync")
+    return found + ["the features differ"] * (not same)
+
+
+def on_the_switch(args: argparse.Namespace) -> int:
+    """The part that must reach the store."""
+    network = Network(args.inside)
+    cluster = Cluster(network, args.weed)
+    cluster.keep_up("store", "head", *_WORKERS)
+    store = upload(args.work / "scans")
+    (progress := Progress(store)).start()
+    if not broken_run(cluster, progress, args.pages):
+        return 1
+    store.get("archive/job", str(network.scratch / "job"), recursive=True, batch_size=8)
+    found = differences(network.scratch / "job", args.work / "unbroken")
+    print(mojiflow.open_job(network.scratch / "job").status())
+    print("\n".join(found) or "every table, and the features, equal the unbroken run's")
+    return int(bool(found))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pages", type=int, default=2000)
+    parser.add_argument("--weed", default="weed", help="SeaweedFS's program")
+    parser.add_argument("--work", type=Path, help="keeps the pages, the unbroken job and the logs")
+    parser.add_argument("--inside", type=Path, help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.inside:
+        return on_the_switch(args)
+    if os.geteuid() or not shutil.which("ip") or not (weed := shutil.which(args.weed)):
+        sys.exit(f"this needs root, ip and {args.weed}")
+    with tempfile.TemporaryDirectory(prefix="mojiflow-") as name:
+        network, work = Network(Path(name)), (args.work or Path(name)).resolve() / str(args.pages)
+        work.mkdir(parents=True, exist_ok=True)
+        if not (work / "unbroken").exists():
+            shutil.rmtree(work / "scans", ignore_errors=True)
+            write_archive(work / "scans", args.pages)
+        mojiflow.run(work / "scans", work / "unbroken", reread=True)
+        inside = [sys.executable, "-m", "benchmarks.cluster", "--inside", name, "--work", work]
+        inside += ["--pages", str(args.pages), "--weed", Path(weed).resolve()]
+        environment = _ENVIRONMENT | {"HOME": name, "MOJIFLOW_CACHE": str(cache_folder())}
+        try:
+            with network.built():
+                return subprocess.call([*network.on(SWITCH), *inside], cwd=_ROOT, env=environment)
+        finally:
+            for log in Path(name).glob("*.log"):
+                shutil.copy(log, work)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
