@@ -1,6 +1,6 @@
 """The figures of docs/exports.md and docs/analysis.md.
 
-python -m benchmarks.results [pdf] [ranking] [exports] [report]
+python -m benchmarks.results [pdf] [exports] [report]
 """
 
 import argparse
@@ -13,18 +13,12 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 from PIL import Image
 
 import mojiflow
-from benchmarks.material import EVALUATION_FONTS, SHARED, held_out_text, require
+from benchmarks.material import SHARED, require
 from benchmarks.pdf_search import with_pdfium, with_poppler
-from benchmarks.printing import printed_pages
-from mojiflow.analytics.evaluation.errors import evaluate
-from mojiflow.analytics.report.summary import estimated_error
-from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.options import EXPORT_FORMATS
 from mojiflow.storage.fs.files import put, to_json_lines
 from mojiflow.storage.inputs.inventory import SOURCES, Document, PageRef
@@ -57,43 +51,11 @@ def pdf(scratch: Path) -> None:
         print(check.__name__, dict(total))
 
 
-def ranking(scratch: Path, count: int = 60) -> None:
-    """Degraded pages in both evaluation fonts and both directions."""
-    text, rng, scans = held_out_text(), np.random.default_rng(0), scratch / "scans"
-    scans.mkdir()
-    fonts = [require(font) for font in EVALUATION_FONTS.values()]
-    for number in range(count):
-        pages = printed_pages(
-            fonts[number % 2],
-            text[number * len(text) // count :],
-            Plan(vertical=number % 4 < 2, width=32, height=40),
-            quality="degraded",
-            dpi=rng.uniform(110, 220),
-            seed=number,
-        )
-        page = next(pages)
-        Image.fromarray(page.image).save(scans / f"{number}.png")
-        (scans / f"{number}.gt.txt").write_text(page.text, "utf-8")
-    job = mojiflow.run(scans, scratch / "job", workers=0)
-    scores = evaluate(JobFolder(scratch / "job"), scans)["pages"]
-    stored = job.table("pages", columns=["confidence"])[0].to_pylist()
-    rates = pd.DataFrame(
-        {
-            "true": [page["folded"]["cer_after"] for page in scores],
-            "estimated": [estimated_error(confidence or 0) for confidence in stored],
-        }
-    )
-    print(rates.describe().round(4))
-    halves = rates.sort_values("true")[: count // 2], rates.sort_values("true")[count // 2 :]
-    for name, own in zip(("all", "better half", "worse half"), (rates, *halves), strict=True):
-        print(f"{name}: Spearman {own.corr('spearman').iloc[0, 1]:.3f}")
-
-
 def _make(root: Path, model: JobFolder, documents: list[Document]) -> None:
     """A job of these documents, every page of them a copy of the model's one page."""
     ((key, part),) = model.log.part_of_page().items()
     rows = {table: model.part_reader(part).rows(table, key) for table in part.tables}
-    del rows["errors"], rows["provenance"], rows["origins"]
+    del rows["errors"], rows["provenance"], rows["origins"], rows["clues"]
     with open_for_writing(root, model.manifest.recipe) as job:
         put(root / SOURCES, to_json_lines(map(Document.record, documents)))
         pages = ((own, page) for own in documents for page in range(1, own.pages + 1))
@@ -149,7 +111,7 @@ def exports(scratch: Path) -> None:
 def _alike(root: Path, first: Part, rows: dict[str, pa.Table], at: int) -> Part:
     """A part like the first, with its own pages and words but the same file of glyphs."""
     name, numbers = f"{at:09d}-copy", range(at, at + _PART_PAGES)
-    pages = [PageEntry(f"{n}.jpg", 1, False) for n in numbers]
+    pages = [PageEntry(f"{n}.jpg", 1, False, first.pages[0].error) for n in numbers]
     changes = {
         "pages": ("source", [page.source for page in pages]),
         # New words on every page, which the report must not hoard.
@@ -180,7 +142,7 @@ def report(scratch: Path) -> None:
         print(f"{pages} pages: report {cost}; status {_cost('status', root)}", flush=True)
 
 
-PARTS = {"pdf": pdf, "ranking": ranking, "exports": exports, "report": report}
+PARTS = {"pdf": pdf, "exports": exports, "report": report}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

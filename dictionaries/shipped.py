@@ -17,6 +17,7 @@ MODEL_FILES = {
     "def": "def.npz",
     "bunsetsu": "bunsetsu.npz",
     "lookalikes": "lookalikes.npz",
+    "estimator": "estimator.json",
 }
 MODEL_VERSION = 1
 _SHIPPED = Path(__file__).resolve().parent / "models"

@@ -12,6 +12,7 @@ from mojiflow.analytics.proofreading.editor import Editor
 from mojiflow.analytics.search.hits import Hit
 from mojiflow.options import TRANSCRIPTIONS, choose_format, make_settings
 from mojiflow.storage.errors import ImageError, MojiflowError, UsageError
+from mojiflow.storage.estimates import warn_if_bad
 from mojiflow.storage.fs.addresses import is_web
 from mojiflow.storage.fs.files import local_path
 from mojiflow.storage.fs.locations import Location, locate
@@ -267,9 +268,6 @@ def read(
     With `output`, also write that file in `format`, or in the one that its suffix names. With
     `format` alone, return the text in that. `workers=None` takes every core for a long document.
     """
-    from mojiflow.pipeline.engine import read_page
-    from mojiflow.storage.text import PAGE_BREAK, transcript_text
-
     settings = _settings(classifier, language, direction, words, encoding, force_ocr)
     ranges, where = PageRanges.parse(pages), choose_where(workers, None, None)
     target = None if output is None else locate(output)
@@ -280,9 +278,7 @@ def read(
     elif format == "txt" and not workers and isinstance(path, Path):
         few = None if workers == 0 and not progress else _FEW_PAGES
         if _is_short(path, name, ranges, few):
-            with closing(decode_pages(image, ranges, with_text=not force_ocr)) as decoded:
-                read = (read_page(page, settings, typed) for page, typed in decoded)
-                return PAGE_BREAK.join(transcript_text(*own, body_only=body_only) for own in read)
+            return _read_with_no_job(image, name, ranges, settings, body_only)
 
     from mojiflow.pipeline.jobs.single import read_alone
 
@@ -295,10 +291,26 @@ def read(
         return reading.text("txt" if target else format)
 
 
+def _read_with_no_job(
+    image: StrPath, name: str, ranges: PageRanges, settings: "Settings", body_only: bool
+) -> str:
+    from mojiflow.pipeline.engine import read_with_estimate
+    from mojiflow.storage.text import PAGE_BREAK, transcript_text
+
+    texts = []
+    with closing(decode_pages(image, ranges, with_text=not settings.force_ocr)) as decoded:
+        for number, page, typed in decoded:
+            transcript, cells, estimate = read_with_estimate(page, settings, typed)
+            texts.append(transcript_text(transcript, cells, body_only=body_only))
+            if estimate:
+                warn_if_bad(name, number, estimate.error, estimate.cause)
+    return PAGE_BREAK.join(texts)
+
+
 def decode_pages(
     image: StrPath, ranges: PageRanges, *, with_text: bool = False
-) -> Generator[tuple["Grey", "TypedText | None"], None, None]:
-    """Yield some of a file's pages. Errors name the file and the page."""
+) -> Generator[tuple[int, "Grey", "TypedText | None"], None, None]:
+    """Yield some of a file's pages, with their numbers. Errors name the file and the page."""
     from mojiflow.storage.images.document import ImageDocument
 
     path, name = _one_document(image)
@@ -309,7 +321,7 @@ def decode_pages(
                 document.label(1)
             for number in ranges.within(count, name):
                 page = document.page(number)
-                yield page, document.typed(number, page) if with_text else None
+                yield number, page, document.typed(number, page) if with_text else None
         except ImageError as error:
             raise MojiflowError(f"{name}, page {number}: {error}") from error
 

@@ -41,6 +41,7 @@ MODELS = (
     "links",
     "order",
     "lookalikes",
+    "estimator",
 )
 
 

@@ -10,6 +10,8 @@ from mojiflow.storage.images.pixels import dark_on_light
 from mojiflow.storage.records import (
     Arrangement,
     Cell,
+    Clues,
+    Estimate,
     Grey,
     Lattice,
     Line,
@@ -42,10 +44,13 @@ class Stages(Protocol):
 
     def correct(self, lines: list[Line], lattice: Lattice, settings: Settings, /) -> Transcript: ...
 
+    def estimate(self, lattice: Lattice, transcript: Transcript, clues: Clues, /) -> Estimate:
+        """Asked only of pages to which `arrange` gave clues."""
+
     def model_digests(self, settings: Settings, /) -> dict[str, str]: ...
 
     def language_digests(self, settings: Settings, /) -> dict[str, str]:
-        """Those of the model digests that `correct` depends on."""
+        """Those of the model digests that `correct` and `estimate` depend on."""
 
 
 def load_stages(name: str) -> Stages:
@@ -53,13 +58,26 @@ def load_stages(name: str) -> Stages:
     return cast(Stages, import_module(name))
 
 
-def read_page(
-    page: Grey, settings: Settings, typed: TypedText | None = None
-) -> tuple[Transcript, list[Cell]]:
-    """Read one page in the calling process."""
+def arranged(page: Grey, settings: Settings, typed: TypedText | None = None) -> Arrangement:
+    """The stages that need the image."""
     stages = load_stages(STAGES)
     layout = stages.extract_lines(dark_on_light(page), settings)
     layout = layout if typed is None else stages.with_text(layout, typed)
     lattice, features = stages.classify(layout, stages.segment(layout), settings)
-    arranged = stages.arrange(layout, lattice, features, settings)
-    return stages.correct(arranged.lines, arranged.lattice, settings), arranged.cells
+    return stages.arrange(layout, lattice, features, settings)
+
+
+def read_with_estimate(
+    page: Grey, settings: Settings, typed: TypedText | None = None
+) -> tuple[Transcript, list[Cell], Estimate | None]:
+    stages, found = load_stages(STAGES), arranged(page, settings, typed)
+    transcript = stages.correct(found.lines, found.lattice, settings)
+    estimate = stages.estimate(found.lattice, transcript, found.clues) if found.clues else None
+    return transcript, found.cells, estimate
+
+
+def read_page(
+    page: Grey, settings: Settings, typed: TypedText | None = None
+) -> tuple[Transcript, list[Cell]]:
+    """Read one page in the calling process."""
+    return read_with_estimate(page, settings, typed)[:2]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mojiflow.dictionaries.shipped import digest, model_path
 from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
-from mojiflow.pipeline.correction.correct import language_digests, transcribe
+from mojiflow.pipeline.correction import correct as correction
 from mojiflow.pipeline.layout.arrange.numbering import Numbering
 from mojiflow.pipeline.layout.arrange.page import arrange_page
 from mojiflow.pipeline.layout.arrange.pieces import read_pieces
@@ -20,12 +20,16 @@ from mojiflow.pipeline.layout.marks import Marks, find_marks
 from mojiflow.pipeline.layout.spread import split_spread
 from mojiflow.pipeline.layout.strips import cut_strips
 from mojiflow.pipeline.layout.track import Track, source_boxes
+from mojiflow.pipeline.quality.estimate import estimate_error
+from mojiflow.pipeline.quality.ink import Inking, survey_ink
 from mojiflow.pipeline.recognition.classify import classify_spans
 from mojiflow.pipeline.recognition.segment import Spans, segment_strips
 from mojiflow.pipeline.recognition.typed_spans import with_typed_text
 from mojiflow.storage.records import (
     Arrangement,
     Box,
+    Clues,
+    Estimate,
     Grey,
     Lattice,
     Line,
@@ -50,6 +54,7 @@ class Layout:
     rotation: int
     """The clockwise turn, in degrees, that made the page upright."""
     upright_shape: tuple[int, ...]
+    inking: Inking
     typed: TypedText | None = None
 
     def source_box(self, points: np.ndarray) -> Box:
@@ -65,9 +70,8 @@ def extract_lines(page: Grey, settings: Settings) -> Layout:
     pages = split_spread(found.tracks, found.detection, found.page.shape)
     tracks, strips = cut_strips(found.page, [track for own in pages for track in own])
     sides = [side for side, own in enumerate(pages) for _ in own]
-    return Layout(
-        tracks, strips, sides, find_marks(found.detection), found.rotation, found.page.shape
-    )
+    marks, inking = find_marks(found.detection), survey_ink(found.detection, strips)
+    return Layout(tracks, strips, sides, marks, found.rotation, found.page.shape, inking)
 
 
 def with_text(layout: Layout, typed: TypedText) -> Layout:
@@ -137,11 +141,23 @@ def _extended(layout: Layout, tracks: list[Track]) -> Layout:
 def arrange(
     layout: Layout, lattice: Lattice, features: NDArray[np.int8], settings: Settings
 ) -> Arrangement:
-    return number_lines(layout, lattice, features, settings)[2]
+    layout, numbering, arranged = number_lines(layout, lattice, features, settings)
+    ink = layout.inking
+    clues = Clues(ink.contrast, ink.sharpness, *ink.loose(layout.tracks), *numbering.doubts)
+    return replace(arranged, clues=clues)
 
 
 def correct(lines: list[Line], lattice: Lattice, settings: Settings) -> Transcript:
-    return transcribe(lines, lattice, settings)
+    return correction.transcribe(lines, lattice, settings)
+
+
+def estimate(lattice: Lattice, transcript: Transcript, clues: Clues) -> Estimate:
+    return estimate_error(lattice, transcript, clues)
+
+
+def language_digests(settings: Settings) -> dict[str, str]:
+    """The estimate is made anew with the text, so its model counts among these."""
+    return correction.language_digests(settings) | {"estimator": digest(model_path("estimator"))}
 
 
 def model_digests(settings: Settings) -> dict[str, str]:

@@ -125,6 +125,34 @@ class Lattice:
 
 
 @dataclass(frozen=True)
+class Clues:
+    """What the estimate of a page's error needs of its image and of its arranging.
+
+    The fields are the columns of the table `clues`, which docs/job-format.md explains.
+    """
+
+    contrast: float
+    sharpness: float
+    loose_ink: float
+    figure_ink: float
+    loose_lines: float
+    figure_area: float
+    unsure_order: float
+    unsure_successor: float
+    unsure_lines: float
+    unsure_cells: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """How wrong a page's text is likely to be."""
+
+    error: float
+    """The expected character error rate, order included."""
+    cause: str | None
+
+
+@dataclass(frozen=True)
 class Arrangement:
     """A page's lines in reading order, with the lattice and features numbered to match."""
 
@@ -132,6 +160,7 @@ class Arrangement:
     cells: list[Cell]
     lattice: Lattice
     features: NDArray[np.int8]
+    clues: Clues | None = None
 
 
 @dataclass(frozen=True)

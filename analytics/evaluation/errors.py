@@ -1,18 +1,15 @@
 """Count a job's errors against transcriptions."""
 
 import logging
-import re
-import unicodedata
 from collections import Counter
 from dataclasses import astuple, dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from rapidfuzz.distance import Levenshtein
 
 from mojiflow.analytics.evaluation.truth import read_truths
-from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.dictionaries.characters.comparing import folded, strict
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.readings import Wanted, page_loader
@@ -21,28 +18,6 @@ log = logging.getLogger(__name__)
 
 UNREADABLE = "▣"
 """In a transcription, it stands for any one character."""
-_INVISIBLE = re.compile("[\\s\u00ad\u200b-\u200f\u2060\ufeff]")
-_DECOMPOSED = re.compile("[A-Za-z\u3041-\u30ff][\u0300-\u036f\u3099\u309a]+")
-_VARIATION = re.compile("[\ufe00-\ufe0f\U000e0100-\U000e01ef]")
-_MARKS = {"―": "—–‐−-─", "・": "·•", "~": "〜", "〇": "○◯"}
-
-
-def strict(text: str) -> str:
-    """Without white space. Only kana and letters are composed: NFC would destroy old kanji."""
-    text = _INVISIBLE.sub("", text)
-    return _DECOMPOSED.sub(lambda match: unicodedata.normalize("NFC", match[0]), text)
-
-
-@cache
-def _folding() -> dict[int, str]:
-    marks = {ord(mark): one for one, same in _MARKS.items() for mark in same}
-    return marks | {ord(old): new for old, new in load_charset().old_forms.items()}
-
-
-def folded(text: str) -> str:
-    """Also without what depends on the transcriber's habits: widths, old forms, kinds of dash."""
-    text = unicodedata.normalize("NFKC", _VARIATION.sub("", strict(text)))
-    return _INVISIBLE.sub("", text).translate(_folding())
 
 
 def mistakes(truth: str, text: str) -> list[tuple[int, str, str]]:

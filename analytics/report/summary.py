@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mojiflow.dictionaries.language.user_words import MAX_WORD_LENGTH
+from mojiflow.storage.estimates import looks_bad, page_error
 from mojiflow.storage.job.commits import Part
 from mojiflow.storage.job.folder import JobFolder
 
@@ -23,11 +24,6 @@ CONFIDENCE_EDGES = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 LISTED = 25
 _COUNTED = 20_000
 _EXCERPT = 40
-
-
-def estimated_error(confidence: float) -> float:
-    """Confidences are probabilities, so this is the share of glyphs expected to be wrong."""
-    return max(0.0, 1 - confidence)
 
 
 class Frequent(Generic[K]):
@@ -64,6 +60,7 @@ class PageError(NamedTuple):
     page: int
     glyphs: int
     excerpt: str
+    cause: str
 
 
 class DocumentError(NamedTuple):
@@ -78,6 +75,8 @@ class Summary:
     glyphs: int = 0
     expected_errors: float = 0
     corrected: int = 0
+    causes: Counter[str] = field(default_factory=Counter)
+    """Of the pages that look bad."""
     blank_pages: int = 0
     blank_examples: list[tuple[str, int]] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
@@ -122,14 +121,19 @@ def summarise(job: JobFolder) -> Summary:
 
 def _add_page(summary: Summary, tally: _Tally, row: dict[str, Any]) -> None:
     tally.pages += 1
-    if glyphs := row["glyph_count"]:
-        error = estimated_error(row["confidence"])
+    error, glyphs, cause = page_error(row), row["glyph_count"], row["error_cause"] or ""
+    if error is None:
+        return
+    if looks_bad(error):
+        summary.causes[cause] += 1
+    if glyphs or looks_bad(error):
         tally.glyphs += glyphs
         tally.errors += error * glyphs
         summary.page_errors[bisect_right(ERROR_EDGES, error)] += 1
         excerpt = row["text"][:_EXCERPT].replace("\n", " ")
-        summary.worst_pages.add(PageError(error, row["source"], row["page"], glyphs, excerpt))
-    elif row["status"] == "done":
+        key = row["source"], row["page"]
+        summary.worst_pages.add(PageError(error, *key, glyphs, excerpt, cause))
+    if not glyphs:
         summary.blank_pages += 1
         if len(summary.blank_examples) < LISTED:
             summary.blank_examples.append((row["source"], row["page"]))

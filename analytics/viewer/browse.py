@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from PIL import Image
 
 from mojiflow.analytics.proofreading.live import LiveJob
-from mojiflow.analytics.report.summary import estimated_error
+from mojiflow.storage import estimates
 from mojiflow.storage.edits.edit import Edit, is_checked, standing
 from mojiflow.storage.edits.proof import Proof
 from mojiflow.storage.export.inference import with_structure
@@ -69,10 +69,11 @@ class Browser:
         job = JobFolder(self._root)
         pages: dict[str, list[tuple[int, int | None, float | None]]] = {}
         for part in job.parts():
-            rows = job.part_table(part, "pages", ["source", "page", "glyph_count", "confidence"])
-            for source, page, glyphs, confidence in zip(*rows.to_pydict().values(), strict=True):
-                error = round(estimated_error(confidence), 5) if glyphs else None
-                pages.setdefault(source, []).append((page, glyphs, error))
+            columns = ["source", "page", "glyph_count", *estimates.COLUMNS]
+            for row in job.part_table(part, "pages", columns).to_pylist():
+                glyphs, error = row["glyph_count"], estimates.page_error(row)
+                shown = round(error or 0, 5) if glyphs or estimates.looks_bad(error) else None
+                pages.setdefault(row["source"], []).append((row["page"], glyphs, shown))
         documents = [[source, sorted(pages[source])] for source in sorted(pages, key=natural_key)]
         pending = job.status().pending
         name = self._root.resolve().name

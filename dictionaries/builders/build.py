@@ -1,6 +1,7 @@
 """Build any of the models into a folder, which MOJIFLOW_MODELS can then name."""
 
 import logging
+import math
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,14 +14,15 @@ from mojiflow.dictionaries.builders.charset import build_charset, read_old_forms
 from mojiflow.dictionaries.builders.corpus import read_documents, sample_text, training_files
 from mojiflow.dictionaries.builders.ngram import build_ngram
 from mojiflow.dictionaries.characters.charset import Charset, load_charset, read_charset
+from mojiflow.dictionaries.estimator import Survey
 from mojiflow.dictionaries.shipped import MODEL_FILES
 
 logger = logging.getLogger(__name__)
 
 _RELATERS = frozenset({"links", "order"})
 _NETWORKS = _RELATERS | {"cnn", "cutter", "detector"}
-_NEED_FONTS = _NETWORKS | {"def", "lookalikes"}
-_NEED_TEXT = _NETWORKS | {"charset", "ngram", "bunsetsu"}
+_NEED_FONTS = _NETWORKS | {"def", "lookalikes", "estimator"}
+_NEED_TEXT = _NETWORKS | {"charset", "ngram", "bunsetsu", "estimator"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Order:
     work: Path | None = None
     start: Path | None = None
     """A detector to go on from."""
+    survey: Survey | None = None
+    """Reads a page, for the estimator."""
 
     @cached_property
     def charset(self) -> Charset:
@@ -71,12 +75,20 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
 
         build_templates(order.charset, fonts, path, seed=order.seed, effort=order.effort)
         return
-    from mojiflow.dictionaries.builders.neural.order_networks import build_relater
-    from mojiflow.dictionaries.builders.neural.recipes import RECIPES, build_network
-
     work = order.work or path.parent
     work.mkdir(parents=True, exist_ok=True)
     text = sample_text(order.text, np.random.default_rng(order.seed))
+    if name == "estimator":
+        from mojiflow.dictionaries.builders.quality import fit, pages
+
+        assert order.survey, "only the command can read pages"
+        count = math.ceil(fit.PAGES * order.effort)
+        samples = pages.make_samples(work / "estimator-pages", fonts, text, count, order.seed)
+        fit.fit_estimator(fit.read_samples(samples, order.survey, order.output)).save(path)
+        return
+    from mojiflow.dictionaries.builders.neural.order_networks import build_relater
+    from mojiflow.dictionaries.builders.neural.recipes import RECIPES, build_network
+
     checkpoint = work / f"{name}-seed{order.seed}-{len(order.charset.shapes)}classes.pt"
     if name in _RELATERS:
         build_relater(

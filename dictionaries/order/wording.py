@@ -46,6 +46,7 @@ _MARKER = re.compile(
     rf"[(\[第]?([0-9]{{1,3}}(?![0-9,])|[{_KANJI_DIGITS}]|[ア-ンa-j](?![ァ-ーa-z]))"
 )
 _SERIES = (_KANJI_DIGITS, " アイウエオカキクケコ", " イロハニホヘトチリヌ", " abcdefghij")
+_HIRAGANA_LETTER, _KATAKANA_LETTER = re.compile("[ぁ-ゖ]"), re.compile("[ァ-ヶ]")
 _CONTEXT = ngram.ORDER - 1
 
 WORD_CUES = 3 * (_OTHER + 1) + len(_PATTERNS) + 5
@@ -86,6 +87,21 @@ def _costs(slots: ngram.Slots, tails: np.ndarray, heads: np.ndarray) -> np.ndarr
             if symbol:
                 costs[row, place], context = ngram.step(slots, context, symbol)
     return costs
+
+
+def running_costs(texts: list[str]) -> tuple[float, np.ndarray]:
+    """The mean cost of texts read on as one, and what each but the first gains by its place."""
+    model, folding = _language(model_path("charset"), model_path("ngram"))
+    texts = [unicodedata.normalize("NFKC", text).replace(" ", "") or "〓" for text in texts]
+    whole = "".join(texts)
+    if len(_KATAKANA_LETTER.findall(whole)) > 3 * len(_HIRAGANA_LETTER.findall(whole)):
+        folding = folding | scripts.TO_HIRAGANA
+    symbols = [model.symbols.get(c, ngram.UNSEEN) for c in whole.translate(folding)]
+    padded = np.array([symbols + [0] * _CONTEXT], np.int64)
+    costs = _costs(model.slots, np.zeros((1, _CONTEXT), np.int64), padded)[0]
+    heads = np.cumsum([len(text) for text in texts])[:-1, None] + np.arange(_CONTEXT)
+    alone = _costs(model.slots, np.zeros(heads.shape, np.int64), padded[0][heads])
+    return float(costs.sum(dtype=float)) / len(symbols), (alone - costs[heads]).sum(axis=1)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Commands that make a job, and say how far it is."""
 
 import logging
+import shlex
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
@@ -8,6 +9,7 @@ from mojiflow import api
 from mojiflow.commands import add_body_only, add_output, add_settings, counted, write_result
 from mojiflow.options import CHOICES, EXPORT_FORMATS
 from mojiflow.storage.errors import printable
+from mojiflow.storage.estimates import BAD_ERROR, in_words
 from mojiflow.storage.fs.files import to_json
 from mojiflow.storage.fs.locations import locate
 from mojiflow.storage.job.commits import models_id
@@ -17,6 +19,7 @@ log = logging.getLogger(__name__)
 
 EXIT_FAILED_PAGES = 3
 _FAILURES_SHOWN = 10
+_BAD_PAGES_SHOWN = 5
 
 
 def run(args: Namespace) -> int:
@@ -41,6 +44,7 @@ def run(args: Namespace) -> int:
         log.info("%s", line)
     if counts.pending:
         log.warning("the pending pages belong to other inputs; run those again to finish the job")
+    log.info("%s", _quality(counts, args.output))
     return EXIT_FAILED_PAGES if counts.failed else 0
 
 
@@ -147,7 +151,7 @@ def _read_arguments(parser: ArgumentParser) -> None:
 
 
 def status(args: Namespace) -> int:
-    """Show how far a job is, and which pages failed."""
+    """Show how far a job is, and which pages failed or look bad."""
     folder = JobFolder(locate(args.job))
     counts = folder.status()
     if args.json:
@@ -158,6 +162,8 @@ def status(args: Namespace) -> int:
         f"documents: {counts.documents}; skipped files: {counts.skipped}",
         _settings(counts),
         *_models(folder, counts),
+        _quality(counts, args.job),
+        *_worst(folder),
         *_failures(folder, counts),
     ]
     write_result(printable("\n".join(lines) + "\n").encode())
@@ -199,6 +205,24 @@ def _merge_arguments(parser: ArgumentParser) -> None:
 def _summary(counts: Status) -> str:
     pages = counted(counts.pages, "page")
     return f"{pages}: {counts.done} done, {counts.failed} failed, {counts.pending} pending"
+
+
+def _quality(counts: Status, job: str) -> str:
+    limit = f"an estimated error of {BAD_ERROR:.0%} or more"
+    if not counts.bad:
+        return f"no page looks bad: none has {limit}"
+    verb = "looks" if counts.bad == 1 else "look"
+    return (
+        f"{counted(counts.bad, 'page')} {verb} bad, with {limit}; "
+        f"`mojiflow view {shlex.quote(job)}` shows the worst first"
+    )
+
+
+def _worst(folder: JobFolder) -> list[str]:
+    return [
+        f"bad: {own.source}, page {own.page}: {in_words(own.error, own.cause)}"
+        for own in folder.bad_pages()[:_BAD_PAGES_SHOWN]
+    ]
 
 
 def _settings(counts: Status) -> str:

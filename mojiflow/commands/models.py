@@ -22,7 +22,7 @@ def debug(args: Namespace) -> int:
         raise UsageError(f"{args.output}: the picture's name must end in .png")
     if output.resolve() == local_path(args.image).resolve():
         raise UsageError(f"{args.output}: the picture would replace the image")
-    ((page, _),) = api.decode_pages(args.image, PageRanges.parse([args.page]))
+    ((_, page, _),) = api.decode_pages(args.image, PageRanges.parse([args.page]))
 
     from mojiflow.pipeline.picture import draw_page
 
@@ -51,6 +51,7 @@ def build(args: Namespace) -> int:
     try:
         from mojiflow.dictionaries.builders.build import Order
         from mojiflow.dictionaries.builders.build import build as build_models
+        from mojiflow.pipeline.survey import survey
 
         order = Order(
             local_path(args.output),
@@ -61,6 +62,7 @@ def build(args: Namespace) -> int:
             args.effort,
             args.work,
             args.start,
+            survey,
         )
         build_models([model for model in MODELS if model in (args.models or MODELS)], order)
     except ModuleNotFoundError as error:

@@ -25,7 +25,7 @@ from mojiflow.storage.images.pixels import dark_on_light
 from mojiflow.storage.inputs.inventory import Document, PageRef
 from mojiflow.storage.job.commits import Part
 from mojiflow.storage.job.parts import PageResult, write_part
-from mojiflow.storage.job.tables import origin_rows, read_page_rows
+from mojiflow.storage.job.tables import estimated_rows, origin_rows, read_page_rows
 from mojiflow.storage.records import Arrangement, Lattice
 
 log = logging.getLogger(__name__)
@@ -131,6 +131,9 @@ def correct(batch: Batch) -> Batch:
         rows = read_page_rows(
             key, page.size, page.rotation, found.lines, found.lattice, transcript, found.cells
         )
+        if found.clues:
+            estimate = stages.estimate(found.lattice, transcript, found.clues)
+            rows = estimated_rows(key, rows, found.clues, estimate)
         typed = found.lattice.typed[transcript.glyphs.span]
         text_from = "image" if not typed.any() else "pdf" if typed.all() else "both"
         rows["origins"] = origin_rows(key, page.label, text_from)

@@ -12,7 +12,13 @@ from mojiflow.storage.inputs.inventory import Document
 from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.parts import TableFile, parquet
 from mojiflow.storage.job.stored import PartReader, StoredPage
-from mojiflow.storage.job.tables import provenance_rows, read_page_rows
+from mojiflow.storage.job.tables import (
+    clues_from,
+    estimated_rows,
+    page_entries,
+    provenance_rows,
+    read_page_rows,
+)
 from mojiflow.storage.job.versions import describe, store_aside
 from mojiflow.storage.records import Lattice
 
@@ -132,16 +138,19 @@ def _decoded(
 ) -> Part:
     stages, settings = checked_stages(plan), plan.settings()
     files = {table: TableFile(table) for table in [*_TEXT_TABLES, *["lattices"] * bool(rescore)]}
+    entries = []
     for entry in part.pages:
         key = entry.key
         old = reader.rows("pages", key)
         if entry.failed:
             files["pages"].add(old)
+            entries.append(entry)
             continue
         (row,), lines = old.to_pylist(), reader.lines(key)
-        lattice = (rescore or reader.lattice)(key)
+        lattice, clues = (rescore or reader.lattice)(key), clues_from(reader.rows("clues", key))
         try:
             transcript = stages.correct(list(lines), lattice, settings)
+            estimate = stages.estimate(lattice, transcript, clues) if clues else None
         except Exception as error:
             raise MojiflowError(
                 f"cannot correct {entry.source}, page {entry.page}: {cause_of(error)}; "
@@ -149,6 +158,9 @@ def _decoded(
             ) from error
         size, cells = (row["width"], row["height"]), reader.cells(key)
         rows = read_page_rows(key, size, row["rotation"], lines, lattice, transcript, cells)
+        if clues and estimate:
+            rows = estimated_rows(key, rows, clues, estimate)
+        entries += page_entries(rows["pages"])
         for table, file in files.items():
             file.add(rows[table])
     models, tables = plan.after_decoding(part.models), dict(part.tables)
@@ -157,4 +169,4 @@ def _decoded(
     for table, data in (written | {"provenance": parquet("provenance", [provenance])}).items():
         if describe(tables[table].path, data) != tables[table]:
             tables[table] = store_aside(plan.root, tables[table].path, data)
-    return replace(part, tables=tables, models=models)
+    return replace(part, pages=entries, tables=tables, models=models)

@@ -11,6 +11,7 @@ from pathlib import Path
 from mojiflow.pipeline.cluster.connection import Where
 from mojiflow.pipeline.jobs.runner import run_job
 from mojiflow.storage.errors import MojiflowError, UsageError
+from mojiflow.storage.estimates import warn_if_bad
 from mojiflow.storage.export.exporter import FORMATS
 from mojiflow.storage.fs.files import put_chunks
 from mojiflow.storage.fs.locations import Location
@@ -35,6 +36,10 @@ class Reading:
         for first in self._failures[:1]:
             more = f" ({len(self._failures)} pages failed)" * (len(self._failures) > 1)
             raise MojiflowError(f"{self._name}, page {first['page']}: {first['cause']}{more}")
+
+    def warn_of_bad_pages(self) -> None:
+        for own in sorted(self._job.bad_pages(), key=lambda own: own.page):
+            warn_if_bad(self._name, own.page, own.error, own.cause)
 
     def text(self, format_name: str) -> str:
         if FORMATS[format_name].file_a_page and len(self._part_of) > 1:
@@ -104,4 +109,5 @@ def read_alone(
         if job.documents[0].pages == 1:
             reading.require_whole()
             ranges.within(1, name)
+        reading.warn_of_bad_pages()
         yield reading

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
@@ -36,6 +37,16 @@ class PageEntry:
     source: str
     page: int
     failed: bool
+    error: float | None = None
+    """Its estimated error, so that bad pages are found with no table. Format 1 records none."""
+    cause: str | None = None
+
+    @classmethod
+    def parse(cls, record: Any) -> "PageEntry":
+        key = field(record, "source", str), field(record, "page", int)
+        error = None if record.get("error") is None else field(record, "error", float)
+        cause = None if record.get("cause") is None else sys.intern(field(record, "cause", str))
+        return cls(*key, field(record, "failed", bool), error, cause)
 
     @property
     def key(self) -> PageKey:
@@ -115,10 +126,7 @@ class Part:
         models = field(record, "models", dict) if "models" in record else unrecorded_models
         return cls(
             field(record, "name", str),
-            [
-                PageEntry(field(p, "source", str), field(p, "page", int), field(p, "failed", bool))
-                for p in field(record, "pages", list)
-            ],
+            [PageEntry.parse(page) for page in field(record, "pages", list)],
             {name: _parse_file(f) for name, f in field(record, "tables", dict).items()},
             [_parse_file(f) for f in field(record, "features", list)],
             field(record, "source_sha256", dict),

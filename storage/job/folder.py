@@ -3,16 +3,18 @@
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from mojiflow.storage.edits.edit import EDITS, Edit, standing
 from mojiflow.storage.errors import MojiflowError, UsageError
+from mojiflow.storage.estimates import looks_bad
 from mojiflow.storage.fs.files import put, read_json_lines, to_json
 from mojiflow.storage.fs.locations import Location, MissingFileError, names_in, read_bytes
 from mojiflow.storage.inputs.inventory import SKIPPED, SOURCES, Document, Skipped, natural_key
-from mojiflow.storage.job.commits import CommitLog, Part, models_id
+from mojiflow.storage.job.commits import CommitLog, PageEntry, Part, models_id
 from mojiflow.storage.job.manifest import FORMAT_VERSION, Manifest
 from mojiflow.storage.job.versions import DamagedFileError
 
@@ -48,6 +50,8 @@ class Status:
     """The pages that are done, but not by the models of the job's latest run."""
     read_by: dict[str, int] = field(default_factory=dict, compare=False)
     """The pages that are done, by the name that the table `provenance` gives their models."""
+    bad: int = field(default=0, compare=False)
+    """The pages that are done, with an estimated error of 5% or more."""
 
 
 class JobFolder:
@@ -172,7 +176,7 @@ class JobFolder:
         return read_json_lines(self.root / SKIPPED, Skipped.parse)
 
     def status(self) -> Status:
-        """Count pages without opening a table."""
+        """Count pages. Only in a job of the first release does this open a table."""
         outcomes = [page.failed for part in self.log.parts.values() for page in part.pages]
         pages = sum(document.pages for document in self.documents)
         read_by: Counter[str] = Counter()
@@ -189,7 +193,21 @@ class JobFolder:
             adapted=sum(part.done for part in self.log.parts.values() if part.unadapted_lattices),
             older=sum(part.done for part in self.older_parts()),
             read_by=dict(+read_by),
+            bad=len(self.bad_pages()),
         )
+
+    def bad_pages(self) -> list[PageEntry]:
+        """The pages that look bad, the worst first."""
+        found = []
+        for part in self.parts():
+            pages = part.pages
+            if any(page.error is None and not page.failed for page in pages):
+                from mojiflow.storage.job.tables import page_entries
+
+                with suppress(DamagedFileError):  # That is for `verify` to report.
+                    pages = page_entries(self.part_table(part, "pages"))
+            found += [page for page in pages if looks_bad(page.error)]
+        return sorted(found, key=lambda page: (-(page.error or 0), page.key))
 
     def failures(self, limit: int) -> list[dict[str, Any]]:
         """The first rows of `errors`, from only those parts that have any."""

@@ -23,7 +23,7 @@ from mojiflow.storage.job.commits import PageEntry, Part
 from mojiflow.storage.job.folder import FEATURES
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.job.stored import PartReader, part_rows
-from mojiflow.storage.job.tables import Rows, failed_page_rows, provenance_rows
+from mojiflow.storage.job.tables import Rows, failed_page_rows, page_entries, provenance_rows
 from mojiflow.storage.job.versions import store, store_aside
 
 _CHUNK_ROWS = 2048
@@ -60,7 +60,7 @@ def write_part(
     """Write the files. They count for nothing until the part that is returned is committed."""
     started = time.thread_time()
     name = _fresh_name(pages[0].ref.ordinal)
-    entries = [PageEntry(p.ref.document.source, p.ref.page, "errors" in p.rows) for p in pages]
+    entries = page_entries(pa.concat_tables(page.rows["pages"] for page in pages))
     provenance = provenance_rows([page.key for page in entries], installed_version(), models or {})
     rows = [*(page.rows for page in pages), {"provenance": provenance}]
     tables = {

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
+from mojiflow.storage.estimates import page_error
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.stored import PartReader
@@ -104,6 +105,9 @@ class ReadPage:
     cells: list[Cell] = field(default_factory=list)
     label: str | None = None
     text_from: str | None = None
+    estimated_error: float | None = None
+    """For a page of the first release, 1 minus its confidence."""
+    error_cause: str | None = None
 
     @property
     def text(self) -> str:
@@ -170,6 +174,8 @@ def load_page(reader: PartReader, key: PageKey, wanted: Wanted) -> ReadPage:
         list(lines.values()),
         cells,
         **origin[0],
+        estimated_error=page_error(row),
+        error_cause=row["error_cause"],
     )
 
 

@@ -1,11 +1,13 @@
 """The columns of a job's tables. docs/job-format.md says what each one means."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 
 import pyarrow as pa
 
 from mojiflow.storage.edits.edit import EDITS
 from mojiflow.storage.errors import UsageError
+from mojiflow.storage.records import Clues
 
 
 def _table(**columns: pa.DataType) -> pa.Schema:
@@ -40,6 +42,8 @@ SCHEMAS: dict[str, pa.Schema] = {
         glyph_count=_INT,
         confidence=_FLOAT,
         text=_TEXT,
+        estimated_error=_FLOAT,
+        error_cause=_TEXT,
     ),
     "lines": _table(**_LINE, base_start=_INT, base_end=_INT, **_READING),
     "sentences": _table(
@@ -82,6 +86,8 @@ SCHEMAS: dict[str, pa.Schema] = {
     ),
     "provenance": _table(version=_TEXT, models=_TEXT, digests=_TEXT),
     "origins": _table(label=_TEXT, text_from=_TEXT),
+    # Double, so that the estimate after `correct` equals that of a run.
+    "clues": _table(**dict.fromkeys((field.name for field in fields(Clues)), pa.float64())),
     "errors": _table(stage=_TEXT, cause=_TEXT),
 }
 """The tables in which each part has a file."""

@@ -75,13 +75,24 @@ def part_rows(
             if part.proofread is None:
                 raise
             return part_rows(root, _reapplying(part), table, columns)
-        return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
+        rows = pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
+        return _with_later_columns(rows, table, columns)
     return implied_rows(part, table).select(SCHEMAS[table].names if columns is None else columns)
 
 
 def _reapplying(part: Part) -> Part:
     """The same rows from the machine's files, which stay when later edits replace the others."""
     return replace(part.unedited(), edits=part.edits)
+
+
+def _with_later_columns(rows: pa.Table, table: str, columns: Sequence[str] | None) -> pa.Table:
+    """Columns that came into being after the file was written are null."""
+    wanted = SCHEMAS[table].names if columns is None else list(columns)
+    for name in wanted:
+        if name not in rows.schema.names:
+            column = SCHEMAS[table].field(name)
+            rows = rows.append_column(column, pa.nulls(rows.num_rows, column.type))
+    return rows.select(wanted)
 
 
 def implied_rows(part: Part, table: str) -> pa.Table:
@@ -213,7 +224,9 @@ class PartReader:
             pages = [page for page in part.pages if page.key == key]
             return implied_rows(replace(part, pages=pages), table)
         file = self._opened(part.tables[table])
-        return file.rows(file.places[key]) if key in file.places else _no_rows(table)
+        if key not in file.places:
+            return _no_rows(table)
+        return _with_later_columns(file.rows(file.places[key]), table, None)
 
     def lines(self, key: PageKey) -> list[Line]:
         return lines_from(self.rows("layout", key), self.rows("paragraphs", key))

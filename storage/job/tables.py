@@ -10,13 +10,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mojiflow.storage.estimates import page_error
 from mojiflow.storage.figures import figure_in
-from mojiflow.storage.job.commits import PageKey, models_id
+from mojiflow.storage.job.commits import PageEntry, PageKey, models_id
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
     NO_SPAN,
     Cell,
+    Clues,
+    Estimate,
     Glyphs,
     Ints,
     Lattice,
@@ -103,6 +106,27 @@ def failed_page_rows(key: PageKey, stage: str, cause: str) -> Rows:
 def origin_rows(key: PageKey, label: str | None = None, text_from: str = "image") -> pa.Table:
     """The row that says what its document calls a page, and where its text came from."""
     return _from_rows("origins", key, [{"label": label, "text_from": text_from}])
+
+
+def estimated_rows(key: PageKey, rows: Rows, clues: Clues, estimate: Estimate) -> Rows:
+    """A page's rows with the estimate of its error, and the clues that it was made from."""
+    (page,) = rows["pages"].to_pylist()
+    page |= {"estimated_error": estimate.error, "error_cause": estimate.cause}
+    own = {"pages": page, "clues": vars(clues)}
+    return rows | {table: _from_rows(table, key, [row]) for table, row in own.items()}
+
+
+def clues_from(rows: pa.Table) -> Clues | None:
+    """One page's, if it has any."""
+    return next((Clues(**row) for row in rows.drop_columns(["source", "page"]).to_pylist()), None)
+
+
+def page_entries(pages: pa.Table) -> list[PageEntry]:
+    """What a commit record says of these rows of `pages`."""
+    return [
+        PageEntry(x["source"], x["page"], x["status"] == "failed", page_error(x), x["error_cause"])
+        for x in pages.drop_columns("text").to_pylist()
+    ]
 
 
 def provenance_rows(keys: Sequence[PageKey], version: str, models: Mapping[str, str]) -> pa.Table:

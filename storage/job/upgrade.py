@@ -13,7 +13,8 @@ from mojiflow.storage.job.parts import parquet
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.job.stored import implied_rows
 from mojiflow.storage.job.sweep import PURPOSE, sweep
-from mojiflow.storage.job.versions import store
+from mojiflow.storage.job.tables import page_entries
+from mojiflow.storage.job.versions import DamagedFileError, store, store_aside
 
 log = logging.getLogger(__name__)
 
@@ -35,10 +36,20 @@ def rewrite_log(job: JobFolder, parts: Sequence[Part]) -> None:
     sweep(job)
 
 
+def _with_estimates(job: JobFolder, part: Part) -> Part:
+    try:
+        rows = job.part_table(part, "pages")
+    except DamagedFileError:  # To raise would stop the run that can mend it.
+        return part
+    file = store_aside(job.root, part.tables["pages"].path, parquet("pages", [rows]))
+    return replace(part, pages=page_entries(rows), tables=part.tables | {"pages": file})
+
+
 def upgrade(job: JobFolder) -> None:
     """Give the parts of an earlier format the tables that they lack, and record their models.
 
-    It takes effect in one step. No stored file changes.
+    It takes effect in one step. Of the stored files only those of `pages` change, since direct
+    readers take a table's columns from any one of its files.
     """
     parts = job.parts()
     whole = all(SCHEMAS.keys() <= part.tables.keys() for part in parts)
@@ -51,7 +62,8 @@ def upgrade(job: JobFolder) -> None:
             for t in SCHEMAS
             if t not in part.tables
         }
-        return replace(part, tables=part.tables | added)
+        part = replace(part, tables=part.tables | added)
+        return _with_estimates(job, part) if "clues" in added else part
 
     if job.manifest.format_version < FORMAT_VERSION:
         log.info("bringing the job up to format %d, which older releases refuse", FORMAT_VERSION)

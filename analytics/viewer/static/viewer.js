@@ -147,8 +147,9 @@ function take(key, page) {
   for (const number of page.typed ?? []) state.glyphs[number].typed = true;
   byId("title").textContent = key.source;
   const facts = [`page ${key.page}`];
-  if (state.glyphs.length) {
-    facts.push(`estimated error ${percent(1 - page.confidence)}`);
+  if (state.glyphs.length || page.error_cause) {
+    facts.push(`estimated error ${percent(page.estimated_error)}`);
+    if (page.error_cause) facts.push(page.error_cause);
     facts.push(`${state.glyphs.filter(isDoubtful).length} doubtful`);
   }
   if (page.checked) facts.push("✓ checked");

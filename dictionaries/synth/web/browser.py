@@ -34,7 +34,7 @@ EM_PX = 20
 _VIEW_PX = 2100
 _DRAWINGS = 24
 # Photographs that come with scikit-image, all free of copyright.
-_PHOTOGRAPHS = ("astronaut", "camera", "coffee", "chelsea", "rocket", "brick", "grass", "gravel")
+PHOTOGRAPHS = ("astronaut", "camera", "coffee", "chelsea", "rocket", "brick", "grass", "gravel")
 _QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
 
 
@@ -95,7 +95,7 @@ def _pictures(folder: Path) -> list[str]:
 
     rng = np.random.default_rng(0)
     images = [255 - 255 * draw_figure((260, 380), EM_PX, rng) for _ in range(_DRAWINGS)]
-    for name in _PHOTOGRAPHS:
+    for name in PHOTOGRAPHS:
         photograph = getattr(data, name)()
         grey = photograph.mean(axis=2) if photograph.ndim == 3 else photograph
         images += [grey, grey[:, ::-1][100:, 100:], grey.T]

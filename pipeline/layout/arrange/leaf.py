@@ -21,6 +21,7 @@ from mojiflow.dictionaries.order.scene import (
     weighted_median,
 )
 from mojiflow.pipeline.layout.arrange import sequence
+from mojiflow.pipeline.layout.arrange.doubt import Doubts, of_links
 from mojiflow.pipeline.layout.arrange.flatten import (
     Flattening,
     fit_flattening,
@@ -108,6 +109,7 @@ class _Leaf:
     def __init__(self, pieces: list[Piece], marks: Marks) -> None:
         self.scene, self.groups, self.flatten = _scene(pieces, marks)
         self.links = Links.of(self.scene)
+        self.doubts = of_links(self.scene, self.links)
 
     def line(self, row: Row, vertical: bool | None = None) -> PrintedLine:
         pieces = [piece for member in row for piece in self.groups[member]]
@@ -151,9 +153,9 @@ class _Leaf:
         for table in tables:
             cells = (self.cell_rows(cell.pieces, table.vertical)[0] for cell in table.cells)
             blocks.append([row for cell in cells for row in cell])
-        for number, runs_on in zip(
-            *sequence.order_blocks(self.scene.of_blocks(blocks, roles)), strict=True
-        ):
+        order, running_on, doubts = sequence.order_blocks(self.scene.of_blocks(blocks, roles))
+        self.doubts = self.doubts.plus(doubts)
+        for number, runs_on in zip(order, running_on, strict=True):
             if number >= len(paragraphs):
                 yield self.table(tables[number - len(paragraphs)])
                 continue
@@ -169,7 +171,7 @@ class _Leaf:
             yield Passage([line], ROLES[self.role([row], (RUNNING_HEAD, PAGE_NUMBER))])
 
 
-def arrange_leaf(pieces: list[Piece], marks: Marks) -> list[Part]:
+def arrange_leaf(pieces: list[Piece], marks: Marks) -> tuple[list[Part], Doubts]:
     """The passages and tables, in reading order."""
     leaf = _Leaf(pieces, marks)
     scene, links = leaf.scene, leaf.links
@@ -182,4 +184,4 @@ def arrange_leaf(pieces: list[Piece], marks: Marks) -> list[Part]:
     for number, (last, part) in enumerate(pairwise(body), 1):
         if isinstance(part, Passage) and not (isinstance(last, Passage) and last.role == part.role):
             body[number] = replace(part, runs_on=False)
-    return [*leaf.furniture(before), *body, *leaf.furniture(after)]
+    return [*leaf.furniture(before), *body, *leaf.furniture(after)], leaf.doubts

@@ -44,6 +44,7 @@ class Numbering:
         self.printed: list[PrintedLine] = []
         self.lines: list[Line] = []
         self.cells: list[Cell] = []
+        self.doubts = outline.doubts
         self._rubies, self._to_source = outline.rubies, to_source
         self._blocks, self._paragraphs, tables = count(), count(), count()
         last_of_body = 0

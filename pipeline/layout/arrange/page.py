@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from mojiflow.dictionaries.order.scene import around, oriented
+from mojiflow.pipeline.layout.arrange.doubt import Doubts
 from mojiflow.pipeline.layout.arrange.leaf import Part, Passage, PrintedLine, arrange_leaf
 from mojiflow.pipeline.layout.arrange.pieces import Piece
 from mojiflow.pipeline.layout.arrange.ruby import find_bases
@@ -25,6 +27,7 @@ class Outline:
     sides: list[list[Part]]
     rubies: dict[Piece, list[Piece]]
     """The ruby beside each piece that has any."""
+    doubts: Doubts
 
 
 def lines_of(part: Part) -> list[PrintedLine]:
@@ -81,17 +84,17 @@ def _fills_a_cell(piece: Piece, parts: list[Part]) -> bool:
     return False
 
 
-def _arrange_side(pieces: list[Piece], marks: Marks) -> list[Part]:
+def _arrange_side(pieces: list[Piece], marks: Marks) -> tuple[list[Part], Doubts]:
     parts: list[Part] = []
+    doubts = Doubts()
     for turn in (0, 90, 270):
         if own := [piece for piece in pieces if piece.track.turn == turn and not piece.junk]:
-            found = arrange_leaf(own, _near(marks, own, slice(2)) if turn else marks)
-            parts = _with_inset(parts, found)
+            found, unsure = arrange_leaf(own, _near(marks, own, slice(2)) if turn else marks)
+            parts, doubts = _with_inset(parts, found), doubts.plus(unsure)
     # The language may yet make sense of these, but they must not come between real lines.
     scraps = [piece for piece in pieces if piece.junk and not _fills_a_cell(piece, parts)]
-    return parts + [
-        Passage([PrintedLine([piece], piece.track.vertical)], "body") for piece in scraps
-    ]
+    parts += [Passage([PrintedLine([piece], piece.track.vertical)], "body") for piece in scraps]
+    return parts, doubts
 
 
 def _run_across(first: list[Part], second: list[Part]) -> None:
@@ -131,8 +134,9 @@ def arrange_page(
             )
         elif not track.ruby or track.length > _SMALL_LINE_EM * track.em:
             lines[sides[piece.number]].append(piece)
-    if len(lines) == 1 or not all(lines):
-        return Outline([_arrange_side(own, marks) for own in lines], rubies)
-    first, second = (_arrange_side(own, _near(marks, own, slice(1))) for own in lines)
-    _run_across(first, second)
-    return Outline([first, second], rubies)
+    spread = len(lines) > 1 and all(lines)
+    found = [_arrange_side(own, _near(marks, own, slice(1)) if spread else marks) for own in lines]
+    if spread:
+        _run_across(found[0][0], found[1][0])
+    doubts = reduce(Doubts.plus, (own for _, own in found))
+    return Outline([parts for parts, _ in found], rubies, doubts)

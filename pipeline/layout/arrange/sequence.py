@@ -4,12 +4,15 @@ import numpy as np
 
 from mojiflow.dictionaries.order import geometry, graphs
 from mojiflow.dictionaries.order.scene import Scene, oriented
+from mojiflow.pipeline.layout.arrange.doubt import Doubts, of_order
 from mojiflow.storage.kernels import kernel
 
 # The network's time grows with the square of the blocks. A broadsheet has about 150.
 _MOST_BLOCKS = 220
 # A block has one successor but many that come later, so each of those has less say.
 _LATER_SAY = 2.0
+# Cutting has no margins to tell, and on a page of so many blocks is often wrong.
+_CUT_DOUBT = 0.25
 
 
 @kernel
@@ -42,14 +45,15 @@ def best_order(follows: np.ndarray, later: np.ndarray, start: np.ndarray) -> np.
         order[first:end] = np.concatenate((order[second:end], order[first:second]))
 
 
-def cut_blocks(blocks: Scene) -> tuple[list[int], list[bool]]:
+def cut_blocks(blocks: Scene) -> tuple[list[int], list[bool], Doubts]:
     """By geometry alone: the page is cut again and again at its widest gap."""
     boxes = oriented(blocks.boxes, blocks.mostly_vertical)
     ranks = geometry.cut_order(boxes + np.outer(blocks.ems, (0.2, 0.2, -0.2, -0.2)), 1.0)
-    return np.argsort(ranks).tolist(), [False] * len(ranks)
+    at_stake = _CUT_DOUBT * sum(map(len, blocks.texts)) * (len(ranks) > 1)
+    return np.argsort(ranks).tolist(), [False] * len(ranks), Doubts(at_stake, at_stake)
 
 
-def order_blocks(blocks: Scene) -> tuple[list[int], list[bool]]:
+def order_blocks(blocks: Scene) -> tuple[list[int], list[bool], Doubts]:
     """The blocks' numbers in order, and whether each goes on with the paragraph before it."""
     count = len(blocks.texts)
     if not 1 < count <= _MOST_BLOCKS:
@@ -61,4 +65,4 @@ def order_blocks(blocks: Scene) -> tuple[list[int], list[bool]]:
     start = np.argsort(-np.exp(later).sum(axis=1), kind="stable")
     order = best_order(follows, later * min(1, _LATER_SAY / np.sqrt(count)), start)
     runs_on = logits[order[:-1], order[1:], graphs.RUNS_ON] > 0
-    return order.tolist(), [False, *runs_on.tolist()]
+    return order.tolist(), [False, *runs_on.tolist()], of_order(blocks, order, follows, later)

@@ -1,0 +1,1 @@
+"""Say how wrong a page's text is likely to be, and why, with no transcription."""
