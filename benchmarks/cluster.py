@@ -1,7 +1,7 @@
 """A run on separate hosts and an S3 server, while things break: `python -m benchmarks.cluster`.
 
 It needs Linux, root, iproute2, and SeaweedFS's `weed`. The exit status is 1 if the job differs from
-that of an unbroken run on a local disk.
+that of an unbroken run on a local disk, if memory grew, or if the run ended before its last fault.
 """
 
 import argparse
@@ -16,8 +16,8 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import fsspec
 import psutil
@@ -49,6 +49,9 @@ _DOWN_SECONDS = 10
 _STALL_SECONDS = 600
 _MOST_STARTS = 8
 _FIFTHS = 5
+_LASTING = ("client", "head", "worker3")
+# From the first two fifths of the pages to the last. A peak varies by less with the pages in hand.
+_MOST_GROWTH = 1.1
 
 
 class Cluster:
@@ -93,15 +96,18 @@ class Cluster:
     def kill_worker(self, host: str) -> None:
         self.largest_process(host).kill()
 
-    def restart(self, host: str, gently: bool) -> None:
+    def crash(self, host: str) -> None:
         self._held_down.add(host)
-        if gently:
-            self.running[host].terminate()
-            with suppress(subprocess.TimeoutExpired):
-                self.running[host].wait(60)
         self.network.power_off(host)
         time.sleep(_DOWN_SECONDS)
         self._held_down.remove(host)
+
+    def restart(self, host: str) -> None:
+        self._held_down.add(host)
+        self.running[host].terminate()
+        with suppress(subprocess.TimeoutExpired):
+            self.running[host].wait(60)
+        self.crash(host)
 
     def cut(self, host: str) -> None:
         self.network.plug(host, False)
@@ -109,18 +115,25 @@ class Cluster:
         self.network.plug(host, True)
 
 
-def faults_of(cluster: Cluster) -> list[tuple[float, str, Callable[[], None]]]:
-    """Each comes once this share of the pages is committed. worker3 is spared, for its memory."""
-    return [
-        (0.1, "worker1's process is killed", partial(cluster.kill_worker, "worker1")),
-        (0.2, "worker2's host dies", partial(cluster.restart, "worker2", False)),
-        (0.3, "worker1's link is cut", partial(cluster.cut, "worker1")),
-        (0.5, "the store is restarted", partial(cluster.restart, "store", True)),
-        (0.6, "the store is killed", partial(cluster.restart, "store", False)),
-        (0.7, "the store's link is cut", partial(cluster.cut, "store")),
-        (0.8, "worker2's process is killed", partial(cluster.kill_worker, "worker2")),
-        (0.88, "the client's link is cut", partial(cluster.cut, "client")),
-    ]
+class Fault(NamedTuple):
+    share: float
+    """It comes once this share of the pages is committed, and the host's last fault is over."""
+    host: str
+    name: str
+    act: Callable[[Cluster, str], None]
+
+
+# worker3 is spared, so that one worker's memory is seen over the whole run.
+_FAULTS = (
+    Fault(0.1, "worker1", "its process is killed", Cluster.kill_worker),
+    Fault(0.2, "worker2", "all its processes are killed", Cluster.crash),
+    Fault(0.3, "store", "it is restarted", Cluster.restart),
+    Fault(0.4, "worker1", "its link is cut", Cluster.cut),
+    Fault(0.55, "store", "it is killed", Cluster.crash),
+    Fault(0.65, "store", "its link is cut", Cluster.cut),
+    Fault(0.75, "worker2", "its process is killed", Cluster.kill_worker),
+    Fault(0.88, "client", "its link is cut", Cluster.cut),
+)
 
 
 class Progress(threading.Thread):
@@ -155,25 +168,27 @@ def upload(scans: Path) -> fsspec.AbstractFileSystem:
             time.sleep(2)
 
 
-def broken_run(cluster: Cluster, progress: Progress, pages: int) -> bool:
-    """Whether the run came to its end, and met every fault."""
-    faults, fault, started = faults_of(cluster), threading.Thread(), time.monotonic()
+def broken_run(cluster: Cluster, progress: Progress, pages: int) -> list[str]:
+    """Drive the run to its end. Returns the faults that it did not meet, and memory that grew."""
+    faults, started = list(_FAULTS), time.monotonic()
+    acting: dict[str, threading.Thread] = defaultdict(threading.Thread)
     memory: dict[str, list[float]] = defaultdict(lambda: [0.0] * _FIFTHS)
     cluster.keep_up("client")
     while (status := cluster.running["client"].poll()) not in (0, 3):
         now = f"{time.monotonic() - started:4.0f} s, {progress.pages:4} pages:"
         stalled = time.monotonic() - progress.changed > _STALL_SECONDS
         if stalled or cluster.starts["client"] > _MOST_STARTS:
-            print(now, "the run does not get on")
-            return False
+            sys.exit(f"{now} the run does not get on")
         if status is not None:
             last = (cluster.network.scratch / "client.log").read_text().splitlines()[-1]
             print(now, f"the client ends, and is started again: {last}", flush=True)
         cluster.keep_up("store", "head", "client", *_WORKERS)
-        if faults and progress.pages >= faults[0][0] * pages and not fault.is_alive():
-            _, name, act = faults.pop(0)
-            print(now, name, flush=True)
-            (fault := threading.Thread(target=act, daemon=True)).start()
+        due = faults and progress.pages >= faults[0].share * pages
+        if due and not acting[faults[0].host].is_alive():
+            _, host, name, act = faults.pop(0)
+            print(now, f"{host}: {name}", flush=True)
+            acting[host] = threading.Thread(target=act, args=(cluster, host), daemon=True)
+            acting[host].start()
         fifth = min(_FIFTHS - 1, _FIFTHS * progress.pages // pages)
         for host in ("client", "head", *_WORKERS):
             with suppress(psutil.Error):
@@ -183,11 +198,11 @@ def broken_run(cluster: Cluster, progress: Progress, pages: int) -> bool:
     print(f"finished after {time.monotonic() - started:.0f} s; starts: {dict(cluster.starts)}")
     for host, peaks in memory.items():
         print(f"peak MB in each fifth of the pages, {host}:", *(f"{x:.0f}" for x in peaks))
-    for _, name, _ in faults:
-        print(f"the run ended before: {name}")
-    if fault.is_alive():
-        fault.join()
-    return not faults
+    for thread in filter(threading.Thread.is_alive, acting.values()):
+        thread.join()
+    grown = [h for h in _LASTING if memory[h][-1] > _MOST_GROWTH * max(memory[h][:2])]
+    unmet = [f"too few pages: the run ended before {own.host}: {own.name}" for own in faults]
+    return unmet + [f"the memory of {host} grew" for host in grown]
 
 
 def differences(job: Path, unbroken: Path) -> list[str]:
@@ -210,13 +225,12 @@ def on_the_switch(args: argparse.Namespace) -> int:
     cluster.keep_up("store", "head", *_WORKERS)
     store = upload(args.work / "scans")
     (progress := Progress(store)).start()
-    if not broken_run(cluster, progress, args.pages):
-        return 1
+    found = broken_run(cluster, progress, args.pages)
     store.get("archive/job", str(network.scratch / "job"), recursive=True, batch_size=8)
-    found = differences(network.scratch / "job", args.work / "unbroken")
+    differing = differences(network.scratch / "job", args.work / "unbroken")
     print(mojiflow.open_job(network.scratch / "job").status())
-    print("\n".join(found) or "every table, and the features, equal the unbroken run's")
-    return int(bool(found))
+    print(*found, *differing or ["the tables and features equal the unbroken run's"], sep="\n")
+    return int(bool(found or differing))
 
 
 def main() -> int:
