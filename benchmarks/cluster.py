@@ -226,9 +226,10 @@ def on_the_switch(args: argparse.Namespace) -> int:
     store = upload(args.work / "scans")
     (progress := Progress(store)).start()
     found = broken_run(cluster, progress, args.pages)
-    store.get("archive/job", str(network.scratch / "job"), recursive=True, batch_size=8)
-    differing = differences(network.scratch / "job", args.work / "unbroken")
-    print(mojiflow.open_job(network.scratch / "job").status())
+    shutil.rmtree(job := args.work / "broken", ignore_errors=True)
+    store.get("archive/job", str(job), recursive=True, batch_size=8)
+    differing = differences(job, args.work / "unbroken")
+    print(mojiflow.open_job(job).status())
     print(*found, *differing or ["the tables and features equal the unbroken run's"], sep="\n")
     return int(bool(found or differing))
 
@@ -237,7 +238,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pages", type=int, default=2000)
     parser.add_argument("--weed", default="weed", help="SeaweedFS's program")
-    parser.add_argument("--work", type=Path, help="keeps the pages, the unbroken job and the logs")
+    parser.add_argument("--work", type=Path, help="keeps the pages, the two jobs and the logs")
     parser.add_argument("--inside", type=Path, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.inside:

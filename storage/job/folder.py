@@ -176,7 +176,7 @@ class JobFolder:
         return read_json_lines(self.root / SKIPPED, Skipped.parse)
 
     def status(self) -> Status:
-        """Count pages. Only in a job of the first release does this open a table."""
+        """Count pages. This opens the tables only of parts that are edited, or of format 1."""
         outcomes = [page.failed for part in self.log.parts.values() for page in part.pages]
         pages = sum(document.pages for document in self.documents)
         read_by: Counter[str] = Counter()
@@ -201,7 +201,7 @@ class JobFolder:
         found = []
         for part in self.parts():
             pages = part.pages
-            if any(page.error is None and not page.failed for page in pages):
+            if part.edits or any(page.error is None and not page.failed for page in pages):
                 from mojiflow.storage.job.tables import page_entries
 
                 with suppress(DamagedFileError):  # That is for `verify` to report.

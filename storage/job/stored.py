@@ -85,6 +85,13 @@ def _reapplying(part: Part) -> Part:
     return replace(part.unedited(), edits=part.edits)
 
 
+def _with_estimate(page: pa.Table, proof: Proof) -> pa.Table:
+    """An edited page keeps the machine's estimate, until a person vouches for all of it."""
+    (own,) = proof.machine("pages").select(["estimated_error", "error_cause"]).to_pylist()
+    own = {"estimated_error": 0.0, "error_cause": None} if proof.checked else own
+    return pa.Table.from_pylist([page.to_pylist()[0] | own], SCHEMAS["pages"])
+
+
 def _with_later_columns(rows: pa.Table, table: str, columns: Sequence[str] | None) -> pa.Table:
     """Columns that came into being after the file was written are null."""
     wanted = SCHEMAS[table].names if columns is None else list(columns)
@@ -216,7 +223,9 @@ class PartReader:
     def _edited(self, key: PageKey) -> tuple[Rows, list[Edit]]:
         if key not in self._proofs:
             proof = self.proof(key)
-            self._proofs[key] = rows_of(proof), proof.unplaced
+            rows = rows_of(proof)
+            rows |= {"pages": _with_estimate(rows["pages"], proof)}
+            self._proofs[key] = rows, proof.unplaced
         return self._proofs[key]
 
     def _stored(self, part: Part, key: PageKey, table: str) -> pa.Table:

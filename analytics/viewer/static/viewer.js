@@ -133,7 +133,8 @@ async function redraw() {
   byId("text").scrollTo(scrollLeft, scrollTop);
   const listed = state.pages.find((own) => own.source === key.source && own.page === key.page);
   const glyphs = state.glyphs.length;
-  const facts = { glyphs, error: glyphs ? 1 - page.confidence : null, checked: page.checked };
+  const error = glyphs || page.error_cause ? page.estimated_error : null;
+  const facts = { glyphs, error, checked: page.checked };
   Object.assign(listed ?? {}, facts, { unplaced: page.unplaced.length > 0 });
   listing.draw();
 }

@@ -153,6 +153,21 @@ def test_the_estimate_follows_the_text_through_correct_and_adapt(scans, tmp_path
     assert estimates(job)[1] == 2
 
 
+def test_an_edited_page_keeps_its_estimate_until_it_is_checked(scans, tmp_path):
+    mojiflow.run(scans / "poor.png", root := tmp_path / "job", workers=0)
+    query = f"SELECT estimated_error, error_cause FROM '{root.as_posix()}/pages/*.parquet'"
+    machine = duckdb.sql(query).fetchall()
+    for step, rows, bad in [
+        (lambda editor: editor.replace("poor.png", 1, 0, "猫"), machine, 1),
+        (lambda editor: editor.check("poor.png", 1), [(0, None)], 0),
+        (lambda editor: editor.undo(), machine, 1),
+    ]:
+        with mojiflow.open_job(root).edit() as editor:
+            step(editor)
+            assert mojiflow.open_job(root).status().bad == bad
+        assert (duckdb.sql(query).fetchall(), mojiflow.open_job(root).status().bad) == (rows, bad)
+
+
 def test_pages_of_the_first_release_have_none_until_they_are_read_again(tmp_path):
     scans, root = (shutil.copytree(OLD / name, tmp_path / name) for name in ("scans", "job"))
     count = f"SELECT count(estimated_error) FROM '{root.as_posix()}/pages/*.parquet'"
