@@ -32,6 +32,8 @@ from mojiflow.storage.job.schemas import SCHEMAS
 _ROOT = Path(__file__).resolve().parent.parent
 _WORKERS = [host for host in HOSTS if host.startswith("worker")]
 _SCHEDULER = f"tcp://{address_of('head')}:8786"
+_RUN = [sys.executable, "-m", "mojiflow", "run"]
+_FINISHED = (0, 3)  # The second is for failed pages, and some of the files are damaged.
 _KEY, _SECRET = "benchmark", "only-for-this-benchmark"
 _ENVIRONMENT = {
     "PATH": os.environ["PATH"],
@@ -65,12 +67,12 @@ class Cluster:
         store = [f"-ip={address_of('store')}", "-dir=.", "-s3", "-s3.config=s3.json"]
         store += ["-master.telemetry=false", "-master.volumeSizeLimitMB=256", "-volume.max=64"]
         worker = [*dask, "worker", _SCHEDULER, "--nthreads", "1", "--memory-limit", "2GB", *quiet]
-        run = ["run", "s3://archive/scans", "-o", "s3://archive/job", "--scheduler", _SCHEDULER]
+        job = ["s3://archive/scans", "-o", "s3://archive/job"]
         self._commands = {
             "store": [weed, "server", *store],
             "head": [*dask, "scheduler", "--host", address_of("head"), *quiet],
             **{host: [*worker, "--host", address_of(host)] for host in _WORKERS},
-            "client": [sys.executable, "-m", "mojiflow", *run],
+            "client": [*_RUN, *job, "--scheduler", _SCHEDULER],
         }
         keys = [{"accessKey": _KEY, "secretKey": _SECRET}]
         user = {"name": _KEY, "credentials": keys, "actions": ["Admin", "Read", "Write", "List"]}
@@ -174,7 +176,7 @@ def broken_run(cluster: Cluster, progress: Progress, pages: int) -> list[str]:
     acting: dict[str, threading.Thread] = defaultdict(threading.Thread)
     memory: dict[str, list[float]] = defaultdict(lambda: [0.0] * _FIFTHS)
     cluster.keep_up("client")
-    while (status := cluster.running["client"].poll()) not in (0, 3):
+    while (status := cluster.running["client"].poll()) not in _FINISHED:
         now = f"{time.monotonic() - started:4.0f} s, {progress.pages:4} pages:"
         stalled = time.monotonic() - progress.changed > _STALL_SECONDS
         if stalled or cluster.starts["client"] > _MOST_STARTS:
@@ -251,10 +253,13 @@ def main() -> int:
         if not (work / "unbroken").exists():
             shutil.rmtree(work / "scans", ignore_errors=True)
             write_archive(work / "scans", args.pages)
-        mojiflow.run(work / "scans", work / "unbroken", reread=True)
+        # The hosts' environment, since a variable such as OPENBLAS_CORETYPE changes last digits.
+        environment = _ENVIRONMENT | {"HOME": name, "MOJIFLOW_CACHE": str(cache_folder())}
+        unbroken = [*_RUN, work / "scans", "-o", work / "unbroken", "--reread"]
+        if subprocess.call(unbroken, env=environment) not in _FINISHED:
+            return 1
         inside = [sys.executable, "-m", "benchmarks.cluster", "--inside", name, "--work", work]
         inside += ["--pages", str(args.pages), "--weed", Path(weed).resolve()]
-        environment = _ENVIRONMENT | {"HOME": name, "MOJIFLOW_CACHE": str(cache_folder())}
         try:
             with network.built():
                 return subprocess.call([*network.on(SWITCH), *inside], cwd=_ROOT, env=environment)
