@@ -138,7 +138,6 @@ class Clues:
     loose_lines: float
     figure_area: float
     unsure_order: float
-    unsure_successor: float
     unsure_lines: float
     unsure_cells: float
 

@@ -1,7 +1,6 @@
 """The signs of a bad reading, from what a job stores of a page. Each grows as things get worse."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
@@ -26,18 +25,21 @@ def _log(share: float) -> float:
     return math.log(share + _NEGLIGIBLE)
 
 
+_CERTAIN = {
+    **dict.fromkeys(("doubt", "unlikeness", "unsure cuts"), _log(0)),
+    **dict.fromkeys(("mostly doubt", "small type"), 0.0),
+}
+
+
 def _of_glyphs(lattice: Lattice, transcript: Transcript, own: np.ndarray) -> dict[str, float]:
     glyphs = transcript.glyphs
     spans, doubt = glyphs.span[own], 1 - glyphs.confidence[own].astype(float)
-    changed = np.array([a != b for a, b in zip(glyphs.text, glyphs.first_choice, strict=True)])
     ems = np.array([read.line.em for read in transcript.lines])[glyphs.line[own]]
     return {
         "doubt": _log(doubt.mean()),
         "mostly doubt": float(doubt.mean()),
-        "coin tosses": _log((doubt > 0.5).mean()),
         "unlikeness": _log(np.minimum(lattice.costs[spans, 0], 3).mean(dtype=float)),
         "unsure cuts": _log(np.minimum(lattice.cut_cost[spans], 3).mean(dtype=float)),
-        "overruled": _log(changed[own].mean()),
         "small type": float(np.log(_AMPLE_EM_PX / np.minimum(ems, _AMPLE_EM_PX)).mean()),
     }
 
@@ -50,19 +52,12 @@ def _of_wording(lines: list[LineText]) -> dict[str, float]:
     unfinished = np.array([read.text[-1] not in _ENDS for read in lines[:-1]], bool)
     at_stake = np.minimum(lengths[:-1], lengths[1:])
     at_stake *= unfinished & (at_stake >= _PROSE_CHARACTERS)
-    apart = np.array([a.line.block != b.line.block for a, b in pairwise(lines)], bool)
     codes = np.frombuffer(text.encode("utf-32-le"), np.int32)
     kana = (codes >= ord("ぁ")) & (codes < ord("ぁ") + 2 * scripts.KANA_SHIFT)
-    cells = np.array([read.line.role == "table_cell" for read in lines])
     return {
         "odd wording": cost,
         "no kana": -_log(kana.mean()),
-        "not Japanese": float((codes < 0x3000).mean()),
         "bad joins": _log(at_stake @ (gains < 0) / total),
-        "broken off": _log(at_stake @ apart / total),
-        "gaps in lines": _log(text.count("\u3000") / total),
-        "short lines": _log(lengths @ (lengths < _PROSE_CHARACTERS) / total),
-        "tables": float(lengths @ cells / total),
     }
 
 
@@ -85,7 +80,6 @@ def page_signals(lattice: Lattice, transcript: Transcript, clues: Clues) -> Sign
         "loose ink": clues.loose_ink,
         "figure ink": clues.figure_ink,
         "loose lines": clues.loose_lines,
-        "figures": clues.figure_area,
         "dropped lines": dropped,
     }
     values = {name: _log(own / (own + total)) for name, own in beside.items()}
@@ -94,9 +88,7 @@ def page_signals(lattice: Lattice, transcript: Transcript, clues: Clues) -> Sign
         "mostly lost": -math.log(total / (lost + total)),
         "little text": -math.log(total),
         "faint": -math.log(clues.contrast + 0.05),
-        "blurred": -math.log(clues.sharpness + 0.05),
         "unsure order": _log(clues.unsure_order / total),
-        "unsure successor": _log(clues.unsure_successor / total),
         "unsure lines": _log(clues.unsure_lines / total),
         "unsure cells": _log(clues.unsure_cells / total),
     }
@@ -104,9 +96,3 @@ def page_signals(lattice: Lattice, transcript: Transcript, clues: Clues) -> Sign
     # Where all is a PDF's own text, no glyph is in doubt.
     values |= _of_glyphs(lattice, transcript, recognised) if recognised.any() else _CERTAIN
     return Signals(values, float(recognised.sum() / count))
-
-
-_CERTAIN = {
-    **dict.fromkeys(("doubt", "coin tosses", "unlikeness", "unsure cuts", "overruled"), _log(0)),
-    **dict.fromkeys(("mostly doubt", "small type"), 0.0),
-}

@@ -31,11 +31,12 @@ from mojiflow.dictionaries.estimator import (
 logger = logging.getLogger(__name__)
 
 PAGES = 420
+_UNREAD = ("loose ink", "figure ink", "loose lines", "dropped lines", "mostly lost")
 _SIGNALS = {
-    MISREAD: ("doubt", "mostly doubt", "coin tosses", "unlikeness", "unsure cuts", "odd wording"),
-    MISSED: ("doubt", "loose ink", "figure ink", "loose lines", "dropped lines", "mostly lost"),
-    MISPLACED: ("doubt", "unsure order", "unsure successor", "unsure lines", "unsure cells"),
-    FOREIGN: ("unlikeness", "odd wording", "no kana", "dropped lines", "figures", "little text"),
+    MISREAD: ("doubt", "mostly doubt", "unlikeness", "unsure cuts", "odd wording"),
+    MISSED: ("doubt", "mostly doubt", "faint", *_UNREAD),
+    MISPLACED: ("doubt", "unsure order", "unsure lines", "unsure cells", "bad joins"),
+    FOREIGN: ("doubt", "unlikeness", "odd wording", "no kana", "dropped lines", "little text"),
 }
 # Pulls the weight of each standardised signal towards 0, as that many pages would.
 _RIDGE = 0.5

@@ -13,7 +13,6 @@ class Doubts(NamedTuple):
     """As the clues of these names in docs/job-format.md."""
 
     unsure_order: float = 0
-    unsure_successor: float = 0
     unsure_lines: float = 0
     unsure_cells: float = 0
 
@@ -25,16 +24,15 @@ def _lengths(scene: Scene) -> np.ndarray:
     return np.array([len(text) for text in scene.texts])
 
 
-def of_order(blocks: Scene, order: np.ndarray, follows: np.ndarray, later: np.ndarray) -> Doubts:
-    """`follows` and `later` are logarithms of probabilities, as in `best_order`.
+def of_order(blocks: Scene, order: np.ndarray, later: np.ndarray) -> Doubts:
+    """`later` holds logarithms of probabilities, as in `best_order`.
 
     Of two blocks in the wrong order, only the shorter has to move.
     """
     lengths = _lengths(blocks)[order]
     swapped = np.tril(np.exp(later[np.ix_(order, order)]), -1)
     misplaced = ((swapped + swapped.T) * (lengths >= lengths[:, None])).max(axis=1)
-    parted = -np.expm1(follows[order[:-1], order[1:]])
-    return Doubts(float(misplaced @ lengths), float(parted @ np.minimum(lengths[1:], lengths[:-1])))
+    return Doubts(unsure_order=float(misplaced @ lengths))
 
 
 def of_links(scene: Scene, links: Links) -> Doubts:

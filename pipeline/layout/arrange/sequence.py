@@ -50,7 +50,7 @@ def cut_blocks(blocks: Scene) -> tuple[list[int], list[bool], Doubts]:
     boxes = oriented(blocks.boxes, blocks.mostly_vertical)
     ranks = geometry.cut_order(boxes + np.outer(blocks.ems, (0.2, 0.2, -0.2, -0.2)), 1.0)
     at_stake = _CUT_DOUBT * sum(map(len, blocks.texts)) * (len(ranks) > 1)
-    return np.argsort(ranks).tolist(), [False] * len(ranks), Doubts(at_stake, at_stake)
+    return np.argsort(ranks).tolist(), [False] * len(ranks), Doubts(unsure_order=at_stake)
 
 
 def order_blocks(blocks: Scene) -> tuple[list[int], list[bool], Doubts]:
@@ -65,4 +65,4 @@ def order_blocks(blocks: Scene) -> tuple[list[int], list[bool], Doubts]:
     start = np.argsort(-np.exp(later).sum(axis=1), kind="stable")
     order = best_order(follows, later * min(1, _LATER_SAY / np.sqrt(count)), start)
     runs_on = logits[order[:-1], order[1:], graphs.RUNS_ON] > 0
-    return order.tolist(), [False, *runs_on.tolist()], of_order(blocks, order, follows, later)
+    return order.tolist(), [False, *runs_on.tolist()], of_order(blocks, order, later)

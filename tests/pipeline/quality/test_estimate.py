@@ -87,7 +87,7 @@ def test_lines_that_were_never_found_count_though_every_glyph_is_sure():
     assert found.clues.loose_lines == pytest.approx(3 * 18, rel=0.5)
     assert (estimate.error > 0.1, estimate.cause) == (True, "unread ink")
 
-    narrow = dict.fromkeys(("unsure_order", "unsure_successor", "unsure_lines"), 25.0)
+    narrow = dict.fromkeys(("unsure_order", "unsure_lines"), 25.0)
     clues = replace(found.clues, loose_ink=0, loose_lines=0, **narrow)
     estimate = stages.estimate(found.lattice, transcript, clues)
     assert (estimate.error > BAD_ERROR, estimate.cause) == (True, "doubtful order")
