@@ -81,7 +81,7 @@ def _other_script(foundry: Foundry, _: str, rng: np.random.Generator) -> Drawn:
     sheet, face = Image.new("L", (width, height)), ImageFont.truetype(font.path, EM_PX, font.index)
     for number, line in enumerate(lines):
         ImageDraw.Draw(sheet).text((EM_PX, (1.5 + 1.7 * number) * EM_PX), line, 255, face)
-    return np.asarray(np.divide(sheet, 255), np.float32), "".join(lines)
+    return np.asarray(sheet, np.float32) / np.float32(255), "".join(lines)
 
 
 def _picture(_: Foundry, __: str, rng: np.random.Generator) -> Drawn:

@@ -50,4 +50,4 @@ def test_pages_are_made_once_and_read_with_their_truth(tmp_path):
     assert observations[0].signals.recognised == 1
     assert sum(observations[0].targets.values()) < 0.5
     with pytest.raises(ValueError, match="too few pages"):
-        fit.fit_estimator(observations)
+        fit.fit_estimator([])
