@@ -41,7 +41,7 @@ def test_run_shows_progress_and_names_skipped_files(cli, scans):
     assert (status, out) == (0, "")
     assert re.search(r"8/8 pages, +[\d.]+ pages/s, 00:00 left", err)
     assert "skipped 1 of the input files (notes.txt)" in err
-    assert err.endswith("8 pages: 8 done, 0 failed, 0 pending\n")
+    assert err.splitlines()[-2].endswith("8 pages: 8 done, 0 failed, 0 pending")
     assert json.loads(cli("status job --json")[1])["skipped"] == 1
 
 
