@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from benchmarks.lattices import Sample, printed_samples
 from benchmarks.material import SHARED, held_out_text, scorer
+from benchmarks.thesis import editorial_prose
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.pipeline.correction.weights import WEIGHTS, Weights
@@ -21,7 +22,7 @@ FONTS = [
         "Hina-Mincho-Regular.otf",
     )
 ]
-_SHAPES = {"ngram": 0.1, "prior": 0.1, "character": 0.5, "cut": 0.2, "speck": 1.0}
+_SHAPES = {"ngram": 0.1, "prior": 0.1, "echo": 0.4, "character": 0.5, "cut": 0.2, "speck": 1.0}
 _TEMPER = {"knee": 2.0, "twin": 1.0}
 _THESIS = dict.fromkeys(
     ("phrase", "short", "unknown", "stray", "broken", "kana", "name", "mark"), 1.0
@@ -29,7 +30,10 @@ _THESIS = dict.fromkeys(
 # The first step of each weight.
 STEPS = {
     "ngram": (_TEMPER | _SHAPES, {}),
-    "bunsetsu": (_TEMPER | {"cut": 0.2, "speck": 1.0}, _THESIS | {"letter": 0.5}),
+    "bunsetsu": (
+        _TEMPER | {"cut": 0.2, "speck": 1.0},
+        _THESIS | {"letter": 0.5, "ipadic": 0.2, "character": 0.5},
+    ),
     "full": ({"ngram": 0.1}, dict.fromkeys([*_THESIS, "character"], 0.4) | {"ipadic": 0.06}),
 }
 # Fewer errors than this are chance.
@@ -69,7 +73,9 @@ def development_pages(classifier: str) -> list[Sample]:
             points=points,
             dpi=dpi,
         )
-    return samples
+    # Small type, in which voicing marks and stops are what is lost.
+    small = {"points": 4 if hard else 5.5, "dpi": 300 if hard else 400}
+    return samples + printed_samples(editorial_prose("valid"), FONTS, 6, classifier, **small)
 
 
 def errors(samples: Sequence[Sample], language: str, weights: Weights) -> int:

@@ -10,6 +10,7 @@ MODEL_FILES = {
     "charset": "charset.json",
     "ngram": "ngram.bin",
     "cnn": "cnn.onnx",
+    "glance": "glance.onnx",
     "cutter": "cutter.onnx",
     "detector": "detector.onnx",
     "links": "links.onnx",

@@ -36,6 +36,7 @@ MODELS = (
     "lexicon",
     "def",
     "cnn",
+    "glance",
     "cutter",
     "detector",
     "links",

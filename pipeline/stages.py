@@ -13,7 +13,12 @@ from mojiflow.pipeline.correction import correct as correction
 from mojiflow.pipeline.layout.arrange.numbering import Numbering
 from mojiflow.pipeline.layout.arrange.page import arrange_page
 from mojiflow.pipeline.layout.arrange.pieces import read_pieces
-from mojiflow.pipeline.layout.arrange.priors import favour_dots, favour_figures
+from mojiflow.pipeline.layout.arrange.priors import (
+    favour_dots,
+    favour_figures,
+    favour_kana,
+    favour_stops,
+)
 from mojiflow.pipeline.layout.arrange.sideways import find_sideways, turned
 from mojiflow.pipeline.layout.find import find_lines
 from mojiflow.pipeline.layout.marks import Marks, find_marks
@@ -25,6 +30,7 @@ from mojiflow.pipeline.quality.ink import Inking, survey_ink
 from mojiflow.pipeline.recognition.classify import classify_spans
 from mojiflow.pipeline.recognition.segment import Spans, segment_strips
 from mojiflow.pipeline.recognition.typed_spans import with_typed_text
+from mojiflow.pipeline.recognition.upright import read_upright_runs
 from mojiflow.storage.records import (
     Arrangement,
     Box,
@@ -93,6 +99,7 @@ def classify(layout: Layout, spans: Spans, settings: Settings) -> tuple[Lattice,
     else:
         verticals = [track.vertical for track in layout.tracks]
         candidates, costs, labels, features = classify_spans(layout.strips, verticals, spans)
+        labels = read_upright_runs(layout.strips, verticals, spans, candidates, costs, labels)
     outlines = [t.outlines(spans.extent_px[spans.line == i]) for i, t in enumerate(layout.tracks)]
     boxes = source_boxes(
         np.concatenate([np.empty((0, 4, 2)), *outlines]), layout.upright_shape, layout.rotation
@@ -127,7 +134,8 @@ def number_lines(
         layout, pieces = _extended(layout, tracks), read_pieces(tracks, lattice, layout.marks.rules)
     outline = arrange_page(layout.tracks, layout.sides, pieces, layout.marks)
     numbering = Numbering(outline, layout.source_box)
-    return layout, numbering, numbering.arrangement(favour_figures(lattice, outline), features)
+    lattice = favour_kana(favour_figures(favour_stops(lattice), outline), layout.tracks)
+    return layout, numbering, numbering.arrangement(lattice, features)
 
 
 def _extended(layout: Layout, tracks: list[Track]) -> Layout:
@@ -163,6 +171,7 @@ def language_digests(settings: Settings) -> dict[str, str]:
 def model_digests(settings: Settings) -> dict[str, str]:
     """The SHA-256 of each model that these settings use."""
     names = ["detector", "cutter", "charset", "links", "order", settings.classifier]
+    names += ["glance"] * (settings.classifier == "cnn")
     digests = {name: digest(model_path(name)) for name in names}
     # The order draws on the n-gram, whichever language corrects the text.
     method = f"{_LAYOUT_VERSION} {digest(model_path('ngram'))}"

@@ -15,12 +15,12 @@ from mojiflow.dictionaries.builders.corpus import read_documents, sample_text, t
 from mojiflow.dictionaries.builders.ngram import build_ngram
 from mojiflow.dictionaries.characters.charset import Charset, load_charset, read_charset
 from mojiflow.dictionaries.estimator import Survey
-from mojiflow.dictionaries.shipped import MODEL_FILES
+from mojiflow.dictionaries.shipped import MODEL_FILES, model_path
 
 logger = logging.getLogger(__name__)
 
 _RELATERS = frozenset({"links", "order"})
-_NETWORKS = _RELATERS | {"cnn", "cutter", "detector"}
+_NETWORKS = _RELATERS | {"cnn", "glance", "cutter", "detector"}
 _NEED_FONTS = _NETWORKS | {"def", "lookalikes", "estimator"}
 _NEED_TEXT = _NETWORKS | {"charset", "ngram", "bunsetsu", "estimator"}
 
@@ -37,7 +37,7 @@ class Order:
     effort: float = 1.0
     work: Path | None = None
     start: Path | None = None
-    """A detector to go on from."""
+    """A network to go on from, under its usual file name."""
     survey: Survey | None = None
     """Reads a page, for the estimator."""
 
@@ -95,6 +95,22 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
             name, fonts, text, path, checkpoint=checkpoint, seed=order.seed, effort=order.effort
         )
         return
+    if name == "glance":
+        from mojiflow.dictionaries.builders.neural.glance import build_glance
+
+        own = order.output / MODEL_FILES["cnn"]
+        teacher = own if own.exists() else model_path("cnn")
+        build_glance(
+            order.charset,
+            fonts,
+            text,
+            teacher,
+            path,
+            checkpoint=checkpoint,
+            seed=order.seed,
+            effort=order.effort,
+        )
+        return
     build_network(
         RECIPES[name],
         order.charset,
@@ -104,7 +120,7 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
         checkpoint=checkpoint,
         seed=order.seed,
         effort=order.effort,
-        start=order.start if name == "detector" else None,
+        start=order.start if order.start and order.start.name == path.name else None,
     )
 
 
@@ -116,6 +132,11 @@ def build(models: Sequence[str], order: Order) -> None:
     ):
         if (wanting := sorted(needers.intersection(models))) and not given:
             raise ValueError(f"building {', '.join(wanting)} needs {flag}")
+    startable = [MODEL_FILES[name] for name in models if name in ("cnn", "cutter", "detector")]
+    if order.start and order.start.name not in startable:
+        raise ValueError(
+            f"{order.start}: not named as a cnn, cutter or detector that is being built"
+        )
     order.output.mkdir(parents=True, exist_ok=True)
     for name in models:
         logger.info("building %s", name)

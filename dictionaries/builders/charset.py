@@ -9,7 +9,7 @@ import numpy as np
 
 from mojiflow.dictionaries.builders.corpus import read_documents, training_files
 from mojiflow.dictionaries.characters import scripts
-from mojiflow.dictionaries.characters.charset import SAME_MARK, Charset, load_charset
+from mojiflow.dictionaries.characters.charset import SAME_MARK, UPRIGHT_RUN, Charset, load_charset
 from mojiflow.storage.records import UNKNOWN
 from mojiflow.storage.user_files.decoding import read_text
 
@@ -33,6 +33,14 @@ _MARKS = (
     "㋐㋑㋒㋓㋔㋕㋖㋗㋘㋙㋺㋩㋥㋭㋬㋣㊀㊁㊂㊃㊄㈠㈡㈢㈣㈤㈥㈦㈧㈨㈩"
     "⑴⑵⑶⑷⑸⑹⑺⑻⑼⑽àáâäçèéêëíîïñóôöúûüßāīūēō"
 )
+# These come after all others, so that a classifier of version 0.1 still fits the list.
+_LATER_MARKS = (
+    "⟨⟩¥☑☒✓▶◀➡⇨↔☎♥™ℓ㎥㎠㎢㍉㌔㌢㍍㌘㌧㌶㍑㌫㍻㍼㍽㍾㋿㈹㊤㊥㊦㊧㊨㊞㊟㊙"
+    "❶❷❸❹❺❻❼❽❾❿㉑㉒㉓㉔㉕㉖㉗㉘㉙㉚⑾⑿⒀⒁⒂ⅪⅫⅵⅶⅷⅸⅹⓐⓑⓒⓓⒶⒷⒸⒹ"
+)
+_LATER_LABELS = {"ﬁ": "fi", "ﬂ": "fl", "ﬀ": "ff", UPRIGHT_RUN: UNKNOWN}
+# Commoner in print than in the corpora, which are mostly older than they or have no forms or code.
+_UNDERCOUNTED = ("塡剝頰𠮟☑□●○■◆▲△※\\_~@{}[]|⟨⟩¥ﬁ", 3000)
 # The hentaigana that Meiji foundries commonly cast. The others get a tenth of their training.
 _COMMON_HENTAIGANA = (
     "E-1 O-2 KA-3 KA-4 KI-8 KO-1 SI-5 SU-5 SO-4 TA-2 TA-3 TU-1 TU-2 TO-5 NA-3 NA-4 NA-5 NI-4 NI-5 "
@@ -45,7 +53,16 @@ _SYLLABLES = (
 )
 _LEAST_COUNT = 25
 _SPECIAL_SHARES = (0.12, 0.02, 0.015)  # wrong cut, speck, stranger
-_GROUP_SHARES = {"kanji": 0.50, "kana": 0.19, "hentaigana": 0.035, "pair": 0.012, "other": 0.108}
+_GROUP_SHARES = {
+    "kanji": 0.43,
+    "kana": 0.16,
+    "half-width": 0.02,
+    "hentaigana": 0.025,
+    "pair": 0.008,
+    "upright": 0.002,
+    "ascii": 0.13,
+    "other": 0.07,
+}
 # Training follows a root of the frequency: rare classes are learnt, common ones learnt well.
 _FREQUENCY_POWER = 0.3
 _COUNT_FLOOR = 30
@@ -107,7 +124,11 @@ def _group(shape: str) -> str:
         return "hentaigana"
     if scripts.is_hiragana(shape) or scripts.is_katakana(shape):
         return "kana"
-    return "kanji" if scripts.is_kanji(shape) else "pair" if len(shape) == 2 else "other"
+    if shape in scripts.HALF_WIDTH_KANA:
+        return "half-width"
+    if shape.isascii():
+        return ("ascii", "pair", "upright")[len(shape) - 1]
+    return "kanji" if scripts.is_kanji(shape) else "other"
 
 
 def build_charset(text: Path, old_forms: dict[str, str]) -> Charset:
@@ -118,11 +139,13 @@ def build_charset(text: Path, old_forms: dict[str, str]) -> Charset:
     chosen -= {"\u3000", UNKNOWN}
     hentaigana = _hentaigana()
     shapes = [*sorted(chosen), *hentaigana, *(f"{n:02}" for n in range(100))]
+    shapes += [*_LATER_MARKS, *_LATER_LABELS, *scripts.HALF_WIDTH_KANA]
+    labels = {shape: kana for shape, (kana, _) in hentaigana.items()} | _LATER_LABELS
+    kin = old_forms | scripts.HALF_WIDTH_KANA
 
     # Transcribers modernise, so an old form is commoner in print than in the corpora.
-    weights = np.array(
-        [counts[s] + counts[old_forms.get(s, "")] / 5 + _COUNT_FLOOR for s in shapes]
-    )
+    weights = np.array([counts[s] + counts[kin.get(s, "")] / 5 + _COUNT_FLOOR for s in shapes])
+    weights += [_UNDERCOUNTED[1] * (s in _UNDERCOUNTED[0] and len(s) == 1) for s in shapes]
     weights **= _FREQUENCY_POWER
     weights *= [10 if hentaigana.get(s, ("", False))[1] else 1 for s in shapes]
     groups = np.array([_group(s) for s in shapes])
@@ -130,7 +153,7 @@ def build_charset(text: Path, old_forms: dict[str, str]) -> Charset:
         weights[groups == group] *= share / weights[groups == group].sum()
     return Charset(
         shapes=("", "", "", *shapes),
-        labels=("", "", UNKNOWN, *(hentaigana.get(s, (s,))[0] for s in shapes)),
+        labels=("", "", UNKNOWN, *(labels.get(s, s) for s in shapes)),
         shares=(*_SPECIAL_SHARES, *(float(f"{w:.3g}") for w in weights)),
         counts=(0, 0, 0, *(counts[s] for s in shapes)),
         old_forms=old_forms,

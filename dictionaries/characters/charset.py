@@ -11,6 +11,8 @@ from mojiflow.dictionaries.shipped import MODEL_VERSION, check_version, model_pa
 WRONG_CUT, SPECK, STRANGER = range(3)
 """The classes that are no character: a part or parts, dirt, and a character outside the set."""
 FIRST_CHARACTER = 3
+UPRIGHT_RUN = "000"
+"""The shape of the class for what is set across a vertical line and is no class of its own."""
 
 # Code points that print alike and mean the same. Texts use them interchangeably.
 SAME_MARK = {

@@ -16,6 +16,16 @@ TO_UNVOICED = {
 }
 
 
+def _half_width_kana() -> dict[str, str]:
+    plain = [chr(code) for code in range(ord("ｦ"), ord("ﾝ") + 1)]
+    forms = [*plain, *(kana + mark for mark in "ﾞﾟ" for kana in plain if kana not in "ｦﾜ")]
+    return {form: wide for form in forms if len(wide := unicodedata.normalize("NFKC", form)) == 1}
+
+
+HALF_WIDTH_KANA = _half_width_kana()
+"""Each with its ordinary katakana. A voiced one is two code points."""
+
+
 def is_kanji(text: str) -> bool:
     code = ord(text[0]) if text else 0
     return 0x3400 <= code <= 0x9FFF or 0xF900 <= code <= 0xFAFF or 0x20000 <= code <= 0x3FFFF

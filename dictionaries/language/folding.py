@@ -13,7 +13,7 @@ from mojiflow.dictionaries.shipped import model_path
 from mojiflow.storage.records import Ints
 
 DIGIT_PAIR = "\x01"
-"""The letter of two digits set in one cell."""
+"""The letter of several digits set in one cell."""
 _KANA = range(0x3040, 0x3100)
 _MOST_LETTERS = 6
 # Historical spelling has no small kana, keeps は行 inside words, and often omits voicing marks.
@@ -56,8 +56,10 @@ def fold(codes: Ints) -> Ints:
 
 
 def label_codes(labels: tuple[str, ...]) -> Ints:
-    """One code point a label; 0 for a speck."""
-    return code_points("".join(s if len(s) == 1 else DIGIT_PAIR if s else "\0" for s in labels))
+    """One code point a label; 0 for a speck. A half-width kana has its ordinary one's."""
+    plain = (scripts.HALF_WIDTH_KANA.get(label, label) or "\0" for label in labels)
+    letters = (DIGIT_PAIR if s[1:] and not s[0].isalpha() else s[0] for s in plain)
+    return code_points("".join(letters))
 
 
 def letters_of(codes: Ints, orthography: Orthography) -> Ints:

@@ -27,11 +27,18 @@ BOUNDARY, UNSEEN = 1, 2
 COST_STEP = 0.08
 _MAGIC = int.from_bytes(b"MJNG", "little")
 _HEADER_WORDS = 4
+# The corpora hardly have these signs and forms. Each is taken for the first of its group.
+_KIN = (
+    *("(⟨", ")⟩", "$¥", "○☑☒✓▶◀☎♥", "→➡⇨↔", "%™ℓ㎥㎠㎢㍉㌔㌢㍍㌘㌧㌶㍑㌫", "㈱㈹㊤㊥㊦㊧㊨㊞㊟㊙"),
+    *("①❶❷❸❹❺❻❼❽❾❿㉑㉒㉓㉔㉕㉖㉗㉘㉙㉚⑾⑿⒀⒁⒂ⓐⓑⓒⓓⒶⒷⒸⒹ", "ⅡⅪⅫⅵⅶⅷⅸⅹ"),
+    *("剥剝", "頬頰", "叱𠮟", "填塡", "呑吞", "蝉蟬", "倶俱"),
+)
 
 
 def language_folding(charset: Charset) -> dict[int, int]:
     """What the model cannot tell apart. It has no opinion on which digit, or which comma."""
     table = {ord(digit): ord("0") for digit in "123456789"} | {ord(","): ord("、")}
+    table |= {ord(rare): ord(kin[0]) for kin in _KIN for rare in kin[1:]}
     return table | {old: table.get(new, new) for old, new in charset.folding.items()}
 
 

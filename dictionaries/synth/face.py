@@ -53,6 +53,10 @@ def overlay(glyphs: list[Glyph], advance: float) -> Glyph:
     return Glyph(ink, left, top, advance)
 
 
+def _is_symmetric(ink: Grey) -> bool:
+    return np.minimum(ink, ink[:, ::-1]).sum() > 0.5 * ink.sum()
+
+
 class Face:
     def __init__(self, path: Path, em_px: int, index: int = 0) -> None:
         self.em_px = em_px
@@ -71,6 +75,9 @@ class Face:
             self._font = self._font.font_variant(size=em_px * _KANJI_INK_EM * em_px / ink_px)
             self._centre_y = float(np.mean([(b[1] + b[3]) / 2 for b in self._kanji_boxes()]))
         self._shaping_font = ImageFont.truetype(path, self._font.size, index)
+        # Many Japanese faces draw the backslash as a yen sign, which is the same from either side.
+        if (slash := self._draw("\\")) and _is_symmetric(slash.ink):
+            self.codes -= {ord("\\")}
 
     def _kanji_boxes(self) -> list[tuple[float, float, float, float]]:
         glyphs = filter(None, map(self._draw, _SQUARE_KANJI))
@@ -117,13 +124,15 @@ class Face:
         if shape[1] == scripts.VOICING_MARK:
             kana = self._draw(shape[0])
             return kana and overlay([kana, self._voicing_mark()], self.em_px)
-        tens, units = self._draw(shape[0]), self._draw(shape[1])
-        if tens is None or units is None:
+        glyphs = [glyph for character in shape if (glyph := self._draw(character))]
+        if len(glyphs) < len(shape):
             return None
-        pair = overlay([tens.moved(-tens.advance / 2, 0), units.moved(units.advance / 2, 0)], 0)
-        squeeze = min(1.0, self.em_px / (tens.advance + units.advance))
-        ink = cv2.resize(pair.ink, None, fx=squeeze, fy=1, interpolation=cv2.INTER_AREA)
-        return Glyph(ink, pair.centre_x * squeeze, pair.centre_y, self.em_px)
+        ends = np.cumsum([glyph.advance for glyph in glyphs])
+        middles = ends - ends[-1] / 2 - [glyph.advance / 2 for glyph in glyphs]
+        run = overlay([g.moved(middle, 0) for g, middle in zip(glyphs, middles, strict=True)], 0)
+        squeeze = min(1.0, self.em_px / max(ends[-1], 1))
+        ink = cv2.resize(run.ink, None, fx=squeeze, fy=1, interpolation=cv2.INTER_AREA)
+        return Glyph(ink, run.centre_x * squeeze, run.centre_y, self.em_px)
 
     def _voicing_mark(self) -> Glyph:
         em = self.em_px

@@ -76,9 +76,10 @@ class Foundry:
         kind = self.fonts[kanji].style
         if not text[kanji] or rng.random() < 0.3:
             kana = latin = self._pick(rng, text & (self._styles == kind), self._pick(rng, text))
-        if rng.random() < (0.2 if kind == "hand" else 0.6):
+        if rng.random() < (0.2 if kind == "hand" else 0.7):
             latin = self._pick(rng, self._uses == "latin", kana)
         spares = [self._pick(rng, text) for _ in range(6)] + list(np.flatnonzero(text)[:3])
+        spares += [self._pick(rng, self._uses == "latin", kana) for _ in range(6)]
         rough = kind in ("old", "hand") or rng.random() < 0.3
         small_kana = rough and rng.random() < 0.5
         return Style(
@@ -89,13 +90,17 @@ class Foundry:
             hentaigana=self.faces[self._pick(rng, self._hentaigana, kana)],
             hiragana_scale=rng.uniform(0.82, 1.05) if small_kana else rng.uniform(0.96, 1.05),
             katakana_scale=rng.uniform(0.72, 1.0) if small_kana else rng.uniform(0.95, 1.05),
-            latin_scale=rng.uniform(0.88, 1.15),
+            latin_scale=rng.uniform(0.85, 1.2),
+            latin_tracking=float(rng.choice([0, rng.uniform(-0.055, 0.04)])),
+            latin_drop=rng.normal(0, 0.035),
+            index_scale=rng.uniform(0.5, 0.75),
+            bullet_scale=min(1, rng.uniform(0.6, 1.4)),
             stretch=float(np.exp(rng.normal(-0.01, 0.09 if rng.random() < 0.25 else 0.02))),
             tracking=float(rng.choice([0, 0, rng.uniform(-0.1, 0.1), rng.uniform(0, 0.6)])),
             tight_marks=rng.random() < 0.35,
             proportional=rng.random() < 0.12,
             wide_ascii=rng.random() < 0.25,
-            slant=rng.uniform(0, 0.4) * (kind == "hand" and rng.random() < 0.6),
+            slant=rng.uniform(0, 0.4) * (rng.random() < (0.6 if kind == "hand" else 0.03)),
             unevenness=rng.uniform(0.4, 2.2 if kind == "hand" else 1.6)
             if rough
             else rng.uniform(0, 0.7),

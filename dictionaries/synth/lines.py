@@ -1,6 +1,5 @@
 """Damaged single lines with their truth, as the strips that the networks learn from."""
 
-import string
 from dataclasses import dataclass, replace
 
 import cv2
@@ -17,20 +16,6 @@ _BREADTH_PX = 84
 RUBY_KANA = (
     "あいうえおかきくけこさしすせそたちつてとなにのはひふへほまみむめもやゆよらりるれろわんがじ"
 )
-_LATIN_MARKS = (
-    "{},",
-    "{},",
-    "{}.",
-    "{}.",
-    "{};",
-    "{}:",
-    "{}?",
-    "{}!",
-    "({})",
-    '"{}"',
-    "{}'s",
-    "{}-",
-)
 _NEIGHBOURS = "国語の時に東を書と間は高し見る"
 
 
@@ -45,20 +30,6 @@ class Strip:
     """How much ink the shapes put in each column, before any damage."""
     rules_px: list[float]
     """Where rules cross the strip."""
-
-
-def latin_run(rng: np.random.Generator) -> list[str]:
-    """A made-up word or number."""
-    if rng.random() < 0.5:
-        digits = list(rng.choice(list(string.digits), rng.integers(2, 6)))
-        if rng.random() < 0.4:
-            digits.insert(int(rng.integers(1, len(digits))), str(rng.choice(list(".,.,-/:"))))
-        return [*map(str, digits), *"%" * (rng.random() < 0.15), *" " * (rng.random() < 0.2)]
-    word = "".join(rng.choice(list(string.ascii_lowercase + "aeiillnorstf"), rng.integers(2, 8)))
-    word = str(rng.choice([word, word, word.title(), word.upper()]))
-    if rng.random() < 0.45:
-        word = str(rng.choice(_LATIN_MARKS)).format(word)
-    return list(word + " " * (rng.random() < 0.6))
 
 
 def set_beside(
@@ -135,7 +106,24 @@ def _add_surroundings(
     return rules
 
 
-def _scan(ink: Floats, size: tuple[int, int], rng: np.random.Generator) -> Grey:
+def _add_base(canvas: Floats, style: Style, vertical: bool, rng: np.random.Generator) -> None:
+    """The line that a line of ruby stands beside: twice as large, and often touching."""
+    em, length = 2 * SETTING_EM_PX, canvas.shape[not vertical]
+    across = _BREADTH_PX / 2 + (-1 if vertical else 1) * em * rng.uniform(0.66, 0.85)
+    shapes = [str(c) for c in rng.choice(list(_NEIGHBOURS), length // em + 1)]
+    set_line(canvas, shapes, style, rng, em=em, along=(0, length), across=across, vertical=vertical)
+
+
+def _parted(spans: Floats) -> Floats:
+    """Glyphs that overlap, as italics do, meet half way: a cut is one place."""
+    overlap = np.maximum(spans[:-1, 1] - spans[1:, 0], 0) / 2
+    lengths = spans[:, 1] - spans[:, 0]
+    spans[:-1, 1] -= np.minimum(overlap, 0.4 * lengths[:-1])
+    spans[1:, 0] += np.minimum(overlap, 0.4 * lengths[1:])
+    return spans
+
+
+def _scan(ink: Floats, size: tuple[int, int], ruby: bool, rng: np.random.Generator) -> Grey:
     """Print and scan a line at a random resolution, then bring it to `size`."""
     em = SETTING_EM_PX
     if rng.random() < 0.4:
@@ -147,6 +135,7 @@ def _scan(ink: Floats, size: tuple[int, int], rng: np.random.Generator) -> Grey:
     if rng.random() < 0.15:
         ink = damage.show_through(ink, em, rng)
     scanned_em = float(rng.choice([em, em, rng.uniform(20, 40), rng.uniform(12, 28)]))
+    scanned_em = rng.uniform(9, 24) if ruby else scanned_em
     scanner = damage.Scanner.random(rng)
     if scanned_em < em:
         ink = cv2.resize(
@@ -165,12 +154,14 @@ def _scan(ink: Floats, size: tuple[int, int], rng: np.random.Generator) -> Grey:
 
 
 def make_strip(
-    shapes: list[str], style: Style, vertical: bool, rng: np.random.Generator
+    shapes: list[str], style: Style, vertical: bool, rng: np.random.Generator, ruby: bool = False
 ) -> Strip | None:
     """Set, damage and scan a line, and find it as roughly as the detector would."""
     em = SETTING_EM_PX
-    if not vertical:
-        shapes = [c for s in shapes for c in ([s] if scripts.is_hentaigana(s) else s)]
+    if vertical:
+        shapes = [s for s in shapes if s not in scripts.HALF_WIDTH_KANA]
+    else:
+        shapes = [c for s in shapes for c in (s if len(s) > 1 and s[0].isascii() else [s])]
     length = int(em * (len(shapes) * (style.stretch + max(style.tracking, 0)) + 2))
     canvas = np.zeros((length, _BREADTH_PX) if vertical else (_BREADTH_PX, length), np.float32)
     along = em * rng.uniform(0.3, 1), length - em / 2
@@ -180,22 +171,25 @@ def make_strip(
     if not placed:
         return None
     profile = canvas.sum(axis=int(vertical))
-    rules = _add_surroundings(canvas, placed, style, vertical, rng)
+    if ruby:
+        _add_base(canvas, style, vertical, rng)
+    rules = [] if ruby else _add_surroundings(canvas, placed, style, vertical, rng)
     length = min(length, placed[-1].box[2 + vertical] + em)
     flat = np.ascontiguousarray((canvas.T if vertical else canvas)[:, :length])
 
-    scale = EM_PX / em * float(np.exp(np.clip(rng.normal(0, 0.065), -0.2, 0.17)))
+    # The size and the middle of a line are harder to tell without kanji.
+    doubt = 1.6 if ruby or not any(scripts.is_kanji(p.shape) for p in placed) else 1
+    scale = EM_PX / em * float(np.exp(doubt * np.clip(rng.normal(0, 0.065), -0.2, 0.17)))
     width, height = round(length * scale), round(_BREADTH_PX * scale)
-    grey = _scan(flat, (width, height), rng)
-    top = int(
-        np.clip(round((height - CELL_PX) / 2 + rng.normal(0, 0.04) * EM_PX), 0, height - CELL_PX)
-    )
+    grey = _scan(flat, (width, height), ruby, rng)
+    top = round((height - CELL_PX) / 2 + doubt * rng.normal(0, 0.04) * EM_PX)
+    top = min(max(top, 0), height - CELL_PX)
     spans = np.array([(p.box[vertical], p.box[2 + vertical]) for p in placed], np.float32)
     return Strip(
         ink=to_ink(grey[top : top + CELL_PX]),
         vertical=vertical,
         shapes=[p.shape for p in placed],
-        spans_px=spans * np.float32(width / length),
+        spans_px=_parted(spans) * np.float32(width / length),
         profile=cv2.resize(profile[None, :length], (width, 1), interpolation=cv2.INTER_AREA)[0],
         rules_px=[at * width / length for at in rules],
     )

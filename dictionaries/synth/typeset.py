@@ -13,6 +13,20 @@ from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Box, Floats, Grey
 
 _HALF_BODIED = "、。，．・：；（）「」『』〔〕【】〈〉《》［］"
+# Word processors draw these as bullets, at any size.
+_BULLETS = "●■◆▲▶○□"
+
+
+class Narrow(str):
+    """A shape that is set in the Latin fount, whatever its neighbours."""
+
+
+class Raised(Narrow):
+    """A superscript."""
+
+
+class Lowered(Narrow):
+    """A subscript."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,13 @@ class Style:
     """The glyphs' length along the line over their breadth across it."""
     tracking: float = 0.0
     """Space between glyphs, in ems."""
+    latin_tracking: float = 0.0
+    """Added between Latin letters. Below zero they touch."""
+    latin_drop: float = 0.0
+    """How far the Latin fount's baseline lies below its place, in ems."""
+    index_scale: float = 0.65
+    """The size of superscripts and subscripts."""
+    bullet_scale: float = 1.0
     tight_marks: bool = False
     proportional: bool = False
     wide_ascii: bool = False
@@ -98,20 +119,27 @@ def _kind(shape: str) -> str:
     for kind in ("kanji", "hiragana", "katakana", "hentaigana"):
         if getattr(scripts, f"is_{kind}")(shape):
             return kind
-    return "latin" if shape < "\u0500" else "mark"
+    if shape in scripts.HALF_WIDTH_KANA:
+        return "half-width"
+    return "latin" if shape < "\u0500" or shape in "⟨⟩ﬁﬂﬀ" else "mark"
 
 
 def _choose(shape: str, style: Style, vertical: bool, in_word: bool) -> tuple[Glyph, float] | None:
     """The glyph for a shape, and its scale to an em of one pixel."""
     kind = _kind(shape)
     face, scale, sideways = style.kana, 1.0, False
-    if kind == "kanji":
+    if isinstance(shape, Narrow):
+        face, scale, sideways = style.latin, style.latin_scale, vertical
+        scale *= style.index_scale if isinstance(shape, Raised | Lowered) else 1
+    elif shape in _BULLETS:
+        scale = style.bullet_scale
+    elif kind == "kanji":
         face = style.kanji
     elif kind in ("hiragana", "hentaigana"):
         face, scale = style.kana if kind == "hiragana" else style.hentaigana, style.hiragana_scale
     elif kind == "katakana":
         scale = style.katakana_scale
-    elif kind == "latin" and len(shape) == 1 and (style.wide_ascii or not in_word):
+    elif shape.isascii() and len(shape) == 1 and (style.wide_ascii or not in_word):
         if style.wide_ascii or vertical or not shape.isalnum():
             shape = shape.translate(scripts.TO_WIDE)
         else:
@@ -153,7 +181,7 @@ def set_line(
             continue
         glyph, scale = chosen[0], chosen[1] * em
         kind, n = _kind(shape), noise[i].tolist()
-        narrow = kind == "latin" and in_word and not style.wide_ascii
+        narrow = isinstance(shape, Narrow) or (kind == "latin" and in_word and not style.wide_ascii)
         advance = glyph.advance * (scale if narrow else em / style.kana.em_px) * style.stretch
         middle = [glyph.centre_x, glyph.centre_y]
         if (style.proportional and not narrow) or (
@@ -169,6 +197,9 @@ def set_line(
             0.5 if narrow else 1.0 if kind == "kanji" else 2.2 if kind == "hentaigana" else 1.7
         )
         at = [pen + advance / 2 + 0.015 * em * n[0], across + 0.02 * em * freedom * n[1]]
+        drop = style.latin_drop * narrow + 0.3 * isinstance(shape, Lowered)
+        drop -= (0.55 - 0.45 * style.index_scale) * isinstance(shape, Raised)
+        at[1] += em * (-drop if vertical else drop)
         sizes = [
             scale * style.stretch * (1 + 0.03 * freedom * n[2]),
             scale * (1 + 0.03 * freedom * n[3]),
@@ -187,6 +218,8 @@ def set_line(
             min(max(1 + 0.09 * n[10], 0.7), 1.3),
         )
         if box[0] < box[2]:
-            placed.append(Placed(shape, box, i))
-        pen += advance + em * style.tracking * (0.15 if narrow and latin[i + 2] else 1)
+            placed.append(Placed(str(shape), box, i))
+        joined = narrow and (latin[i + 2] or isinstance(shape, Narrow))
+        spacing = 0.15 * style.tracking + style.latin_tracking if joined else style.tracking
+        pen += advance + em * spacing * (0.3 if kind == "half-width" else 1)
     return placed

@@ -2,8 +2,8 @@
 
 A strip is a straightened line, running along the x axis at a fixed scale, with 0 for paper and
 255 for ink. A vertical line is transposed to lie so. A cell is a square of a strip around one
-span, turned upright again, with the ink outside the span wiped. It is never stretched to the
-glyph's box: size and position tell っ from つ and 、 from ヽ.
+span, turned upright again. It is never stretched to the glyph's box: size and position tell っ from
+つ and 、 from ヽ. The ink outside the span has a plane of its own, for neighbours tell s from S.
 """
 
 import cv2
@@ -17,6 +17,8 @@ EM_PX = 32
 CELL_PX = 40
 CUTTER_STRIDE_PX = 2
 FEATURE_WIDTH = 192
+PLANES = 3
+"""The span's ink; 255 throughout in a vertical line; the ink before and after the span."""
 # A span keeps this much beyond its ends, for the blurred rims of its strokes.
 _RIM_PX = 1.5
 # Fainter marks than this share of the paper's brightness are not amplified to full ink.
@@ -50,21 +52,24 @@ def _stretch(grey: Grey, paper: Floats, gain: np.float32) -> Grey:
 
 @kernel
 def cut_cells(strip: Grey, spans_px: Floats, vertical: bool) -> NDArray[np.uint8]:
-    """Cells of shape (spans, 2, CELL_PX, CELL_PX). The second plane is 255 in a vertical line."""
-    cells = np.zeros((len(spans_px), 2, CELL_PX, CELL_PX), np.uint8)
+    """Cells of shape (spans, PLANES, CELL_PX, CELL_PX)."""
+    cells = np.zeros((len(spans_px), PLANES, CELL_PX, CELL_PX), np.uint8)
     if vertical:
         cells[:, 1] = 255
     for i in range(len(spans_px)):
         start, end = spans_px[i]
         left = round((start + end - CELL_PX) / 2)
-        first = max(round(start - _RIM_PX), left, 0)
-        last = min(round(end + _RIM_PX), left + CELL_PX, strip.shape[1])
-        for across in range(CELL_PX):
-            for x in range(first, last):
-                if vertical:
-                    cells[i, 0, x - left, across] = strip[across, x]
-                else:
-                    cells[i, 0, across, x - left] = strip[across, x]
+        low, high = max(left, 0), min(left + CELL_PX, strip.shape[1])
+        first = min(max(round(start - _RIM_PX), low), high)
+        last = max(min(round(end + _RIM_PX), high), first)
+        for plane, begin, stop in ((2, low, first), (0, first, last), (2, last, high)):
+            cell = cells[i, plane]
+            for across in range(CELL_PX):
+                for x in range(begin, stop):
+                    if vertical:
+                        cell[x - left, across] = strip[across, x]
+                    else:
+                        cell[across, x - left] = strip[across, x]
     return cells
 
 

@@ -1,10 +1,16 @@
 """The network classifier: cells to their best classes and their features."""
 
+import json
+from functools import cache
+from pathlib import Path
+
 import numpy as np
 from numpy.typing import NDArray
 
-from mojiflow.dictionaries.shipped import model_path, open_network
+from mojiflow.dictionaries.characters.charset import WRONG_CUT
+from mojiflow.dictionaries.shipped import digest, model_path, open_network
 from mojiflow.dictionaries.vision.cells import FEATURE_WIDTH
+from mojiflow.dictionaries.vision.running import run_network
 from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Ints
 
@@ -16,6 +22,13 @@ _BATCH = 32
 _HOPELESS = 14.0
 # Features have a spread of about 1.5, so this fills a byte without clipping.
 _FEATURE_SCALE = 16
+_UNLISTED = -2
+# The classes that the glance lacks are far rarer on a page than they were in its training.
+_UNLISTED_WEIGHT = 0.3
+# The odds against its best answer beyond which the large network is asked.
+_MOST_DOUBT = 0.05
+# Whether a span is a wrong cut matters less, since the cutter has a say as well.
+_CUT_WEIGHT = 0.15
 
 
 @kernel
@@ -40,13 +53,43 @@ def best_classes(scores: Floats, tops: Floats, classes: Ints, costs: Floats) -> 
         costs[row] += np.log(total)
 
 
-def classify_cells(cells: NDArray[np.uint8]) -> tuple[Ints, Floats, NDArray[np.int8]]:
-    """Classes (padded with -1), their costs (padded with infinity) and features, a row a cell."""
-    network = open_network(model_path("cnn"))
+Answers = tuple[Ints, Floats, NDArray[np.int8]]
+
+
+def _ask(path: Path, cells: NDArray[np.uint8]) -> Answers:
     classes = np.full((len(cells), KEPT_CLASSES), -1, np.int32)
     costs = np.full(classes.shape, np.inf, np.float32)
     features = np.empty((len(cells), FEATURE_WIDTH), np.float32)
     for batch in (slice(start, start + _BATCH) for start in range(0, len(cells), _BATCH)):
-        scores, features[batch] = network.run(None, {"planes": cells[batch]})
+        scores, features[batch] = run_network(path, cells[batch])
         best_classes(scores, scores.max(axis=1), classes[batch], costs[batch])
     return classes, costs, np.clip(np.rint(features * _FEATURE_SCALE), -127, 127).astype(np.int8)
+
+
+@cache
+def _shortlist(glance: Path, cnn: Path) -> Ints | None:
+    """The class of each of the glance's answers. None if it learnt from another classifier."""
+    notes = open_network(glance).get_modelmeta().custom_metadata_map
+    if notes["teacher"] != digest(cnn):
+        return None
+    return np.array([*json.loads(notes["classes"]), _UNLISTED, -1], np.int32)
+
+
+def classify_cells(cells: NDArray[np.uint8]) -> Answers:
+    """Classes (padded with -1), their costs (padded with infinity) and features, a row a cell.
+
+    A small network glances at every cell, and the large one reads those that it is not sure of.
+    """
+    glance, cnn = model_path("glance"), model_path("cnn")
+    if (listed := _shortlist(glance, cnn)) is None:
+        return _ask(cnn, cells)
+    classes, costs, features = _ask(glance, cells)
+    classes = listed[classes]
+    odds = np.exp(-costs) * np.where(classes == _UNLISTED, _UNLISTED_WEIGHT, 1)
+    at_stake = np.where((classes == WRONG_CUT) | (classes[:, :1] == WRONG_CUT), _CUT_WEIGHT, 1)
+    doubt = (odds * at_stake)[:, 1:].sum(axis=1)
+    doubtful = (classes[:, 0] == _UNLISTED) | (doubt > _MOST_DOUBT * odds[:, 0])
+    costs[classes == _UNLISTED] = np.inf
+    classes[classes == _UNLISTED] = -1
+    classes[doubtful], costs[doubtful], features[doubtful] = _ask(cnn, cells[doubtful])
+    return classes, costs, features

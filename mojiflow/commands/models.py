@@ -105,7 +105,10 @@ def _build_arguments(parser: ArgumentParser) -> None:
         "--work", type=Path, metavar="DIR", help="keeps checkpoints, to resume from"
     )
     parser.add_argument(
-        "--start", type=Path, metavar="FILE", help="a detector.onnx to go on training from"
+        "--start",
+        type=Path,
+        metavar="FILE",
+        help="a cnn.onnx, cutter.onnx or detector.onnx to go on training from",
     )
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mojiflow.dictionaries.language.folding import orthography_of
+from mojiflow.dictionaries.language.folding import is_kanji, orthography_of
 from mojiflow.dictionaries.language.grammar import OPENING
 from mojiflow.dictionaries.language.lexicon import load_lexicon
 from mojiflow.pipeline.correction.beam import (
@@ -22,6 +22,7 @@ from mojiflow.pipeline.correction.beam import (
     no_characters,
     search,
 )
+from mojiflow.pipeline.correction.codes import barred_steps
 from mojiflow.pipeline.correction.confidence import calibrate
 from mojiflow.pipeline.correction.graph import (
     RUN_END,
@@ -49,9 +50,11 @@ _LEAST_FOR_NGRAM, _LEAST_FOR_WORDS, _LEAST_FOR_THESIS = 1e-3, 2e-2, 2e-3
 SUPPLY_COST = 2.0
 # 〓 stands for every unknown character at once, so the n-gram would prefer it to any one rare
 # character. It costs this much more where it is not the classifier's first choice.
-_RIVAL_UNKNOWN_COST = 1.0
+_RIVAL_UNKNOWN_COST = 3.0
 # A span whose best candidate costs less was read clearly, and is not open to a supplied letter.
 _CLEAR_COST = 0.7
+# One clear reading of a rare kanji is only so much evidence that it will come again.
+_LEAST_EXPECTED = 0.5
 # Words are looked up this many cuts around a doubt, which holds its word and both neighbours.
 _REACH = 7
 # Spans that overlap are never further apart in the lattice than this.
@@ -176,6 +179,16 @@ class Decoder:
         borders[run_ends[run_ends > 0]] = RUN_END
         return choices, borders, run_ends
 
+    @cached_property
+    def _echoes(self) -> Floats:
+        """For each kanji, the logarithm of how much commoner it is on this page than usual."""
+        clear = self.first_labels[self._lattice.costs[:, 0] + self._lattice.cut_cost < _CLEAR_COST]
+        # Twins, such as 二 and ニ, look clear even where they are misread.
+        family = self.labels.family
+        counted = is_kanji(self.labels.codes) & (np.bincount(family)[family] == 1)
+        seen = np.bincount(clear, minlength=len(family)) * counted
+        return np.log1p(seen / (_LEAST_EXPECTED + len(clear) * self.labels.frequency), dtype="f4")
+
     def _characters(self, shapes: Shapes, more: float = 0.0) -> Characters:
         labels = self.labels
         bias = np.where(labels.codes, shapes.character + more, shapes.speck).astype(np.float32)
@@ -186,7 +199,7 @@ class Decoder:
             float(shapes.ngram),
             labels.symbols,
             labels.prose_symbol,
-            bias + np.float32(shapes.prior) * labels.log_share,
+            bias + np.float32(shapes.prior) * labels.log_share - shapes.echo * self._echoes,
             float(shapes.cut),
             self._weights.user_word + float(np.log(max(len(self._user_words), 1))),
             self.orthography.katakana_prose,
@@ -274,6 +287,8 @@ class Decoder:
         if self._user_words:
             # The user's words are sought among all candidates: no pass would expect them.
             users = self._vocabulary.users(_one_spare(choices.copy()))
+        barred = barred_steps(choices, result.posteriors, result.chosen, self.labels)
+        result = replace(result, posteriors=result.posteriors * ~barred)
         passes = []
         if self._weights.shapes.ngram:
             passes.append(result := self._by_ngram(result, users, borders))

@@ -30,6 +30,7 @@ _TWINS = (
         "二ニ",
         "夕タ",
         "八ハ",
+        "チヲ",
     ),
     *("Il1|", "Oo0〇○", "ケヶ", "Cc", "Ss", "Vv", "Ww", "Xx", "Zz"),
     *(small + chr(ord(small) + 1) for small in "ぁぃぅぇぉっゃゅょゎァィゥォッャュョヮ"),
@@ -66,7 +67,8 @@ class Labels:
 
     @cached_property
     def _folded(self) -> list[str]:
-        return "\n".join(self.texts).translate(language_folding(self.charset)).split("\n")
+        plain = "\n".join(scripts.HALF_WIDTH_KANA.get(text, text) for text in self.texts)
+        return plain.translate(language_folding(self.charset)).split("\n")
 
     @cached_property
     def symbols(self) -> Ints:
@@ -96,17 +98,25 @@ class Labels:
         shares = np.maximum(shares, shares[shares > 0].min())
         return (np.log(shares) * (self.codes > 0)).astype(np.float32)
 
+    @cached_property
+    def frequency(self) -> np.ndarray:
+        """Each label's share of the corpora."""
+        numbers = {text: number for number, text in enumerate(self.texts)}
+        classes = [numbers[label] for label in self.charset.labels]
+        return np.bincount(classes, self.charset.counts, len(numbers)) / sum(self.charset.counts)
+
     def alphabet(self, orthography: Orthography) -> Alphabet:
         """A letter that the lexicon supplies is spelt in the page's manner."""
         if orthography not in self._alphabets:
             letters, codes = folding.letters_of(self.codes, orthography), self.codes
             label_of = np.full(letters.max() + 1, -1, np.int32)
-            kanji, katakana = folding.is_kanji(codes), folding.is_katakana(codes)
+            full_width = np.array([text not in scripts.HALF_WIDTH_KANA for text in self.texts])
+            kanji, katakana = folding.is_kanji(codes), folding.is_katakana(codes) & full_width
             old = kanji & (letters[:, 0] != codes)
             # Later assignments prevail. No word decides a digit, a Latin letter or a mark.
             for group in (old, kanji & ~old, old & orthography.old_kanji):
                 label_of[letters[group, 0]] = np.flatnonzero(group)
-            kana = katakana | folding.is_hiragana(codes) | (codes == ord("ー"))
+            kana = katakana | folding.is_hiragana(codes) | (codes == ord("ー")) & full_width
             label_of[codes[kana]] = np.flatnonzero(kana)
             if orthography.katakana_prose:
                 label_of[codes[katakana] - scripts.KANA_SHIFT] = np.flatnonzero(katakana)

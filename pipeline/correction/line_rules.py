@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mojiflow.dictionaries.language.folding import among
+from mojiflow.dictionaries.language.folding import among, is_hiragana
 from mojiflow.pipeline.correction.decode import Decoder, Reading
 from mojiflow.storage.records import Ints, Lattice, Line
 
@@ -76,8 +76,8 @@ def hold_text(roles: Sequence[str], reading: Reading, line: Ints, codes: Ints) -
     ruby, in_cell = (
         np.array([role == own for role in roles], bool) for own in ("ruby", "table_cell")
     )
-    # Better a doubtful cell than one that seems empty.
-    least[in_cell] = _LEAST_CELL_CONFIDENCE
+    # Better a doubtful cell than one that seems empty. Nor does dirt read as nothing but kana.
+    least[in_cell | (ruby & (mean(is_hiragana(codes)) == 1))] = _LEAST_CELL_CONFIDENCE
     return (
         (mean(reading.confidence) >= least)
         & (mean(reading.confidence < LEAST_CONFIDENCE) <= 0.5)

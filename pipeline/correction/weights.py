@@ -26,6 +26,8 @@ class Shapes:
     knee: float = 0.0
     """Past this, a candidate's cost above the best grows only as its logarithm; 0 for never.
     Distances between templates overstate how unlikely a far candidate is."""
+    echo: float = 0.0
+    """How much a kanji is favoured for having been read clearly elsewhere on the page."""
     twin: float = 99.0
     """The most that a candidate costs above the best if only size or context tells them apart."""
 
@@ -100,10 +102,13 @@ _LIGHT = Words(
     ipadic=0.1,
 )
 WEIGHTS = {
-    ("cnn", "ngram"): Weights(Shapes(prior=0.7, ngram=0.75)),
-    ("cnn", "full"): Weights(Shapes(prior=0.7, ngram=0.65), _LIGHT),
+    ("cnn", "ngram"): Weights(Shapes(prior=0.7, ngram=0.75, echo=1, twin=5)),
+    ("cnn", "full"): Weights(Shapes(prior=0.7, ngram=0.65, echo=1, twin=5), _LIGHT),
     ("cnn", "bunsetsu"): Weights(Shapes(cut=0.5, speck=3), replace(_THESIS, phrase=1, unknown=3)),
     ("def", "ngram"): Weights(Shapes(prior=0.7, ngram=0.8, speck=3, knee=3, twin=3)),
     ("def", "full"): Weights(Shapes(prior=0.7, ngram=0.8, speck=3, knee=3, twin=3), _LIGHT),
-    ("def", "bunsetsu"): Weights(Shapes(knee=6, twin=2), _THESIS),
+    ("def", "bunsetsu"): Weights(
+        Shapes(speck=3, knee=6, twin=2),
+        replace(_THESIS, phrase=2, short=1.5, name=2, ipadic=0.6, character=-0.5),
+    ),
 }

@@ -17,7 +17,7 @@ Pixels = tuple[np.ndarray, np.ndarray]
 # A band reaches out to where the detector is this doubtful, if its core is surer.
 _EDGE_LOGIT, _CORE_LOGIT = -0.5, 0.5
 # Ruby is faint at the detector's scale, and a false one cannot harm the body.
-_RUBY_BONUS = 0.7
+_RUBY_BONUS = 2.7
 SIZE_STEP = 0.2
 """Within one line the estimated size varies by less than this, as a logarithm."""
 # One band's pixels scatter about 0.12 em from its axis; two side by side, 0.5 or more.
@@ -76,7 +76,10 @@ def _split_neighbours(pixels: Pixels, found: Floats, level: float = _EDGE_LOGIT)
     if len(y) < 40 or level > 4:
         return [pixels]
     em = _WORKING_EM * np.exp(found[maps.LOG_EM][pixels].mean())
-    if np.linalg.eigvalsh(np.cov(y, x))[0] < (_MOST_SCATTER_EM * em) ** 2:
+    down, right = y - y.mean(), x - x.mean()
+    yy, xx, xy = down @ down, right @ right, down @ right
+    least_variance = (xx + yy - math.hypot(xx - yy, 2 * xy)) / 2 / (len(y) - 1)
+    if least_variance < (_MOST_SCATTER_EM * em) ** 2:
         return [pixels]
     length = round(em) | 1
     kernel = (length, 1) if found[maps.VERTICAL][pixels].mean() > 0 else (1, length)
@@ -92,7 +95,7 @@ def _bands(detection: Detection, ruby: bool, lean: float) -> Iterator[Band]:
     if ruby:
         logits, rival = rival + _RUBY_BONUS, logits + _RUBY_BONUS
     mask = (logits > _EDGE_LOGIT) & (logits >= rival) & (found[maps.RULE] < 0)
-    y, x = np.nonzero(mask)
+    y, x = np.divmod(np.flatnonzero(mask), mask.shape[1])
     parts = sorted(_components(y, x), key=lambda p: -len(p[0]))[:_MOST_BANDS]
     if not ruby:
         for split in (_split_by_size, _split_neighbours):
@@ -107,7 +110,7 @@ def _bands(detection: Detection, ruby: bool, lean: float) -> Iterator[Band]:
         if abs(vote) < 0.7 * size:
             vote = found[maps.VERTICAL, y, x].mean() + lean
         points = (np.stack([x, y], 1) + 0.5) * detection.unit
-        light, heading = found[maps.LIGHT : maps.HEADING + 1, y, x].mean(axis=1).tolist()
+        light, heading = (float(found[m][y, x].sum()) / len(y) for m in (maps.LIGHT, maps.HEADING))
         prominence = (1 + math.tanh(heading / 2)) / 2
         yield Band(
             points, weights, size * detection.unit, bool(vote > 0), ruby, light > 0, prominence

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from mojiflow.dictionaries.vision.cells import EM_PX, to_ink
+from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Grey
 
 # A rule is sought this far from a strip's ends: its overrun, and a little more.
@@ -37,9 +38,21 @@ def _wipe_crossings(ink: Grey) -> None:
             ink[:, max(0, rule[0] - 1) : rule[-1] + 3] = 0
 
 
+@kernel
+def _has_run(values: Grey, above: int, length: int) -> bool:
+    run = 0
+    for value in values:
+        run = run + 1 if value > above else 0
+        if run >= length:
+            return True
+    return False
+
+
 def _wipe_sides(ink: Grey) -> None:
     """Wipe underlines, and rules that run along the strip's sides."""
     for side in (ink[:_SIDE_PX], ink[-_SIDE_PX:]):
+        if not _has_run(side.max(axis=0), _INK // 2, _STROKE.size):
+            continue
         # Two rows at a time, for a rule that leans.
         thick = cv2.dilate((side > _INK // 2).view(np.uint8), np.ones((2, 1), np.uint8))
         long = cv2.erode(thick, _STROKE, borderValue=0)

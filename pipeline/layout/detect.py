@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import cv2
 import numpy as np
 
-from mojiflow.dictionaries.shipped import model_path, open_network
+from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.vision import maps
+from mojiflow.dictionaries.vision.running import run_network
 from mojiflow.pipeline.layout.dots import descreened, find_dots
+from mojiflow.pipeline.layout.track import values_at
 from mojiflow.storage.records import Floats, Grey
 
 _SURVEY_PX = 1500
@@ -21,6 +24,8 @@ _DISTANT_RATIO = 3
 # Type whose size has this logarithm even from afar is looked at from twice as far.
 _STILL_LARGE = 0.6
 _TILE_PX, _TILE_OVERLAP_PX = 1280, 128
+# Nothing fainter is legible, and two ems of paper are enough to see a line's ends by.
+_FAINTEST, _MARGIN_PX = 16, 2 * maps.WORKING_EM_PX
 # The detector is trained on body type within about this factor of the working size.
 _SCALE_TOLERANCE = 1.25
 
@@ -40,13 +45,10 @@ class Detection:
 
     def at(self, channel: int, points: np.ndarray) -> Floats:
         """A map's values at points of the page."""
-        x, y = np.clip(points / self.unit, 0, np.array(self.maps.shape[:0:-1]) - 1).astype(int).T
-        return np.asarray(self.maps[channel, y, x])
+        return values_at(self.maps[channel], points, 1 / self.unit)
 
     def ink_at(self, points: np.ndarray) -> Grey:
-        size = np.array(self.ink.shape[::-1]) - 1
-        x, y = np.clip(points * maps.STRIDE_PX / self.unit, 0, size).astype(int).T
-        return np.asarray(self.ink[y, x])
+        return values_at(self.ink, points, maps.STRIDE_PX / self.unit)
 
     def body_em(self) -> float | None:
         """The size in page pixels of the type that makes the greatest length of lines."""
@@ -100,13 +102,18 @@ def _guess_em(pyramid: _Pyramid, longest_px: int) -> float:
     return float(sizes[np.searchsorted(totals, 0.7 * totals[-1])] / 0.85 / scale)
 
 
-def _tiles(length: int) -> list[tuple[int, int, int, int]]:
-    """For each tile along an axis: what is read, and what of it is kept."""
-    edges = np.linspace(0, length // maps.SIZE_MULTIPLE_PX, -(-length // _TILE_PX) + 1).astype(int)
-    edges *= maps.SIZE_MULTIPLE_PX
+def _tiles(inked: np.ndarray) -> list[tuple[int, int, int, int]]:
+    """For each tile along an axis: what is read, and what of it is kept. Blank margins are not."""
+    if not len(places := np.flatnonzero(inked)):
+        return []
+    block = maps.SIZE_MULTIPLE_PX
+    first = max(0, places[0] - _MARGIN_PX) // block
+    last = min(len(inked), places[-1] + _MARGIN_PX + block) // block
+    edges = np.linspace(first, last, -(-(last - first) * block // _TILE_PX) + 1).astype(int) * block
+    low, high = edges[[0, -1]].tolist()
     return [
-        (max(0, start - _TILE_OVERLAP_PX), end + _TILE_OVERLAP_PX, start, end)
-        for start, end in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
+        (max(low, start - _TILE_OVERLAP_PX), min(high, end + _TILE_OVERLAP_PX), start, end)
+        for start, end in pairwise(edges.tolist())
     ]
 
 
@@ -118,13 +125,13 @@ def _run(grey: Grey, scale: float) -> Detection:
     dots, places = find_dots(planes[0])
     if (smooth := descreened(grey, places)) is not None:
         planes = maps.detector_planes(smooth)
-    network, s = open_network(model_path("detector")), maps.STRIDE_PX
+    network, s = model_path("detector"), maps.STRIDE_PX
     size = planes.shape[1] // s, planes.shape[2] // s
     # A detector of the first release lacks the last maps, and so says no to them.
     found = np.full((maps.MAP_COUNT, *size), -5, np.float32)
-    for top, bottom, y0, y1 in _tiles(planes.shape[1]):
-        for left, right, x0, x1 in _tiles(planes.shape[2]):
-            tile = network.run(None, {"planes": planes[None, :, top:bottom, left:right]})[0][0]
+    for top, bottom, y0, y1 in _tiles(planes[0].max(axis=1) > _FAINTEST):
+        for left, right, x0, x1 in _tiles(planes[0].max(axis=0) > _FAINTEST):
+            tile = run_network(network, planes[None, :, top:bottom, left:right])[0][0]
             kept = tile[:, (y0 - top) // s : (y1 - top) // s, (x0 - left) // s : (x1 - left) // s]
             found[: len(kept), y0 // s : y1 // s, x0 // s : x1 // s] = kept
     return Detection(found[:, : -(-height // s), : -(-width // s)], planes[0], dots, s / scale)

@@ -65,8 +65,11 @@ def _is_grid(page: Grey, lines: list[Track]) -> bool:
         return True
     steps = (middles := np.array([track.middle for track in long]))[:, None] - middles
     across = np.abs((steps * np.array([track.normal for track in long])).sum(axis=2))
-    ems = np.array([track.em for track in long])
-    pitch = np.median(np.where(across > 0.6 * ems, np.hypot(*steps.T), np.inf).min(axis=0) / ems)
+    ems, lengths = np.array([(track.em, track.length) for track in long]).T
+    # Lines of unequal length are neighbours too, as long as they lie side by side.
+    apart = np.hypot(*steps.T)
+    apart = np.where(apart < np.maximum.outer(lengths, lengths) / 2, across, apart)
+    pitch = np.median(np.where(across > 0.6 * ems, apart, np.inf).min(axis=0) / ems)
     if pitch > (_LOOSEST_EM if len(lines) < _SMALL_PAGE else _PLAIN_RATIO):
         return False
     spans = segment_strips(*_samples(page, long))
@@ -106,12 +109,12 @@ def in_better_direction(page: Grey, detection: Detection, tracks: list[Track]) -
     lines = [track for track in tracks if not track.ruby]
     if len(lines) < 2:
         return tracks
-    blocks = [lines]
-    if not _is_grid(page, lines):
-        long = [track for track in lines if track.length > 4 * track.em]
+    blocks, long = [lines], [track for track in lines if track.length > 4 * track.em]
+    mixed = len({track.vertical for track in long}) > 1
+    if (mixed and len(lines) >= _SMALL_PAGE) or not _is_grid(page, lines):
         blocks = [
             block
-            for block in (_tight_blocks(lines) if len({t.vertical for t in long}) > 1 else [])
+            for block in (_tight_blocks(lines) if mixed else [])
             if any(t.vertical != block[0].vertical for t in long) and _is_grid(page, block)
         ]
     for block in blocks:

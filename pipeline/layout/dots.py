@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 
 from mojiflow.dictionaries.vision.maps import WORKING_EM_PX
-from mojiflow.storage.records import Grey
+from mojiflow.storage.kernels import kernel
+from mojiflow.storage.records import Grey, Ints
 
 INK = 60
 _DOT_PX = 4
@@ -13,14 +14,35 @@ _HALFTONE_DOTS = 5.0
 _BLUR_PX = 1.0
 
 
+@kernel
+def _small_blots(labels: Ints, count: int) -> tuple[Grey, np.ndarray]:
+    """OpenCV's own statistics take twice as long as finding the blots."""
+    boxes = np.full((count, 4), -1, np.int32)
+    for y in range(len(labels)):
+        for x in range(labels.shape[1]):
+            label = labels[y, x]
+            if label > 0:
+                if boxes[label, 0] < 0:
+                    boxes[label, 0], boxes[label, 1] = x, y
+                boxes[label, 0], boxes[label, 2] = min(boxes[label, 0], x), max(boxes[label, 2], x)
+                boxes[label, 3] = y
+    mask, middles, found = np.zeros(labels.shape, np.uint8), np.empty((count, 2)), 0
+    for label in range(1, count):
+        x0, y0, x1, y1 = boxes[label, 0], boxes[label, 1], boxes[label, 2], boxes[label, 3]
+        if max(x1 - x0, y1 - y0) < _DOT_PX:
+            middles[found, 0], middles[found, 1] = (x0 + x1) / 2, (y0 + y1) / 2
+            found += 1
+            for y in range(y0, y1 + 1):
+                for x in range(x0, x1 + 1):
+                    if labels[y, x] == label:
+                        mask[y, x] = 1
+    return mask, middles[:found]
+
+
 def find_dots(ink: Grey) -> tuple[np.ndarray, np.ndarray]:
     """A mask of the dots, and the (x, y) of each."""
-    _, labels, stats, middles = cv2.connectedComponentsWithStats(
-        (ink > INK).view(np.uint8), None, None, None, 4
-    )
-    small = stats[:, 2:4].max(axis=1) <= _DOT_PX
-    small[0] = False
-    return small.view(np.uint8)[labels], middles[small]
+    count, labels = cv2.connectedComponents((ink > INK).view(np.uint8), connectivity=4)
+    return _small_blots(labels, count)
 
 
 def descreened(grey: Grey, dots: np.ndarray) -> Grey | None:

@@ -42,12 +42,15 @@ def _level_rows(dots: np.ndarray, ink: np.ndarray) -> Iterator[np.ndarray]:
     rows = cv2.morphologyEx(cv2.dilate(dots, _BRIDGE), cv2.MORPH_OPEN, _LEAST[:1])
     if not rows.any():
         return
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(rows)
-    for number, (x, y, width, height, area) in enumerate(stats[1:_MOST_LEADERS].tolist(), 1):
+    for outline in cv2.findContours(rows, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0][::-1][
+        :_MOST_LEADERS
+    ]:
+        x, y, width, height = cv2.boundingRect(outline)
         window = np.s_[y : y + height, x : x + width]
-        own = labels[window] == number
+        inside = cv2.fillPoly(np.zeros((height, width), np.uint8), [outline - (x, y)], 1)
+        own = (inside & rows[window]) > 0
         ys, xs = np.nonzero(own & (dots[window] > 0))
-        if area > 0.6 * _EM_PX * width or not _are_even(xs):
+        if np.count_nonzero(own) > 0.6 * _EM_PX * width or not _are_even(xs):
             continue
         slope, offset = np.polyfit(xs, ys, 1)
         inked = (own & (ink[window] > INK))[:, xs.min() : xs.max() + 1].sum()
@@ -83,8 +86,7 @@ def take_leaders(detection: Detection) -> tuple[Detection, list[np.ndarray]]:
     """The detection without its leaders, and the two ends of each on the page."""
     scale = detection.unit / maps.STRIDE_PX
     upright = (
-        ends[:, ::-1]
-        for ends in _level_rows(np.ascontiguousarray(detection.dots.T), detection.ink.T)
+        ends[:, ::-1] for ends in _level_rows(cv2.transpose(detection.dots), detection.ink.T)
     )
     rows = [ends * scale for ends in (*_level_rows(detection.dots, detection.ink), *upright)]
     leaders = [ends for ends in rows if _leads(ends, detection, _EM_PX * scale)]

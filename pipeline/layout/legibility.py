@@ -14,7 +14,7 @@ from mojiflow.storage.records import UNKNOWN, Grey
 
 _SAMPLE_LINES, _SAMPLE_EM = 5, 8
 # An upright page nearly always scores above this, and a turned one never does.
-_PLAINLY_LEGIBLE = 0.6
+_PLAINLY_LEGIBLE, _CERTAINLY_LEGIBLE = 0.6, 0.7
 # Few pages are turned, so another way up must be this much better.
 _MARGIN = 0.12
 # The detector is surer than this of any real line of a few characters.
@@ -107,6 +107,10 @@ def find_rotation(page: Grey, tracks: list[Track], allowed: tuple[int, ...]) -> 
         :_SAMPLE_LINES
     ]
     samples = [(_sample(page, t), t.vertical) for t in longest]
+    # Most pages are plainly upright, which two lines suffice to show.
+    strips, verticals = [s for s, _ in samples[:2]], [vertical for _, vertical in samples[:2]]
+    if samples and legibility(strips, verticals, latin=0.5).min() > _CERTAINLY_LEGIBLE:
+        return 0
     scores = {}
     for rotation in (0, *allowed):
         verticals = [vertical != (rotation % 180 == 90) for _, vertical in samples]

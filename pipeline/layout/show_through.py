@@ -22,9 +22,8 @@ _PLAINLY_LEGIBLE, _ILLEGIBLE = 0.72, 0.2
 
 def _depths(track: Track, detection: Detection) -> np.ndarray:
     """The darkest ink at each step along a line."""
-    along = track.at(np.linspace(0, track.length, 3 + int(_STEPS_AN_EM * track.length / track.em)))
-    points = along + np.linspace(-0.36, 0.36, 7)[:, None, None] * track.em * track.normal
-    return np.asarray(detection.ink_at(points.reshape(-1, 2)).reshape(7, -1).max(axis=0))
+    points = track.mesh(3 + int(_STEPS_AN_EM * track.length / track.em), 7, 0.36)
+    return np.asarray(detection.ink_at(points).reshape(7, -1).max(axis=0))
 
 
 def _part(track: Track, start: float, end: float) -> Track:

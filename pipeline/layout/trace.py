@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from mojiflow.dictionaries.vision import maps
 from mojiflow.pipeline.layout.bands import SIZE_STEP, Band, find_bands
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.pipeline.layout.track import Track
+from mojiflow.storage.kernels import kernel
+from mojiflow.storage.records import Floats
 
 # Shorter lines than this, in ems, show no slope of their own, and take their neighbours'.
 _SLOPE_EM = 5
@@ -20,6 +21,38 @@ _BRIDGE_EM = 4
 _INK = 90
 
 
+@kernel
+def _moments(
+    along: np.ndarray, across: np.ndarray, weights: Floats, degree: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The normal equations of a weighted fit of a polynomial."""
+    powers, sums = np.zeros(2 * degree + 1), np.zeros(2 * degree + 1)
+    for i in range(len(along)):
+        term = np.float64(weights[i])
+        for power in range(len(powers)):
+            powers[power] += term
+            sums[power] += term * across[i]
+            term *= along[i]
+    moments = np.empty((degree + 1, degree + 1))
+    for row in range(degree + 1):
+        for column in range(degree + 1):
+            moments[row, column] = powers[row + column] + 1e-9 * (row == column)
+    return moments, sums[: degree + 1]
+
+
+@kernel
+def _curve_points(
+    curve: np.ndarray, middle: float, half: float, count: int, axis: int
+) -> np.ndarray:
+    points = np.zeros((count, 2))
+    for i in range(count):
+        step = 2 * i / (count - 1) - 1
+        points[i, axis] = middle + half * step
+        for term in curve[::-1]:
+            points[i, 1 - axis] = points[i, 1 - axis] * step + term
+    return points
+
+
 def _fit(band: Band, unit: float, slope: float | None) -> Track:
     """A track through a band. Given a slope, as `slope_of` has it, only the offset is fitted."""
     along, across = band.points.T[::-1] if band.vertical else band.points.T
@@ -28,16 +61,13 @@ def _fit(band: Band, unit: float, slope: float | None) -> Track:
     middle, half = (start + end) / 2, (end - start) / 2
     if slope is None:
         degree = 1 + min(3, int((end - start) / band.em / _CURVE_EM))
-        terms = polynomial.polyvander((along - middle) / half, degree)
-        weighted = terms.T * band.weights
-        curve = np.linalg.lstsq(weighted @ terms, weighted @ across)[0]
+        moments, sums = _moments((along - middle) / half, across + 0.0, band.weights, degree)
+        curve = np.linalg.solve(moments, sums)
     else:
         tilt = -slope if band.vertical else slope
         offset = (across - tilt * (along - middle)) @ band.weights / band.weights.sum()
         curve = np.array([offset, tilt * half])
-    steps = np.linspace(-1, 1, 2 + int(half / band.em))
-    points = np.stack([middle + half * steps, polynomial.polyval(steps, curve)], 1)
-    points = points[:, ::-1] if band.vertical else points
+    points = _curve_points(curve, middle, half, 2 + int(half / band.em), int(band.vertical))
     return Track(points, band.em, band.vertical, band.ruby, band.light, band.prominence)
 
 

@@ -1,5 +1,6 @@
 """A line as a path on the upright page, and the strip of pixels along it."""
 
+import weakref
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +15,17 @@ from mojiflow.storage.records import Floats, Grey, Ints
 # A strip runs on this far past the ink's ends, in case the detector stopped short of a glyph's.
 OVERRUN_EM = 0.4
 _LEAST_CONTRAST = 30
+# Smaller type is enlarged by cubics, which keep it sharp and take three times as long.
+_SMALL_EM_PX = 27
+
+
+@kernel
+def _reached(points: np.ndarray) -> np.ndarray:
+    reached = np.zeros(len(points))
+    for i in range(1, len(points)):
+        x, y = points[i, 0] - points[i - 1, 0], points[i, 1] - points[i - 1, 1]
+        reached[i] = reached[i - 1] + np.hypot(x, y)
+    return reached
 
 
 @kernel
@@ -47,6 +59,21 @@ def _grid(along: np.ndarray, across: np.ndarray, corner: np.ndarray) -> Floats:
     return grid
 
 
+@kernel
+def _nearest(points: np.ndarray, scale: float, height: int, width: int) -> np.ndarray:
+    places = np.empty((2, len(points)), np.intp)
+    for i in range(len(points)):
+        places[0, i] = min(max(points[i, 1] * scale, 0), height - 1)
+        places[1, i] = min(max(points[i, 0] * scale, 0), width - 1)
+    return places
+
+
+def values_at(image: np.ndarray, points: np.ndarray, scale: float) -> np.ndarray:
+    """The pixels under points, which `scale` brings to the image. Its edge runs on outside."""
+    y, x = _nearest(np.ascontiguousarray(points, float), scale, *image.shape)
+    return np.asarray(image[y, x])
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     points: np.ndarray
@@ -72,7 +99,7 @@ class Track:
 
     @cached_property
     def _distances(self) -> np.ndarray:
-        return np.concatenate([[0], np.cumsum(np.hypot(*np.diff(self.points, axis=0).T))])
+        return _reached(self._plain_points)
 
     @cached_property
     def length(self) -> float:
@@ -84,12 +111,12 @@ class Track:
         run = self.points[-1] - self.points[0]
         return np.asarray(run / np.hypot(*run))
 
-    @property
+    @cached_property
     def normal(self) -> np.ndarray:
         """The unit vector across: down for a horizontal line, right for a vertical one."""
         return np.asarray(self.heading[::-1] * ((1, -1) if self.vertical else (-1, 1)))
 
-    @property
+    @cached_property
     def middle(self) -> np.ndarray:
         return np.asarray((self.points[0] + self.points[-1]) / 2)
 
@@ -98,6 +125,12 @@ class Track:
         flat = np.array(distances, float).ravel()
         points = _along(self._plain_points, self._distances, self.heading, flat)
         return points.reshape(*np.shape(distances), 2)
+
+    def mesh(self, along: int, across: int, reach_em: float) -> np.ndarray:
+        """Points in rows from end to end, the outermost so far to either side."""
+        middles = self.at(np.arange(along) * (self.length / (along - 1)))
+        offsets = (np.arange(across) * (2 / (across - 1)) - 1) * (reach_em * self.em)
+        return (middles + offsets[:, None, None] * self.normal).reshape(-1, 2)
 
     def column(self, point: np.ndarray) -> int:
         """Where in its strip a point of the page falls."""
@@ -122,39 +155,51 @@ def with_polarity(page: Grey, track: Track) -> Track:
 
     Where both are about as far from the ground, the detector's word stands.
     """
-    along = track.at(np.linspace(0, track.length, 48))
-    points = along + np.linspace(-0.55, 0.55, 9)[:, None, None] * track.em * track.normal
-    x, y = np.clip(points.reshape(-1, 2), 0, np.array(page.shape[::-1]) - 1).astype(int).T
-    darkest, ground, lightest = np.sort(page[y, x])[[8, len(x) // 2, -9]].tolist()
+    greys = np.sort(values_at(page, track.mesh(48, 9, 0.55), 1.0), kind="stable")
+    darkest, ground, lightest = greys[[8, len(greys) // 2, -9]].tolist()
     above, below = lightest - ground, ground - darkest
     if max(above, below) < 3 * min(above, below) or max(above, below) < _LEAST_CONTRAST:
         return track
     return track if track.light == (above > below) else replace(track, light=above > below)
 
 
+# Some lines are read on trial, before all are read in earnest.
+_STRIPS: weakref.WeakKeyDictionary[Track, tuple[weakref.ref[Grey], Grey]] = (
+    weakref.WeakKeyDictionary()
+)
+
+
 def cut_strip(page: Grey, track: Track) -> Grey:
     """Straighten a line and bring it to the networks' scale."""
-    # Sampling skips pixels when it shrinks, so a large line is sampled finer and then averaged.
-    fineness = min(4, max(1, round(track.em / EM_PX + 0.2)))
-    step = track.em / EM_PX / fineness
+    if track not in _STRIPS or _STRIPS[track][0]() is not page:
+        _STRIPS[track] = weakref.ref(page), _straightened(page, track)
+    return _STRIPS[track][1].copy()
+
+
+def _straightened(page: Grey, track: Track) -> Grey:
+    step = track.em / EM_PX
+    # Sampling skips pixels when it shrinks, so large type is first averaged over a step.
+    box = max(1, round(step + 0.2))
     width = int(np.ceil((track.length / track.em + 2 * OVERRUN_EM) * EM_PX))
-    along = track.at((np.arange(width * fineness) + 0.5) * step - OVERRUN_EM * track.em) - 0.5
-    across = (np.arange(CELL_PX * fineness) + 0.5 - CELL_PX * fineness / 2) * step
-    quality = cv2.INTER_CUBIC if track.em < EM_PX else cv2.INTER_LINEAR
+    along = track.at((np.arange(width) + 0.5) * step - OVERRUN_EM * track.em) - box % 2 / 2
+    across = ((np.arange(CELL_PX) + 0.5 - CELL_PX / 2) * step)[:, None] * track.normal
+    quality = cv2.INTER_CUBIC if track.em < _SMALL_EM_PX else cv2.INTER_LINEAR
+    reach, (page_height, page_width) = CELL_PX / 2 * step + box + 2, page.shape
     pieces = []
     # Short pieces keep the pixels in the cache, and within OpenCV's limit of 32,767 a side.
-    for start in range(0, len(along), 1024):
-        piece = along[start : start + 1024]
-        reach = track.em + 2
-        x0, y0 = np.clip(piece.min(axis=0) - reach, 0, np.array(page.shape[::-1]) - 1).astype(int)
-        x1, y1 = np.maximum(piece.max(axis=0) + reach, (x0 + 1, y0 + 1)).astype(int)
-        xs, ys = _grid(piece, across[:, None] * track.normal, np.array([x0, y0]))
-        crop = page[y0:y1, x0:x1]
+    for start in range(0, width, length := min(1024, int(30_000 / step))):
+        piece = along[start : start + length]
+        xs, ys = piece.T
+        x0 = int(min(max(xs.min() - reach, 0), page_width - 1))
+        y0 = int(min(max(ys.min() - reach, 0), page_height - 1))
+        x1, y1 = int(max(xs.max() + reach, x0 + 1)), int(max(ys.max() + reach, y0 + 1))
+        crop = page[y0:y1, x0:x1] if box == 1 else cv2.blur(page[y0:y1, x0:x1], (box, box))
         # Beyond the picture lies paper. Repeating its edge would smear the glyphs of a tight crop.
-        at_edge = min(x0, y0, page.shape[1] - x1, page.shape[0] - y1) <= 0
+        at_edge = min(x0, y0, page_width - x1, page_height - y1) <= 0
         paper = float(np.percentile(crop, 25 if track.light else 75)) if at_edge else 0.0
+        xs, ys = _grid(piece, across, np.array([x0, y0]))
         pieces.append(cv2.remap(crop, xs, ys, quality, None, cv2.BORDER_CONSTANT, paper))
-    strip = cv2.resize(np.hstack(pieces), (width, CELL_PX), interpolation=cv2.INTER_AREA)
+    strip = np.hstack(pieces)
     return clean_ink(np.asarray(~strip if track.light else strip, np.uint8), track.ghost)
 
 

@@ -11,17 +11,21 @@ from numpy.typing import NDArray
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import SPECK, STRANGER, WRONG_CUT, read_charset
 from mojiflow.dictionaries.shipped import model_path
-from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX, cut_cells
+from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX, PLANES, cut_cells
 from mojiflow.dictionaries.vision.cnn import classify_cells
 from mojiflow.pipeline.recognition.segment import Spans
 from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import MAX_CANDIDATES, Floats, Grey, Ints
 
-_KINDS = 7
-_PLAIN, _HIRAGANA, _HENTAIGANA, _SMALL_KANA, _NEW_FORM, _OLD_FORM, _STRANGER = range(_KINDS)
+_KINDS = 8
+_PLAIN, _HIRAGANA, _HENTAIGANA, _SMALL_KANA, _NEW_FORM, _OLD_FORM, _STRANGER, _HALF_WIDTH = range(
+    _KINDS
+)
+# The jōyō list of 2010 took up these old forms, so they say nothing of a book's age.
+_TIMELESS = "塡填剝剥頰頬𠮟叱"
 # Where nearly all glyphs are sure, one that fits no class is a stranger; where many are not, it is
 # damaged. These are shares of doubtful glyphs, and what a stranger costs at each.
-_STRANGER_COSTS = (0.02, 0.12), (-3.5, 3.0)
+_STRANGER_COSTS = (0.02, 0.12), (-2.2, 3.0)
 _SURE_COST = 0.2
 # A span with no likely class can still be passed over, as a speck of this cost.
 _LAST_RESORT = 15.0
@@ -47,7 +51,11 @@ def _classes(path: Path) -> _Classes:
     modern = set(charset.old_forms.values())
 
     def kind(shape: str) -> int:
-        if shape and shape in scripts.SMALL_KANA:
+        if shape in scripts.HALF_WIDTH_KANA:
+            return _HALF_WIDTH
+        if shape in _TIMELESS:
+            return _PLAIN
+        if shape in scripts.SMALL_KANA:
             return _SMALL_KANA
         if scripts.is_hentaigana(shape) or scripts.is_hiragana(shape):
             return _HENTAIGANA if scripts.is_hentaigana(shape) else _HIRAGANA
@@ -62,7 +70,9 @@ def _kind_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
     """A book has hentaigana or none, and old kanji or new. The sure glyphs say which."""
     seen = np.bincount(known.kind_of[classes[costs[:, 0] < _SURE_COST, 0]], minlength=_KINDS)
     extra = np.zeros(_KINDS, np.float32)
-    surprise = np.log(known.kind_shares + 1e-9) - np.log(seen + np.array([1, 20, 0.3, 1, 2, 1, 1]))
+    surprise = np.log(known.kind_shares + 1e-9) - np.log(
+        seen + np.array([1, 20, 0.3, 1, 2, 1, 1, 1])
+    )
     extra[_HENTAIGANA] = np.clip(surprise[_HENTAIGANA] - surprise[_HIRAGANA], 0, 4)
     oldness = np.clip(surprise[_NEW_FORM] - surprise[_OLD_FORM], -3, 1.5)
     extra[_OLD_FORM], extra[_NEW_FORM] = max(-oldness, 0), max(oldness, 0)
@@ -70,6 +80,8 @@ def _kind_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
     extra[_SMALL_KANA] = np.clip(
         np.log((seen[_OLD_FORM] + 1) / (seen[_NEW_FORM] + 3 * seen[_SMALL_KANA] + 1)) * 1.5, 0, 3
     )
+    # Half-width kana come in words, and only with computers.
+    extra[_HALF_WIDTH] = 4 / (1 + seen[_HALF_WIDTH] ** 2 / 4)
     characters = max(1, (classes[:, 0] > STRANGER).sum())
     sure = ((classes[:, 0] > STRANGER) & (costs[:, 0] < _SURE_COST)).sum()
     extra[_STRANGER] = np.interp(1 - sure / characters, *_STRANGER_COSTS)
@@ -117,9 +129,8 @@ def classify_spans(
     for first in range(0, max(len(spans.line), 1), _CELLS_AT_ONCE):
         line, extent = (c[first : first + _CELLS_AT_ONCE] for c in (spans.line, spans.extent_px))
         cells = [cut_cells(strips[i], extent[line == i], verticals[i]) for i in np.unique(line)]
-        results.append(
-            classify_cells(np.concatenate([np.empty((0, 2, CELL_PX, CELL_PX), np.uint8), *cells]))
-        )
+        cells.append(np.empty((0, PLANES, CELL_PX, CELL_PX), np.uint8))
+        results.append(classify_cells(np.concatenate(cells)))
     classes, costs, features = (np.concatenate(column) for column in zip(*results, strict=True))
     known = _classes(model_path("charset"))
     # The shifts are shared out again, so that a glyph that is plainly of a rare kind stays cheap.

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mojiflow.dictionaries.shipped import model_path, open_network
+from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.vision.cells import CUTTER_STRIDE_PX, EM_PX, cutter_planes
+from mojiflow.dictionaries.vision.running import run_network
 from mojiflow.storage.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints
 
@@ -97,10 +98,10 @@ def find_spans(starts: Floats, covered: Floats) -> Floats:
 
 
 def segment_strips(strips: Sequence[Grey], verticals: Sequence[bool]) -> Spans:
-    cutter = open_network(model_path("cutter"))
+    cutter = model_path("cutter")
     tables = []
     for strip, vertical in zip(strips, verticals, strict=True):
-        scores = cutter.run(None, {"planes": cutter_planes(strip, vertical)[None]})[0][0]
+        scores = run_network(cutter, cutter_planes(strip, vertical)[None])[0][0]
         starts, covered = (1 + np.tanh(scores / 2)) / 2
         tables.append(find_spans(starts, covered))
     line = np.repeat(np.arange(len(tables), dtype=np.int32), [len(table) for table in tables])

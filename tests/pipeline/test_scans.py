@@ -11,7 +11,7 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-@pytest.mark.parametrize(("name", "cer", "bag"), [("core", 0.05, 0.02), ("hard", 0.35, 0.11)])
+@pytest.mark.parametrize(("name", "cer", "bag"), [("core", 0.012, 0.01), ("hard", 0.22, 0.06)])
 def test_accuracy(name, cer, bag):
     scores = [scorer().score(truth, read(decode(path)).text) for path, truth in scans(name)]
     total = scorer().total(scores)

@@ -1,9 +1,9 @@
-"""The three networks. Each takes bytes, so that scaling is part of the shipped model."""
+"""The networks that look at images. Each takes bytes, so scaling is part of the shipped model."""
 
 import torch
 from torch import Tensor, nn
 
-from mojiflow.dictionaries.vision.cells import CELL_PX, FEATURE_WIDTH
+from mojiflow.dictionaries.vision.cells import CELL_PX, FEATURE_WIDTH, PLANES
 from mojiflow.dictionaries.vision.maps import MAP_COUNT
 
 
@@ -34,7 +34,7 @@ class Classifier(nn.Module):
     def __init__(self, classes: int) -> None:
         super().__init__()
         self.body = nn.Sequential(
-            _conv(2, 32, 5, 2, 2),
+            _conv(PLANES, 32, 5, 2, 2),
             _conv(32, 64, stride=2),
             _Residual(_conv(64, 64)),
             _Residual(_conv(64, 64)),
@@ -52,20 +52,39 @@ class Classifier(nn.Module):
         return self.head(features), features
 
 
+class Glance(nn.Module):
+    """The same in 4 M multiply-adds, for fewer classes. The last score is that of all others."""
+
+    def __init__(self, classes: int) -> None:
+        super().__init__()
+        self.body = nn.Sequential(
+            _conv(PLANES, 32, 6, 4),
+            _Residual(_conv(32, 32)),
+            _conv(32, 80, stride=2),
+            _Residual(_conv(80, 80)),
+        )
+        self.embed = nn.Sequential(
+            nn.Linear(80 * (CELL_PX // 8) ** 2, FEATURE_WIDTH, bias=False),
+            nn.BatchNorm1d(FEATURE_WIDTH),
+        )
+        self.head = nn.Linear(FEATURE_WIDTH, classes)
+
+    forward = Classifier.forward
+
+
 class Cutter(nn.Module):
     """A strip to two scores a step: a glyph starts here; a glyph covers this place."""
 
     def __init__(self) -> None:
         super().__init__()
-        width = 64
+        width = 48
         self.body = nn.Sequential(
-            _conv(2, 16, 4, 2, 1),
-            _conv(16, 24, stride=(2, 1)),
-            _conv(24, 32, stride=(2, 1)),
-            _conv(32, width, (CELL_PX // 8, 1), padding=0),
+            _conv(2, 24, (8, 4), (4, 2), (2, 1)),
+            _conv(24, 32, (4, 3), (3, 1), (0, 1)),
+            _conv(32, width, (3, 1), padding=0),
             *(
                 _Residual(_conv(width, width, (1, 3), padding=(0, gap), dilation=(1, gap)))
-                for gap in (1, 2, 4, 8, 16, 5, 1)
+                for gap in (1, 2, 4, 8, 16, 3)
             ),
         )
         self.head = nn.Conv2d(width, 2, 1)

@@ -14,7 +14,6 @@ from mojiflow.dictionaries.builders.neural.samples import Batch, LineSource
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.synth.compose import Plan, compose
 from mojiflow.dictionaries.synth.leaf import Copy, TrueLine
-from mojiflow.dictionaries.synth.lines import latin_run
 from mojiflow.dictionaries.synth.page import Capture, Page, photograph
 from mojiflow.dictionaries.synth.web.browser import Sheet
 from mojiflow.dictionaries.synth.web.spoil import spoil
@@ -37,7 +36,7 @@ def _random_copy(source: LineSource) -> Copy:
     if luck < 0.25:
         text = text.translate(scripts.TO_KATAKANA)
     elif luck < 0.3:
-        text = " ".join("".join(latin_run(rng)) for _ in range(150))
+        text = "".join(source.western.run(150))
     return Copy(text)
 
 

@@ -18,6 +18,7 @@ from mojiflow.dictionaries.builders.neural.samples import (
     cell_batches,
     strip_batches,
 )
+from mojiflow.dictionaries.builders.neural.teachers import sifted
 from mojiflow.dictionaries.builders.neural.warm_start import start_from
 from mojiflow.dictionaries.characters.charset import Charset
 from mojiflow.dictionaries.synth.foundry import Font, Foundry
@@ -37,6 +38,14 @@ class Recipe:
     outputs: tuple[str, ...]
     free_axes: tuple[int, ...]
     sheets: int = 0
+
+
+def _classifier_loss(scores: Tensor, targets: Tensor) -> Tensor:
+    if targets.ndim == 1:
+        return functional.cross_entropy(scores, targets)
+    classes, weights = targets.T
+    losses = functional.cross_entropy(scores, classes.long(), reduction="none")
+    return losses @ weights / weights.sum()
 
 
 def _cutter_loss(scores: Tensor, targets: Tensor) -> Tensor:
@@ -76,7 +85,7 @@ RECIPES = {
     "cnn": Recipe(
         network=lambda charset: networks.Classifier(len(charset.shapes)),
         batches=lambda source, _: cell_batches(source, 256),
-        loss=functional.cross_entropy,
+        loss=_classifier_loss,
         steps=13_200,
         font_px=SETTING_EM_PX,
         outputs=("scores", "features"),
@@ -86,7 +95,7 @@ RECIPES = {
         network=lambda _: networks.Cutter(),
         batches=lambda source, _: strip_batches(source, 16),
         loss=_cutter_loss,
-        steps=3_200,
+        steps=5_000,
         font_px=SETTING_EM_PX,
         outputs=("scores",),
         free_axes=(0, 3),
@@ -115,6 +124,11 @@ def build_network(
             LineSource(charset, foundry, text, np.random.default_rng([seed, step])), sheets
         )
 
+    def lessons_from(step: int) -> Iterator[Batch]:
+        if start and isinstance(network, networks.Classifier):
+            return sifted(batches_from(step), start, np.random.default_rng([seed, step, 1]))
+        return batches_from(step)
+
     torch.manual_seed(seed)
     steps = max(1, round(recipe.steps * effort))
     network = recipe.network(charset)
@@ -122,7 +136,7 @@ def build_network(
         start_from(network, start, batches_from(steps))
     loss_of = partial(training.on_planes, recipe.loss)
     # At the full rate, a network that goes on from another would first forget what it knew.
-    network = training.train(network, batches_from, loss_of, steps, checkpoint, 0.5 if start else 1)
+    network = training.train(network, lessons_from, loss_of, steps, checkpoint, 0.5 if start else 1)
     training.export(
         network,
         batches_from(steps),

@@ -1,6 +1,7 @@
 """Training batches for the classifier and the cutter, cut from whole damaged lines."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +12,13 @@ from mojiflow.dictionaries.characters.charset import (
     SAME_MARK,
     SPECK,
     STRANGER,
+    UPRIGHT_RUN,
     WRONG_CUT,
     Charset,
 )
 from mojiflow.dictionaries.synth.foundry import Foundry
-from mojiflow.dictionaries.synth.lines import Strip, latin_run, make_strip
+from mojiflow.dictionaries.synth.lines import RUBY_KANA, Strip, make_strip
+from mojiflow.dictionaries.synth.western import Western
 from mojiflow.dictionaries.vision.cells import (
     CELL_PX,
     CUTTER_STRIDE_PX,
@@ -43,39 +46,63 @@ class LineSource:
         for face in foundry.faces:
             face.drop_borrowed_forms(charset.old_forms)
         self.text = text.translate(SAME_MARK)
-        shares = np.array(charset.shares[STRANGER:])
-        self._totals = np.cumsum(shares / shares.sum())
+        self.western = Western(self.text, rng)
+        # The rest of these two kinds comes in whole words.
+        alone = [0.2 if s in scripts.HALF_WIDTH_KANA or s.isascii() else 1 for s in charset.shapes]
+        plain = [len(s) != 1 and s.isascii() for s in charset.shapes]
+        shares = (np.where(plain, 1, alone) * charset.shares)[STRANGER:]
+        self._totals = np.cumsum(shares / np.sum(shares))
         self._strangers = foundry.strangers(charset.shapes) or ["〓"]
 
-    def _random_shapes(self) -> list[str]:
-        classes = np.searchsorted(self._totals[:-1], self.rng.random(_LINE_LENGTH)) + STRANGER
+    def _insert(self, shapes: list[str], *extras: tuple[float, Callable[[], list[str]]]) -> None:
+        for chance, make in extras:
+            if self.rng.random() < chance:
+                at = int(self.rng.integers(min(len(shapes), _LINE_LENGTH // 2) + 1))
+                shapes[at:at] = make()
+
+    def _drawn(self, count: int) -> list[str]:
+        classes = np.searchsorted(self._totals[:-1], self.rng.random(count)) + STRANGER
         shapes = [
             self.charset.shapes[c] or self._strangers[self.rng.integers(len(self._strangers))]
             for c in classes
         ]
-        if self.rng.random() < 0.3:
-            at = int(self.rng.integers(len(shapes)))
-            shapes[at:at] = latin_run(self.rng)
-        return shapes
+        return [self.western.upright() if s == UPRIGHT_RUN else s for s in shapes]
 
-    def _prose_shapes(self) -> list[str]:
+    def _half_width(self) -> list[str]:
+        kana = list(scripts.HALF_WIDTH_KANA)
+        return [kana[k] for k in self.rng.integers(len(kana), size=self.rng.integers(2, 10))]
+
+    def _leader(self) -> list[str]:
+        return [str(self.rng.choice(list("……・‥.―")))] * int(self.rng.integers(2, 7))
+
+    def _prose(self) -> list[str]:
         start = int(self.rng.integers(max(1, len(self.text) - _LINE_LENGTH)))
         text = self.text[start : start + _LINE_LENGTH]
         shapes = list(text.translate(scripts.TO_KATAKANA) if self.rng.random() < 0.2 else text)
-        if self.rng.random() < 0.1:
-            return [shape for _ in range(8) for shape in latin_run(self.rng)]
-        leaders = [str(self.rng.choice(list("……・‥.―")))] * int(self.rng.integers(-8, 6))
-        for extra in (latin_run(self.rng), self._random_shapes()[:4], ["\u3000"], leaders):
-            if self.rng.random() < 0.4:
-                at = int(self.rng.integers(len(shapes) // 2 + 1))
-                shapes[at:at] = extra
+        few = partial(self._drawn, 4)
+        self._insert(shapes, (0.4, few), (0.4, lambda: ["\u3000"]), (0.12, self._leader))
         return shapes
 
+    def _ruby(self) -> list[str]:
+        kana = RUBY_KANA + "ぬねむゐゑをぎぐげござずぜぞだぢづでどばびぶべぼぱぴぷぺぽっゃゅょ"
+        text = "".join(self.rng.choice([*kana, *"\u3000" * 12], _LINE_LENGTH))
+        return list(text.translate(scripts.TO_KATAKANA) if self.rng.random() < 0.25 else text)
+
     def strip(self, prose: bool = False) -> Strip:
+        """Latin type is the hardest to cut, so prose, which the cutter learns from, has more."""
         while True:
-            shapes = self._prose_shapes() if prose else self._random_shapes()
-            vertical = bool(self.rng.random() < 0.55)
-            if strip := make_strip(shapes, self.foundry.style(self.rng), vertical, self.rng):
+            luck, vertical = self.rng.random(), bool(self.rng.random() < 0.55)
+            ruby = luck < 0.04
+            if ruby:
+                shapes = self._ruby()
+            elif luck < (0.3 if prose else 0.11):
+                shapes, vertical = self.western.run(5), vertical and self.rng.random() < 0.2
+                self._insert(shapes, (0.15, self.western.note))
+            else:
+                shapes = self._prose() if prose else self._drawn(_LINE_LENGTH)
+                self._insert(shapes, (0.25, self.western.run), (0.1, self.western.note))
+                self._insert(shapes, (0.15, self._half_width), (0.02, self._leader))
+            if strip := make_strip(shapes, self.foundry.style(self.rng), vertical, self.rng, ruby):
                 return strip
 
 
@@ -107,6 +134,9 @@ def _wrong_span(strip: Strip, rng: np.random.Generator) -> tuple[float, float] |
     if split_last and (cut := _inner_cuts(strip, last, rng)):
         end = cut[0]
     nearest = np.abs(strip.spans_px - (start, end)).max(axis=1).min()
+    # Two letters may be a class, such as fi.
+    if "".join(strip.shapes[first : last + 1]) in ("fi", "fl", "ff"):
+        return None
     return (start, end) if nearest > _NEAR_PX and 2 < end - start < _LONGEST_SPAN_PX else None
 
 
@@ -124,7 +154,8 @@ def _speck_span(strip: Strip, rng: np.random.Generator) -> tuple[float, float] |
 
 def _labelled_cells(strip: Strip, charset: Charset, rng: np.random.Generator) -> Batch:
     spans = list(strip.spans_px + rng.normal(0, 0.8, strip.spans_px.shape))
-    classes = [charset.index.get(shape, STRANGER) for shape in strip.shapes]
+    shapes = [s if len(s) < 2 or s in charset.index else UPRIGHT_RUN for s in strip.shapes]
+    classes = [charset.index.get(shape, STRANGER) for shape in shapes]
     for label, find, tries in ((WRONG_CUT, _wrong_span, 6), (SPECK, _speck_span, rng.integers(2))):
         found = list(filter(None, (find(strip, rng) for _ in range(tries))))
         spans += found
@@ -132,7 +163,7 @@ def _labelled_cells(strip: Strip, charset: Charset, rng: np.random.Generator) ->
     cells = cut_cells(strip.ink, np.array(spans, np.float32), strip.vertical)
     # A turned character is a stranger: that is how a turned page is noticed.
     turned = int(rng.integers(len(strip.shapes)))
-    if rng.random() < 0.25 and classes[turned] >= FIRST_CHARACTER and strip.shapes[turned] > "ぁ":
+    if rng.random() < 0.25 and classes[turned] >= FIRST_CHARACTER and "ぁ" < shapes[turned] < "ﬀ":
         cells[turned, 0] = np.rot90(cells[turned, 0], int(rng.integers(1, 4))).copy()
         classes[turned] = STRANGER
     return cells, np.array(classes)

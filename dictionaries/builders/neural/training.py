@@ -4,7 +4,7 @@ import copy
 import logging
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -15,6 +15,7 @@ import torch
 from onnxruntime import quantization
 from torch import Tensor, nn
 
+from mojiflow.dictionaries.builders.neural.entrance import rebuild_entrance
 from mojiflow.dictionaries.builders.neural.samples import Batch
 from mojiflow.dictionaries.shipped import MODEL_VERSION
 
@@ -61,12 +62,15 @@ class _Muon(torch.optim.Optimizer):
             matrix.mul_(1 - 0.05 * group["lr"]).sub_(step.T if tall else step, alpha=size)
 
 
-def on_planes(loss_of: Loss, network: nn.Module, batch: Batch) -> Tensor:
-    """The loss of a network that looks at images."""
+def look(network: nn.Module, planes: np.ndarray) -> list[Tensor]:
+    """The answers of a network that looks at images."""
     # Without the processor's own bfloat16, its emulation is slower than float32.
     with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
-        scores = network(torch.from_numpy(batch[0]))[0]
-    return loss_of(scores.float(), torch.from_numpy(batch[1]))
+        return [answer.float() for answer in network(torch.from_numpy(planes))]
+
+
+def on_planes(loss_of: Loss, network: nn.Module, batch: Batch) -> Tensor:
+    return loss_of(look(network, batch[0])[0], torch.from_numpy(batch[1]))
 
 
 def train(
@@ -143,6 +147,7 @@ def export(
     *,
     outputs: Sequence[str],
     free_axes: Sequence[int],
+    notes: Mapping[str, str] | None = None,
 ) -> None:
     """Write a network as int8 ONNX. Its input, "planes", may vary along `free_axes`."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
@@ -174,5 +179,6 @@ def export(
             extra_options={"OpTypesToExcludeOutputQuantization": ["Gemm"]},
         )
         model = onnx.load(exported)
-    onnx.helper.set_model_props(model, {"version": str(MODEL_VERSION)})
+    notes = {"version": str(MODEL_VERSION), **rebuild_entrance(model.graph), **(notes or {})}
+    onnx.helper.set_model_props(model, notes)
     onnx.save(model, path)

@@ -10,6 +10,7 @@ import torch
 from onnx.numpy_helper import to_array
 from torch import Tensor, nn
 
+from mojiflow.dictionaries.builders.neural.entrance import kernel_in_pixels
 from mojiflow.dictionaries.builders.neural.samples import Batch
 
 # About the size that weights settle at in training, so that the usual rate suits them.
@@ -17,39 +18,60 @@ _FILTER_SIZE = 0.08
 _BATCHES = 6
 
 
-def _convolutions(path: Path) -> list[tuple[Tensor, Tensor]]:
-    """The weights and biases of each convolution, no longer quantised."""
+def shipped_layers(path: Path) -> list[tuple[Tensor, Tensor]]:
+    """The weights, a row an answer, and the biases of each layer, no longer quantised."""
     graph = onnx.load(path).graph
     values = {tensor.name: to_array(tensor) for tensor in graph.initializer}
+    layers = []
     for node in graph.node:
+        flags = {attribute.name: attribute.i for attribute in node.attribute}
         if node.op_type == "DequantizeLinear" and node.input[0] in values:
             numbers, scale = (values[name] for name in node.input[:2])
-            values[node.output[0]] = numbers * scale.reshape(-1, *[1] * (numbers.ndim - 1))
-    return [
-        (torch.tensor(np.float32(values[weight])), torch.tensor(np.float32(values[bias])))
-        for _, weight, bias in (node.input for node in graph.node if node.op_type == "Conv")
-    ]
+            shape = [-1 if axis == flags.get("axis", 0) else 1 for axis in range(numbers.ndim)]
+            values[node.output[0]] = numbers * scale.reshape(shape)
+        elif node.op_type in ("Conv", "Gemm"):
+            weight, bias = (torch.tensor(np.float32(values[name])) for name in node.input[1:])
+            turned = node.op_type == "Gemm" and not flags.get("transB")
+            layers.append((weight.T if turned else weight, bias))
+    if graph.node[0].op_type == "Transpose":
+        layers[0] = torch.tensor(kernel_in_pixels(layers[0][0].numpy())), layers[0][1]
+    return layers
+
+
+def _fits(weight: Tensor, layer: nn.Module, first: bool) -> bool:
+    """The first layer may have gained planes, and the head answers."""
+    if first:
+        return weight.shape[2:] == layer.weight.shape[2:] and len(weight) == len(layer.weight)
+    return weight.shape[1:] == layer.weight.shape[1:] and len(weight) <= len(layer.weight)
 
 
 @torch.no_grad()
 def start_from(network: nn.Module, path: Path, batches: Iterator[Batch]) -> None:
-    """Shipping folds each normalisation into its convolution; this parts them again.
+    """Shipping folds each normalisation into its layer; this parts them again.
 
-    A head with more answers than the file's keeps its random weights for the others.
+    New planes start unheeded, and a head keeps its random weights for new answers.
     """
-    convolutions = [m for m in network.modules() if isinstance(m, nn.Conv2d)]
-    norms = [m for m in network.modules() if isinstance(m, nn.BatchNorm2d)]
-    shipped = _convolutions(path)
-    if [w.shape[1:] for w, _ in shipped] != [c.weight.shape[1:] for c in convolutions]:
+    layers = [m for m in network.modules() if isinstance(m, nn.Conv2d | nn.Linear)]
+    norms = [m for m in network.modules() if isinstance(m, nn.BatchNorm1d | nn.BatchNorm2d)]
+    shipped = shipped_layers(path)
+    # In blocks, a kernel of an odd size has gained a row and a column of zeros.
+    height, width = layers[0].weight.shape[2:]
+    shipped[0] = shipped[0][0][:, :, :height, :width], shipped[0][1]
+    if len(shipped) != len(layers) or not all(
+        _fits(weight, layer, layer is layers[0])
+        for (weight, _), layer in zip(shipped, layers, strict=True)
+    ):
         raise ValueError(f"{path}: not a network of the shape that is being built")
-    head, (weight, bias) = convolutions.pop(), shipped.pop()
+    head, (weight, bias) = layers.pop(), shipped.pop()
     assert head.bias is not None
     head.weight[: len(weight)], head.bias[: len(bias)] = weight, bias
     seen: dict[nn.Module, list[Tensor]] = {norm: [] for norm in norms}
     hooks = []
-    for convolution, norm, (weight, bias) in zip(convolutions, norms, shipped, strict=True):
-        size = weight.square().mean(dim=(1, 2, 3)).sqrt().clamp(min=1e-6) / _FILTER_SIZE
-        convolution.weight[:] = weight / size[:, None, None, None]
+    for layer, norm, (weight, bias) in zip(layers, norms, shipped, strict=True):
+        size = weight.flatten(1).square().mean(dim=1).sqrt().clamp(min=1e-6) / _FILTER_SIZE
+        layer.weight.zero_()[:, : weight.shape[1]] = weight / size.view(
+            -1, *[1] * (weight.ndim - 1)
+        )
         norm.weight[:], norm.bias[:] = size, bias
         hooks.append(norm.register_forward_pre_hook(lambda m, x: seen[m].append(x[0])))
     network.eval()
@@ -57,7 +79,7 @@ def start_from(network: nn.Module, path: Path, batches: Iterator[Batch]) -> None
         network(torch.from_numpy(inputs))
     for hook, norm in zip(hooks, norms, strict=True):
         hook.remove()
-        variance, mean = torch.var_mean(torch.cat(seen[norm]), dim=(0, 2, 3))
+        variance, mean = torch.var_mean(torch.cat(seen[norm]).transpose(0, 1).flatten(1), dim=1)
         norm.bias += norm.weight * mean
         norm.weight *= (variance + norm.eps).sqrt()
         norm.running_mean, norm.running_var = mean, variance

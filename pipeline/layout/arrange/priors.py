@@ -1,4 +1,4 @@
-"""What the layout says of a glyph: it is a leader's dot, or part of a figure.
+"""What the layout says of a glyph: it is a leader's dot, ruby, a stop, or part of a figure.
 
 The language would make a word of a figure, and cannot tell a worn comma from a point.
 """
@@ -16,7 +16,7 @@ from mojiflow.pipeline.layout.arrange.leaf import Passage
 from mojiflow.pipeline.layout.arrange.page import Outline, lines_of
 from mojiflow.pipeline.layout.arrange.pieces import Piece
 from mojiflow.pipeline.layout.track import Track
-from mojiflow.storage.records import Lattice
+from mojiflow.storage.records import Floats, Ints, Lattice
 
 # Each system's digits, its signs and separators, and what those are taken for.
 _SYSTEMS = (
@@ -24,6 +24,11 @@ _SYSTEMS = (
     ("〇一二三四五六七八九十", "、・,.百千()", "ニーハ○Oo0―-lI|"),
 )
 _OTHER_COST = 6.0
+_LIKELY_COST, _LEAD, _MOST_LEAD = 1.0, 4.0, 5.0
+# 、 and 。 are the commoner custom.
+_FIRST_VOTES = 3, 1
+# Emphasis marks stand in the same place, and so do specks.
+_RUBY, _NOT_KANA_COST = re.compile("[ぁ-ヾ〳-〵○〇●、△▲◎]?"), 2.5
 _DOTS, _FIGURE = ".,・、。", re.compile(r"[-△▲]?\d[\d,.]*")
 _DOT_SLACK_EM, _SURE_COST = 0.15, 0.3
 _THOUSANDS = re.compile(r"(?<=\d)[,.](?=\d{3}(?!\d))")
@@ -120,11 +125,41 @@ def favour_figures(lattice: Lattice, outline: Outline) -> Lattice:
             costs[row] += _OTHER_COST
             slot = np.argmax(np.append(candidates[row, :-1] == labels.index(""), True))
             candidates[row, slot], costs[row, slot] = labels.index(""), 0
+    return _reweighed(lattice, candidates, costs)
+
+
+def favour_kana(lattice: Lattice, tracks: list[Track]) -> Lattice:
+    """Ruby is kana, unless it is plainly something else."""
+    rows = np.flatnonzero(np.array([track.ruby for track in tracks], bool)[lattice.line])
+    used, which = np.unique(lattice.candidates[rows], return_inverse=True)
+    others = np.array([not _RUBY.fullmatch(lattice.labels[n]) for n in used.tolist()], bool)
+    costs = lattice.costs.copy()
+    costs[rows] += _NOT_KANA_COST * others[which].reshape(costs[rows].shape)
+    return _reweighed(lattice, lattice.candidates.copy(), costs)
+
+
+def favour_stops(lattice: Lattice) -> Lattice:
+    """After Japanese, a page has one kind of comma and one kind of full stop."""
+    costs, first = lattice.costs.copy(), lattice.candidates[:, 0]
+    used, which = np.unique(first, return_inverse=True)
+    japanese = np.array([lattice.labels[n] >= "ぁ" for n in used.tolist()], bool)[which]
+    ends, starts = (lattice.line.astype(np.int64) << 20 | c for c in (lattice.end, lattice.start))
+    after = np.isin(starts, ends[japanese & (costs[:, 0] < _LIKELY_COST)])
+    for pair in ("、,", "。."):
+        if all(mark in lattice.labels for mark in pair):
+            kinds = np.array([lattice.labels.index(mark) for mark in pair])
+            votes = (first[after] == kinds[:, None]).sum(axis=1) + _FIRST_VOTES
+            lead = min(_MOST_LEAD, _LEAD * np.log(votes.max() / votes.min()))
+            costs[after] += lead * (lattice.candidates[after] == kinds[votes.argmin()])
+    return _reweighed(lattice, lattice.candidates.copy(), costs)
+
+
+def _reweighed(lattice: Lattice, candidates: Ints, costs: Floats) -> Lattice:
     changed = np.flatnonzero((costs != lattice.costs).any(axis=1) & ~lattice.typed)
     costs[lattice.typed] = lattice.costs[lattice.typed]
     if not len(changed):
         return lattice
-    # A span that may well be a figure keeps its likelihood, so that its cuts weigh as before.
+    # A span that may well be what is expected keeps its likelihood, so its cuts weigh as before.
     before, after = (np.logaddexp.reduce(-c[changed], axis=1) for c in (lattice.costs, costs))
     costs[changed] = np.maximum(costs[changed] + np.maximum(after - before, -1.5)[:, None], 0)
     order = np.argsort(costs[changed], axis=1, kind="stable")

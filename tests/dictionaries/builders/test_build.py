@@ -20,6 +20,7 @@ from mojiflow.dictionaries.language.ngram import BOUNDARY, UNSEEN, read_ngram, s
 from mojiflow.dictionaries.shipped import model_path, open_network
 from mojiflow.dictionaries.synth.foundry import Font, Foundry, find_fonts
 from mojiflow.dictionaries.vision.cnn import classify_cells
+from mojiflow.dictionaries.vision.running import run_network
 from typeset_pages import FONT, PROSE
 
 
@@ -134,7 +135,7 @@ def test_training_cells_carry_the_labels_that_the_shipped_network_gives_them():
 )
 def test_training_targets_lie_where_the_shipped_networks_find_them(name, batches, em, plane):
     inputs, targets = next(batches(source(em=em), 4))
-    found = open_network(model_path(name)).run(None, {"planes": inputs})[0][:, plane] > 0
+    found = run_network(model_path(name), inputs)[0][:, plane] > 0
     wanted = targets[:, plane] > targets.max() / 2
     assert (found & wanted).sum() / (found | wanted).sum() > 0.7
 
@@ -145,15 +146,16 @@ def test_networks_are_trained_and_exported(text, tmp_path):
     if not shutil.which("chromium"):
         pytest.skip("the training pages need Chromium")
     flags += ["--start", str(model_path("detector")), "-o", str(tmp_path / "out")]
-    assert main(["build", "cnn", "cutter", "detector", "links", "order", *flags]) == 0
+    assert main(["build", "cnn", "glance", "cutter", "detector", "links", "order", *flags]) == 0
     for name in ("links", "order"):
         inputs = open_network(tmp_path / f"out/{name}.onnx").get_inputs()
         assert [own.name for own in inputs] == ["nodes", "edges", "neighbours"]
-    cells = np.zeros((3, 2, 40, 40), np.uint8)
-    scores, features = open_network(tmp_path / "out/cnn.onnx").run(None, {"planes": cells})
+    cells = np.zeros((3, 3, 40, 40), np.uint8)
+    scores, features = run_network(tmp_path / "out/cnn.onnx", cells)
     assert (scores.shape, features.shape) == ((3, len(load_charset().shapes)), (3, 192))
+    assert run_network(tmp_path / "out/glance.onnx", cells)[1].shape == (3, 192)
     page = np.zeros((1, 2, 64, 96), np.uint8)
-    assert open_network(tmp_path / "out/detector.onnx").run(None, {"planes": page})[0].shape == (
+    assert run_network(tmp_path / "out/detector.onnx", page)[0].shape == (
         1,
         9,
         32,

@@ -259,3 +259,23 @@ def test_a_character_does_not_become_unknown_for_being_rare(language):
     rare, strange = {"拍": 0.2, "〓": 2.2}, {"〓": 0.2, "拍": 2.2}
     assert text("時間単位を", rare, "という。", language=language) == "時間単位を拍という。"
     assert text("時間単位を", strange, "という。", language=language) == "時間単位を〓という。"
+
+
+@every_language
+def test_a_well_printed_code_is_not_turned_into_a_word(language):
+    nearly = [{right: 0.03, wrong: 3.6} for right, wrong in ("0o", "0o")]
+    assert text("型番はB", *nearly, "k7です", language=language) == "型番はB00k7です"
+    dashes = {"-": 0.05, "ー": 3.0}, {"1": 0.02, "ル": 4.0}
+    assert text("スケジュ", *dashes, "を見る", language=language) == "スケジュ-1を見る"
+
+
+def test_the_language_still_tells_like_letters_apart():
+    assert text("英語のLibrar", {"v": 0.6, "y": 0.8}, "は") == "英語のLibraryは"
+    assert text("コンピュ", {"-": 0.05, "ー": 3.0}, "タを使う") == "コンピュータを使う"
+
+
+def test_a_kanji_that_is_clear_elsewhere_on_the_page_is_favoured():
+    doubtful = cells("その", {"鰆": 0.6, "鯖": 0.8}, "は大きい。")
+    for fish in "鰆鯖":
+        page = read(*[cells(f"今朝は{fish}が多い。")] * 3, doubtful)
+        assert page.lines[-1].text == f"その{fish}は大きい。"

@@ -45,7 +45,7 @@ def test_a_cell_is_its_span_centred_and_upright(rng, vertical):
     strip = rng.integers(1, 256, (CELL_PX, 120), np.uint8)
     start = int(rng.integers(30, 60))
     end = start + 2 * int(rng.integers(1, 16))
-    cell, flag = cut_cells(strip, np.array([[start + 0.1, end - 0.1]], np.float32), vertical)[0]
+    cell, flag, *_ = cut_cells(strip, np.array([[start + 0.1, end - 0.1]], np.float32), vertical)[0]
     wiped = np.zeros_like(strip)
     wiped[:, start - 1 : end + 1] = strip[:, start - 1 : end + 1]
     expected = wiped[:, (start + end - CELL_PX) // 2 :][:, :CELL_PX]

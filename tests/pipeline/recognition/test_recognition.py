@@ -1,16 +1,22 @@
 """Characters that OCR engines are known to get wrong, and the shipped examples."""
 
+from collections import Counter
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 
 import mojiflow
+from benchmarks.material import decode
 from mojiflow.cli import main
 from mojiflow.dictionaries.builders.charset import jis_x_0208
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.characters.scripts import TO_NARROW
 from mojiflow.dictionaries.shipped import MODEL_FILES, model_path
+from mojiflow.dictionaries.vision import cnn
+from mojiflow.pipeline import stages
+from mojiflow.storage.records import Settings
 from typeset_pages import PROSE, Sheet, error_rate, read, texts
 
 EXAMPLES = sorted(
@@ -94,3 +100,45 @@ def test_the_debug_picture_shows_the_page_and_its_lines(tmp_path):
     assert body_colour[:, :1800].any()
     assert body_colour[:, 1800:].any()
     assert main(["debug", str(EXAMPLES[0]), "-o", str(tmp_path / "page.png"), "--page", "2"]) == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "案内はhttp://example.com/~lib/no_20.html?q=1を見る",
+        "連絡はdesk-01@example.orgまで",
+        "型番GL1050のtoolは1,010円だった",
+        "ﾚｼｰﾄはｷｬﾝﾍﾟｰﾝの応募に使える",
+        "欠員を補塡し、塗装の剝離を直して頰を染めた",
+        "①申請書と②身分証を※の欄に添える",
+    ],
+)
+def test_what_people_search_for_and_compute_with(text):
+    assert texts(among_prose(text, False), "body")[1].translate(TO_NARROW) == text
+
+
+def test_three_digits_upright_in_a_vertical_line():
+    sheet = Sheet(10, 30)
+    sheet.prose(2, 22, 6.3, 3, vertical=True, pitch=3.6)
+    sheet.write("その日の参加者は", 4.5, 3, True)
+    sheet.write("人に達したという。", 4.5, 12, True)
+    digits = Sheet(4, 3)
+    digits.write("350", 1, 1)
+    rows, columns = (np.flatnonzero(digits.leaf.ink.max(axis=axis)) for axis in (1, 0))
+    ink = digits.leaf.ink[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    sheet.leaf.ink[333 : 333 + len(ink), 135:165] = cv2.resize(ink, (30, len(ink)))
+    assert texts(read(sheet.scan().image), "body")[1] == "その日の参加者は350人に達したという。"
+
+
+def test_the_glance_spares_the_large_network_and_agrees_with_it(monkeypatch):
+    layout = stages.extract_lines(decode(EXAMPLES[0]), Settings())
+    spans, asked, ask = stages.segment(layout), Counter(), cnn._ask
+    monkeypatch.setattr(
+        cnn, "_ask", lambda path, cells: asked.update({path.stem: len(cells)}) or ask(path, cells)
+    )
+    quick = stages.classify(layout, spans, Settings())[0]
+    assert 0 < asked["cnn"] < asked["glance"] / 2
+    monkeypatch.setattr(cnn, "_MOST_DOUBT", -1)
+    full = stages.classify(layout, spans, Settings())[0]
+    sure = full.costs[:, 0] < 0.3
+    assert (quick.candidates[sure, 0] == full.candidates[sure, 0]).mean() > 0.995
