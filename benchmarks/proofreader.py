@@ -1,7 +1,7 @@
 """A simulated proofreader, who knows the truth and counts each key or click as one action."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -9,6 +9,7 @@ from rapidfuzz.distance import Levenshtein
 
 import mojiflow
 from benchmarks.material import scorer
+from mojiflow.analytics.proofreading.spots import Offer, offer_of
 from mojiflow.analytics.viewer.desk import GRID_SPOTS, TICKED
 from mojiflow.storage.records import Box
 
@@ -73,17 +74,19 @@ def one_by_one(truths: dict[Place, Truth], visits: Iterable[Place], goal: float)
     return actions
 
 
-def fewest_possible(truths: dict[Place, Truth], goal: float) -> int:
-    """If each fix found every other misreading of its text, and no glyph was visited in vain."""
-    errors, glyphs = Counter[str](), Counter[str]()
+def fewest_possible(
+    truths: dict[Place, Truth], goal: float, kind_of: Callable[[Truth], Hashable]
+) -> int:
+    """If each fix found just the other errors of its kind, and no glyph was visited in vain."""
+    errors, glyphs = Counter[Hashable](), Counter[Hashable]()
     for truth in truths.values():
-        errors[truth.right] += truth.errors
-        glyphs[truth.right] += truth.errors > 0
-    cost = {text: 2 + (glyphs[text] > 1) for text in errors}
+        errors[kind_of(truth)] += truth.errors
+        glyphs[kind_of(truth)] += truth.errors > 0
+    cost = {kind: 2 + (glyphs[kind] > 1) for kind in errors}
     actions = removed = 0
-    for text in sorted(errors, key=lambda text: -errors[text] / cost[text]):
+    for kind in sorted(errors, key=lambda kind: -errors[kind] / cost[kind]):
         if removed < goal:
-            actions, removed = actions + cost[text], removed + errors[text]
+            actions, removed = actions + cost[kind], removed + errors[kind]
     return actions
 
 
@@ -97,6 +100,8 @@ class Proofreader:
     actions: Counter[str] = field(default_factory=Counter)
     crops: int = 0
     mended: set[Place] = field(default_factory=set)
+    declined: set[Offer] = field(default_factory=set)
+    """Left out of a grid that was accepted. The viewer does not offer them again."""
 
     def work(self) -> None:
         """Follow the order of doubt. Errors that it never reaches are then clicked on."""
@@ -128,7 +133,7 @@ class Proofreader:
     def _fix(self, step: int, place: Place) -> None:
         self.actions["fix"] += 1
         self._mend([place])
-        spots = self.editor.look_alikes(step)
+        spots = [s for s in self.editor.look_alikes(step) if offer_of(s) not in self.declined]
         for start in range(0, len(spots), GRID_SPOTS):
             grid = spots[start : start + GRID_SPOTS]
             right = [
@@ -142,6 +147,7 @@ class Proofreader:
                 return
             self.actions["tick"] += sum((s in right) != (s.likelihood >= TICKED) for s in grid)
             self.editor.accept(right)
+            self.declined.update(offer_of(spot) for spot in grid if spot not in right)
             self._mend(map(place_of, right))
 
 

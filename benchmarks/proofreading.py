@@ -8,8 +8,10 @@ With --keep, the pages and jobs stay in that folder, and are not made again.
 import argparse
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -80,11 +82,15 @@ def measure(name: str, folder: Path, scratch: Path) -> None:
     print(f"{name}: {before} errors in {len(truths)} glyphs, then {after} by the scorer")
     print(f"  spreading and the order of doubt: {actions} {dict(person.actions)}")
     print(f"  {person.crops} crops shown, {len(person.mended) - person.actions['fix']} accepted")
+    misreading = attrgetter("read", "right")
+    counts = Counter(misreading(truth) for truth in truths.values() if truth.errors)
+    print(f"  {counts.total()} wrong glyphs, {list(counts.values()).count(1)} like no other")
     others = {
         "one by one, straight to each error": one_by_one(truths, [], goal),
         "one by one, through the marked doubts": one_by_one(truths, marked, goal),
         "one by one, in the order of doubt": one_by_one(truths, ranked, goal),
-        "flawless spreading": fewest_possible(truths, goal),
+        "flawless spreading to the same misreading": fewest_possible(truths, goal, misreading),
+        "flawless spreading to any misreading": fewest_possible(truths, goal, attrgetter("right")),
     }
     for method, count in others.items():
         print(f"  {method}: {count}; ours is {actions / count:.0%} of it", flush=True)

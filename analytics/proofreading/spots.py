@@ -26,3 +26,11 @@ class Spot:
     _em: float = field(repr=False, compare=False)
     _reading: str = field(repr=False, compare=False)
     _rotation: int = field(repr=False, compare=False)
+
+
+Offer = tuple[str, int, Box, str | None]
+
+
+def offer_of(spot: Spot) -> Offer:
+    """What stays the same when another fix leads to this proposal again."""
+    return spot.source, spot.page, spot.box, spot.proposal

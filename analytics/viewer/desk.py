@@ -3,6 +3,7 @@
 import logging
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 from mojiflow.analytics.proofreading import drafts
 from mojiflow.analytics.proofreading.live import StaleError
 from mojiflow.analytics.proofreading.session import Session
-from mojiflow.analytics.proofreading.spots import Spot
+from mojiflow.analytics.proofreading.spots import Offer, Spot, offer_of
 from mojiflow.analytics.viewer.browse import Browser
 from mojiflow.analytics.viewer.crops import crop
 from mojiflow.storage.errors import MojiflowError, UsageError, cause_of
@@ -25,7 +26,7 @@ GRID_SPOTS = 40
 TICKED = 0.5
 """From this likelihood a look-alike is ticked at first, which leaves the fewest to change."""
 _QUIET_SECONDS = 1.0
-"""The tables are written when no save has come for so long."""
+"""The tables are written when no save has come, and no crop been asked for, for so long."""
 _BUSY_SECONDS = 10.0
 _KEPT = 16
 """Grids, and rounds of doubts. Each tab uses one at a time."""
@@ -75,6 +76,9 @@ class Desk:
         self.browser = Browser(root, self.session.live)
         self._grids: dict[str, _Grid] = {}
         self._rounds: dict[str, Iterator[Spot]] = {}
+        self._exceptions: dict[int, set[Offer]] = {}
+        """For each step that accepted a grid, what it left out. That is not offered again."""
+        self._last_crop = -_QUIET_SECONDS
         self._finding, self._cropping = threading.Lock(), threading.Lock()
         self._saved, self._closing = threading.Event(), threading.Event()
         self._writer = threading.Thread(target=self._write_tables, daemon=True)
@@ -100,6 +104,8 @@ class Desk:
         while self._saved.wait():
             self._saved.clear()
             closing = self._closing.wait(_QUIET_SECONDS)
+            if time.monotonic() - self._last_crop < _QUIET_SECONDS:
+                self._saved.set()
             if self._saved.is_set() and not closing:
                 continue
             try:
@@ -118,11 +124,13 @@ class Desk:
         action = _field(request, "action", str)
         if action == "undo":
             step = self.session.undo(_field(request, "step", int))
+            self._exceptions.pop(request["step"], None)
         elif action == "accept":
             spots, chosen = self._grid(request).spots, _field(request, "chosen", list)
             if not all(type(number) is int and 0 <= number < len(spots) for number in chosen):
                 raise UsageError(f"the grid has {len(spots)} glyphs, numbered from 0")
             step = self.session.accept(spots[number] for number in chosen)
+            self._exceptions[step] = {offer_of(s) for n, s in enumerate(spots) if n not in chosen}
         elif action in _DRAFTS:
             draft, names = _DRAFTS[action]
             key = _field(request, "source", str), _field(request, "page", int)
@@ -145,7 +153,9 @@ class Desk:
                 last = self._grid(request)
                 spots, rest = list(last.following), last.rest
             else:
-                spots, rest = [], self.session.look_alikes(_field(request, "step", int))
+                found = self.session.look_alikes(_field(request, "step", int))
+                declined = set[Offer]().union(*self._exceptions.values())
+                spots, rest = [], (spot for spot in found if offer_of(spot) not in declined)
             spots += islice(rest, GRID_SPOTS - len(spots))
             grid = _Grid(spots, rest, list(islice(rest, 1)))
             name = _keep(self._grids, grid) if spots else None
@@ -158,6 +168,7 @@ class Desk:
         if (wanted := numbers.get(query.get("spot", ""))) is None:
             raise UsageError(f"the grid has {len(grid.spots)} glyphs, numbered from 0")
         with self._cropping:
+            self._last_crop = time.monotonic()
             if wanted not in grid.crops:
                 key = grid.spots[wanted].source, grid.spots[wanted].page
                 picture = self.browser.picture(key)

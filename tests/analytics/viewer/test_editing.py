@@ -93,6 +93,22 @@ def test_no_request_is_a_server_error(job, url):
     ask()
 
 
+def test_an_exception_is_not_offered_again_unless_its_grid_is_undone(job, url):
+    def grid():
+        return post(url, {"step": fix}, "/look-alikes")[1]
+
+    glyphs = [
+        row["text"] for row in job.table("glyphs").to_pylist() if row["source"] == "story.jpg"
+    ]
+    fix = job.edit().replace("story.jpg", 1, glyphs.index("は"), "力")
+    first = grid()
+    assert len(first["spots"]) > 2
+    _, accepted = post(url, {"action": "accept", "grid": first["grid"], "chosen": [0]})
+    assert grid()["spots"] == []
+    post(url, {"action": "undo", **accepted})
+    assert grid()["spots"] == first["spots"]
+
+
 def press(tab, *keys):
     for key in keys:
         tab.keyboard.press(key)
