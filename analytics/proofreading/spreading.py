@@ -173,6 +173,7 @@ def suspects(shard: Arrays, example: Example) -> Suspects | None:
     listed = np.append(_with_text(shard, example.text), False)[shard["candidates"][rows]]
     cost = np.where(listed, shard["costs"][rows] * COST_STEP, WORST_COST).min(axis=1)
     ends, gap = _room(shard, rows, example)
+    better = better_as(shard, rows, count, codes_of(example.text.translate(TO_NARROW)))
     terms = (
         1,
         scaled(to_example, usual),
@@ -181,7 +182,7 @@ def suspects(shard: Arrays, example: Example) -> Suspects | None:
         log_odds(confidence),
         cost * example.is_plain,
         alike,
-        better_as(shard, rows, count, codes_of(example.text.translate(TO_NARROW))),
+        better,
         lone,
         1 / (1 + peers),
         not example.is_plain,
@@ -189,6 +190,8 @@ def suspects(shard: Arrays, example: Example) -> Suspects | None:
         gap,
     )
     habit = _by_habit(example, to_example, strangeness, usual, peers) * alike * (not example.adds)
+    if peers:  # Then the language knows it too. A ど that lost its dots is kin to many a true と.
+        habit = np.where(better < 0, np.minimum(habit, _KNOWN_HABIT), habit)
     return Suspects(rows, np.column_stack(np.broadcast_arrays(*terms)), habit)
 
 
