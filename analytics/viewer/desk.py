@@ -26,7 +26,7 @@ GRID_SPOTS = 40
 TICKED = 0.5
 """From this likelihood a look-alike is ticked at first, which leaves the fewest to change."""
 _QUIET_SECONDS = 1.0
-"""The tables are written when no save has come, and no crop been asked for, for so long."""
+"""The tables are written when no save has come, and no grid or crop been made, for so long."""
 _BUSY_SECONDS = 10.0
 _KEPT = 16
 """Grids, and rounds of doubts. Each tab uses one at a time."""
@@ -78,7 +78,7 @@ class Desk:
         self._rounds: dict[str, Iterator[Spot]] = {}
         self._exceptions: dict[int, set[Offer]] = {}
         """For each step that accepted a grid, what it left out. That is not offered again."""
-        self._last_crop = -_QUIET_SECONDS
+        self._last_look = -_QUIET_SECONDS
         self._finding, self._cropping = threading.Lock(), threading.Lock()
         self._saved, self._closing = threading.Event(), threading.Event()
         self._writer = threading.Thread(target=self._write_tables, daemon=True)
@@ -104,7 +104,7 @@ class Desk:
         while self._saved.wait():
             self._saved.clear()
             closing = self._closing.wait(_QUIET_SECONDS)
-            if time.monotonic() - self._last_crop < _QUIET_SECONDS:
+            if self._finding.locked() or time.monotonic() - self._last_look < _QUIET_SECONDS:
                 self._saved.set()
             if self._saved.is_set() and not closing:
                 continue
@@ -159,6 +159,7 @@ class Desk:
             spots += islice(rest, GRID_SPOTS - len(spots))
             grid = _Grid(spots, rest, list(islice(rest, 1)))
             name = _keep(self._grids, grid) if spots else None
+            self._last_look = time.monotonic()
         return {"grid": name, "spots": list(map(_shown, spots)), "more": bool(grid.following)}
 
     def crop(self, query: dict[str, str]) -> bytes:
@@ -168,7 +169,7 @@ class Desk:
         if (wanted := numbers.get(query.get("spot", ""))) is None:
             raise UsageError(f"the grid has {len(grid.spots)} glyphs, numbered from 0")
         with self._cropping:
-            self._last_crop = time.monotonic()
+            self._last_look = time.monotonic()
             if wanted not in grid.crops:
                 key = grid.spots[wanted].source, grid.spots[wanted].page
                 picture = self.browser.picture(key)
