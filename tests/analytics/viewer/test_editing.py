@@ -114,6 +114,11 @@ def press(tab, *keys):
         tab.keyboard.press(key)
 
 
+def without_grids(tab):
+    """Whether a grid opens after a fix, and takes the keys, depends on how soon the next comes."""
+    tab.route("**/look-alikes", lambda route: route.abort())
+
+
 def type_and_save(tab, key, typed):
     press(tab, key)
     expect(tab.locator("#typed")).to_be_focused()
@@ -124,6 +129,7 @@ def type_and_save(tab, key, typed):
 
 
 def test_vertical_text_is_mended_from_the_keyboard(tab, url, job):
+    without_grids(tab)
     visit(tab, url, "story.jpg")
     lines, chosen, before = tab.locator("#text .line"), tab.locator("span.chosen"), text(job)
     press(tab, "n", "n", "ArrowUp")
@@ -225,6 +231,7 @@ def test_what_is_called_saved_survives_a_kill(browser, job):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             with browser.new_page() as tab:
+                without_grids(tab)
                 visit(tab, server.stdout.readline().strip(), "report.png")
                 press(tab, "ArrowDown", "Delete")
                 tab.wait_for_function("() => document.querySelector('#hint.saved')")
