@@ -1,5 +1,6 @@
 """What labels leave open: the spaces between words, and the width of marks."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,11 @@ _SPACE_EM = 0.65
 # Lone characters up to this far apart are one spaced-out word.
 _SPACED_OUT_EM = 4.5
 _WIDE_IN_JAPANESE = "!?(),.:;[]{}<>=+*/&#%@"
+_ADDRESS = re.compile(r"(?:https?:|www\.)[!-~〜]+|@[a-z][-.0-9a-z]+\.[a-z]+")
+# In a path the wave dash is a tilde.
+_TILDE = re.compile("(?<=/)〜(?=[!-~])|(?<![0-9])〜(?=/)")
+# In many faces the hook of j lies under the dot before it, so that the two are cut as one.
+_HOOKED_J = re.compile(r"(?<=\.(?:ac|ad|co|ed|go|gr|lg|ne|or))j(?=p)")
 _PAIRS = {")": "(", "]": "[", "}": "{"}
 _WESTERN_END = 0x500
 _ALPHANUMERIC = np.array([scripts.is_latin(chr(code)) for code in range(_WESTERN_END + 1)])
@@ -46,6 +52,17 @@ class Spelt:
 
 def _is_western(codes: Ints) -> np.ndarray:
     return (codes < _WESTERN_END) | folding.among(codes, "‘’“”")
+
+
+def _found(pattern: re.Pattern[str], codes: Ints) -> np.ndarray:
+    found = np.zeros(len(codes), bool)
+    for match in pattern.finditer(codes.astype("<u4").tobytes().decode("utf-32-le")):
+        found[slice(*match.span())] = True
+    return found
+
+
+def _in_addresses(codes: Ints) -> np.ndarray:
+    return _found(_ADDRESS, codes)
 
 
 def _widened(codes: Ints, line: Ints) -> np.ndarray:
@@ -86,7 +103,9 @@ def _spaced(codes: Ints, western: np.ndarray, line: Ints, extents: Floats) -> np
     usual = np.full(line.max() + 1, _LETTER_GAP_EM)
     usual[lines] = np.maximum(gaps[inner[first + count // 3]], 0)
     numeric = folding.among(codes, "0123456789.,:" + folding.DIGIT_PAIR)
-    least = np.where(numeric[1:] & numeric[:-1], _DIGIT_GAP_EM, _WORD_GAP_EM)
+    joint = _in_addresses(codes) & folding.among(codes, ":/.@_-~〜")
+    loose = (numeric[1:] & numeric[:-1]) | joint[1:] | joint[:-1]
+    least = np.where(loose, _DIGIT_GAP_EM, _WORD_GAP_EM)
     wide_gap = (gaps > least + 1.3 * usual[line[1:]]) & ~folding.among(codes[1:], ".,;:!?)")
     # A Latin word that ends a line does not run into the next.
     letter = latin & ~numeric
@@ -135,7 +154,10 @@ def spell(
     The costs of the `cuts` tell a PDF's own characters, which keep their widths and spaces.
     """
     cuts = np.zeros(len(codes), np.float32) if cuts is None else cuts
+    tilde = _found(_TILDE, codes) & (cuts >= 0)
+    codes = np.where(tilde, ord("~"), codes)
     wide, texts = _widened(codes, line) & (cuts >= 0), texts.copy()
+    texts[tilde], texts[_found(_HOOKED_J, codes) & (cuts >= 0)] = "~", ".j"
     texts[wide] = list("".join(texts[wide]).translate(scripts.TO_WIDE))
     western = _is_western(codes) & ~wide
     narrow, full = np.zeros((2, len(codes)), bool)

@@ -24,8 +24,8 @@ _DISTANT_RATIO = 3
 # Type whose size has this logarithm even from afar is looked at from twice as far.
 _STILL_LARGE = 0.6
 _TILE_PX, _TILE_OVERLAP_PX = 1280, 128
-# Nothing fainter is legible, and two ems of paper are enough to see a line's ends by.
-_FAINTEST, _MARGIN_PX = 16, 2 * maps.WORKING_EM_PX
+# Nothing fainter is legible, and four ems of paper are enough to see a line's ends by.
+_FAINTEST, _MARGIN_PX = 16, 4 * maps.WORKING_EM_PX
 # The detector is trained on body type within about this factor of the working size.
 _SCALE_TOLERANCE = 1.25
 

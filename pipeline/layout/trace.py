@@ -132,6 +132,27 @@ def offsets(tracks: list[Track], points: np.ndarray) -> tuple[np.ndarray, np.nda
     return np.abs((steps * headings).sum(axis=2)) - halves, np.abs(across)
 
 
+def _fall_in(bands: list[Band], tracks: list[Track]) -> list[Band] | None:
+    """Lone characters take the direction of a line that they go on from, if no other is near."""
+    ems, lengths, upright, ruby = np.array([(t.em, t.length, t.vertical, t.ruby) for t in tracks]).T
+    lone, long = (
+        np.flatnonzero(own & (ruby == 0))
+        for own in (lengths < 1.3 * ems, lengths > _SLOPE_EM * ems)
+    )
+    if not len(lone) or len(set(upright[long])) < 2:
+        return None
+    beyond, across = offsets([tracks[n] for n in long], np.array([tracks[n].middle for n in lone]))
+    em = ems[long, None]
+    fits = (beyond < _BRIDGE_EM * em) & (across < 0.2 * em)
+    fits &= np.abs(np.log(ems[lone] / em)) < SIZE_STEP
+    same = upright[long, None] == upright[lone]
+    turned = lone[
+        (fits & ~same).any(axis=0) & ~(fits & same & (beyond < 2 * em)).any(axis=0)
+    ].tolist()
+    own = [replace(b, vertical=b.vertical != (n in turned)) for n, b in enumerate(bands)]
+    return own if turned else None
+
+
 def _join_pieces(bands: list[Band], tracks: list[Track], detection: Detection) -> list[Band]:
     """Join the bands that overlap along one axis, or follow each other closely."""
     beyond, across = offsets(tracks, np.array([track.points[0] for track in tracks]))
@@ -209,6 +230,8 @@ def trace(detection: Detection) -> list[Track]:
     if not bands:
         return []
     tracks = _fit_all(bands, detection.unit)
+    if turned := _fall_in(bands, tracks):
+        bands, tracks = turned, _fit_all(turned, detection.unit)
     joined = _join_pieces(bands, tracks, detection)
     return _part_at_tiers(
         tracks if len(joined) == len(bands) else _fit_all(joined, detection.unit), detection

@@ -50,6 +50,6 @@ def stand_markers(boxes: np.ndarray, ems: np.ndarray, vertical: np.ndarray) -> N
     lines = vertical & (lengths[:, 1] > 2 * _MARKER_EM * ems)
     for number in np.flatnonzero(~vertical & (lengths[:, 0] < _MARKER_EM * ems)).tolist():
         gaps, em = boxes[:, 1] - boxes[number, 3], ems[number]
-        heads = (np.abs(middles - middles[number]) < 0.25 * em) & (np.abs(gaps - em) < 1.2 * em)
-        if (lines & heads).any():
-            boxes[number, ::2], vertical[number] = middles[number] + np.array([-em, em]) / 2, True
+        heads = (np.abs(middles - middles[number]) < 0.55 * em) & (np.abs(gaps - em) < 1.2 * em)
+        if len(own := middles[lines & heads]):
+            boxes[number, ::2], vertical[number] = own[0] + np.array([-em, em]) / 2, True

@@ -279,3 +279,11 @@ def test_a_kanji_that_is_clear_elsewhere_on_the_page_is_favoured():
     for fish in "鰆鯖":
         page = read(*[cells(f"今朝は{fish}が多い。")] * 3, doubtful)
         assert page.lines[-1].text == f"その{fish}は大きい。"
+
+
+def test_an_address_is_spelt_so_that_it_works():
+    spans = cells("http://a.acjp/〜b、3〜5")
+    lattice = lattice_of(spans)
+    narrow = replace(lattice, extent=lattice.extent / 2)
+    line = transcribe([line_of(spans)], narrow, Settings()).lines[0]
+    assert line.text == "http://a.ac.jp/~b、3〜5"

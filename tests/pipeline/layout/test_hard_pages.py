@@ -188,7 +188,8 @@ def test_a_side_tab_is_read_after_the_body():
     sheet.write("第二部　地域の産業と暮らし", 1.2, 5, True, size=0.85)
     transcript = read(sheet.scan().image)
     assert texts(transcript, "body") == body
-    assert [line.line.role for line in transcript.lines[len(body) :]] == ["running_head"]
+    rest = [(line.line.role, line.text) for line in transcript.lines[len(body) :] if line.text]
+    assert rest == [("running_head", "第二部\u3000地域の産業と暮らし")]
 
 
 def test_a_spaced_out_running_head_over_a_frame_is_no_part_of_the_lines_below():

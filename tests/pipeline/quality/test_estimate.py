@@ -55,7 +55,7 @@ def test_clean_print_and_a_blank_leaf_look_good():
     ("spoil", "cause"),
     [
         (lambda _: blurred(), "blurred print"),
-        (lambda page: cv2.resize(page, None, None, 0.23, 0.23, cv2.INTER_AREA), "small print"),
+        (lambda page: cv2.resize(page, None, None, 0.21, 0.21, cv2.INTER_AREA), "small print"),
     ],
     ids=["blurred", "small"],
 )

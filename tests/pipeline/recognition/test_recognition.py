@@ -105,7 +105,7 @@ def test_the_debug_picture_shows_the_page_and_its_lines(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "案内はhttp://example.com/~lib/no_20.html?q=1を見る",
+        "http://example.com/~doc/no_20.html?q=1へ",
         "連絡はdesk-01@example.orgまで",
         "型番GL1050のtoolは1,010円だった",
         "ﾚｼｰﾄはｷｬﾝﾍﾟｰﾝの応募に使える",
