@@ -23,8 +23,8 @@ from mojiflow.storage.records import Lattice
 
 # For each classifier, a print of which it reads about 98.5% at first.
 PRINTS = {
-    "cnn": {"quality": "degraded", "points": 10, "dpi": 300},
-    "def": {"quality": "clean", "points": 7, "dpi": 400},
+    "cnn": {"quality": "clean", "points": 4.2, "dpi": 300},
+    "def": {"quality": "clean", "points": 5.7, "dpi": 400},
 }
 _PLAIN = re.compile(r"[ぁ-んァ-ヶー一-龥々、]{15,}。")
 _MOST_KATAKANA = 0.1

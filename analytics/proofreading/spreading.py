@@ -26,7 +26,7 @@ from mojiflow.storage.fs.arrayfile import Arrays
 from mojiflow.storage.kernels import kernel
 
 WEIGHTS = np.array(
-    [0.4, -0.08, -6.29, 2.62, -0.06, -0.05, 0.96, 0.37, -1.07, -3.41, -0.05, 5, 3.23]
+    [0.64, -0.44, -5.47, 1.92, -0.05, -0.05, 0.35, 0.36, -0.79, -2.15, -0.11, 3.98, 0.8]
 )
 """In the order of `Suspects.evidence`. `benchmarks.proofreading fit` fits these again."""
 _LEAST_LIKELIHOOD = 0.1

@@ -87,9 +87,7 @@ NONE = Weights(Shapes())
 TAGGING = Words(kana=3.0, fold=2.0, ipadic=1.0, stray=4.0)
 """For cutting a finished text into words, which IPADIC's own costs do best."""
 
-_THESIS = Words(
-    phrase=3, short=2, unknown=2, letter=0.5, name=1, kana=2, mark=4, stray=5, broken=5, fold=1
-)
+_THESIS = Words(unknown=2, letter=0.5, kana=2, mark=4, stray=5, broken=5, fold=1, character=-0.5)
 _LIGHT = Words(
     phrase=0.7,
     short=0.3,
@@ -104,11 +102,14 @@ _LIGHT = Words(
 WEIGHTS = {
     ("cnn", "ngram"): Weights(Shapes(prior=0.7, ngram=0.75, echo=1, twin=5)),
     ("cnn", "full"): Weights(Shapes(prior=0.7, ngram=0.65, echo=1, twin=5), _LIGHT),
-    ("cnn", "bunsetsu"): Weights(Shapes(cut=0.5, speck=3), replace(_THESIS, phrase=1, unknown=3)),
+    ("cnn", "bunsetsu"): Weights(
+        Shapes(cut=0.5, speck=3),
+        replace(_THESIS, phrase=1, short=1.4, unknown=3, letter=0.8, name=0.4, ipadic=0.3),
+    ),
     ("def", "ngram"): Weights(Shapes(prior=0.7, ngram=0.8, speck=3, knee=3, twin=3)),
     ("def", "full"): Weights(Shapes(prior=0.7, ngram=0.8, speck=3, knee=3, twin=3), _LIGHT),
     ("def", "bunsetsu"): Weights(
         Shapes(speck=3, knee=6, twin=2),
-        replace(_THESIS, phrase=2, short=1.5, name=2, ipadic=0.6, character=-0.5),
+        replace(_THESIS, phrase=2, short=1.5, name=2, ipadic=0.6),
     ),
 }
