@@ -13,6 +13,7 @@ from mojiflow.storage.records import Grey
 _LARGEST_SIZE, _LARGEST_AFAR = 2.4, 1.8
 _SURE_LOGIT = 2
 _MOST_SAMPLES = 6
+_MOST_COVERED = 0.15
 # What a headline's strokes make of themselves is less legible than this.
 _LEGIBLE, _PLAIN = 0.55, 0.85
 
@@ -30,6 +31,16 @@ def _is_small_text(page: Grey, headline: Track, inside: list[Track]) -> bool:
     return bool(
         np.mean(parts) > max(whole, _LEGIBLE) or whole < (_PLAIN if lined else _LEGIBLE / 2)
     )
+
+
+def _lies_over_lines(headline: Track, others: list[Track]) -> bool:
+    """So can the blank after a short line, with the halves of the lines on its two sides."""
+    lines = [t for t in others if t.length > 4 * t.em and t.em < 0.7 * headline.em and not t.ruby]
+    if not lines:
+        return False
+    beyond, across = offsets(lines, headline.mesh(16, 9, 0.45))
+    covered = (beyond < 0) & (across < np.array([[line.em / 2] for line in lines]))
+    return bool(covered.any(axis=0).mean() > _MOST_COVERED)
 
 
 def with_headlines(
@@ -50,6 +61,7 @@ def with_headlines(
         beyond, across = offsets([headline], np.array([t.middle for t in tracks]).reshape(-1, 2))
         within = (beyond[0] < 0.2 * headline.em) & (across[0] < 0.55 * headline.em)
         inside = [track for track, own in zip(tracks, within, strict=True) if own]
-        if not _is_small_text(page, headline, inside):
-            tracks = [*(track for track in tracks if track not in inside), headline]
+        others = [track for track in tracks if track not in inside]
+        if not _lies_over_lines(headline, others) and not _is_small_text(page, headline, inside):
+            tracks = [*others, headline]
     return tracks

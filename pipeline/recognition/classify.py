@@ -25,7 +25,7 @@ _PLAIN, _HIRAGANA, _HENTAIGANA, _SMALL_KANA, _NEW_FORM, _OLD_FORM, _STRANGER, _H
 _TIMELESS = "塡填剝剥頰頬𠮟叱"
 # Where nearly all glyphs are sure, one that fits no class is a stranger; where many are not, it is
 # damaged. These are shares of doubtful glyphs, and what a stranger costs at each.
-_STRANGER_COSTS = (0.02, 0.12), (-2.2, 3.0)
+_STRANGER_COSTS = (0.02, 0.12), (-3.2, 3.0)
 _SURE_COST = 0.2
 # A span with no likely class can still be passed over, as a speck of this cost.
 _LAST_RESORT = 15.0

@@ -195,7 +195,8 @@ class _Grid:
         axis, border = side % 2, rectangle[side]
         if not self.axes[axis].ruled[border] or self.is_drawn(rectangle, side):
             return False
-        return bool(self.drawn[axis][1:-1].mean() > 0.3 and self.axes[1 - axis].ruled.mean() > 0.6)
+        inner = self.drawn[axis][1:-1]
+        return bool(inner.sum() > 0.3 * inner.size and self.axes[1 - axis].ruled.mean() > 0.6)
 
     def is_spanned(self, rectangle: list[int], side: int, box: np.ndarray) -> bool:
         beyond = (box[side] - self.axes[side % 2].places[rectangle[side]]) * (1 if side > 1 else -1)

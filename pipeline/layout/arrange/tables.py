@@ -7,6 +7,7 @@ import numpy as np
 
 from mojiflow.dictionaries.order import graphs
 from mojiflow.dictionaries.order.scene import CELL, Scene, around, clusters, group_by_gaps, oriented
+from mojiflow.pipeline.layout.arrange.flowing import flows, set_as_prose
 from mojiflow.pipeline.layout.arrange.grid import Table, lay_grid
 from mojiflow.pipeline.layout.arrange.links import Links
 
@@ -144,6 +145,9 @@ def find_tables(scene: Scene, links: Links) -> list[Table]:
         members = np.flatnonzero(own).tolist()
         vertical = scene.direction_of(members)
         if table := lay_grid(scene, links, members, oriented(frame[None], vertical)[0], vertical):
-            tables.append(table)
+            if flows(table, scene):
+                set_as_prose(table, scene, links)
+            else:
+                tables.append(table)
             free &= ~own
     return tables

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from mojiflow.dictionaries.synth.phone import snapshot
+from mojiflow.pipeline.layout.headlines import _lies_over_lines
+from mojiflow.pipeline.layout.track import Track
 from typeset_pages import EM, PROSE, Sheet, error_rate, read, read_text, style, texts
 
 BOTH = pytest.mark.parametrize("vertical", [True, False], ids=["vertical", "horizontal"])
@@ -224,3 +226,22 @@ def test_an_upright_number_heads_its_vertical_line():
         sheet.write(number, 14.6 - 2 * line, 3, size=0.9)
         body[line] = number + body[line]
     assert error_rate("".join(body), read_text(sheet.scan().image)) < 0.015
+
+
+def test_ruled_tiers_whose_text_reads_on_are_no_table():
+    sheet, start, lines = Sheet(22, 30), 0, []
+    for number, length in enumerate(np.random.default_rng(1).integers(3, 7, 24)):
+        tier, row = divmod(number, 8)
+        lines.append(PROSE[start : start + length])
+        sheet.write(lines[-1], 18 - 2 * row, 3 + 8 * tier, True)
+        sheet.rule(17.5 - 2 * row, 2.3, 17.5 - 2 * row, 26.3)
+        sheet.rule(3.5, 2.3 + 8 * tier, 19.5, 2.3 + 8 * tier)
+        start += length
+    assert error_rate("".join(lines), read_text(sheet.scan().image)) < 0.03
+
+
+def test_a_blank_between_two_lines_is_no_headline():
+    lines = [Track(np.array([[x, 0.0], [x, 900]]), 40, True) for x in (100, 240)]
+    blank, beside = (Track(np.array([[x, 300.0], [x, 900]]), 150, True) for x in (170, 350))
+    assert _lies_over_lines(blank, lines)
+    assert not _lies_over_lines(beside, lines)
