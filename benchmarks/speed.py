@@ -28,7 +28,7 @@ from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.pipeline.layout.trace import mostly_vertical
 
 MOJIFLOW = [sys.executable, "-m", "mojiflow"]
-_ROUNDS = 2
+_ROUNDS, _RELEASE_ROUNDS = 2, 5
 _WORKER_PAGES = 300
 
 
@@ -99,14 +99,12 @@ def against_release(folder: Path) -> None:
     documents = sorted(require(SHARED / "documents/dev").glob("*.png"))[::2]
     for name, images in (("core", [path for path, _ in scans("core")]), ("dev", documents)):
         seconds: Counter[str] = Counter()
-        for python in (sys.executable, other) * _ROUNDS:
+        for python in (sys.executable, other) * _RELEASE_ROUNDS:
             command = [python, "-c", _TIMED, *images]
             done = subprocess.run(command, cwd=folder, check=True, capture_output=True)
-            seconds[python] += float(done.stdout) / len(images) / _ROUNDS
+            seconds[python] += float(done.stdout) / len(images) / _RELEASE_ROUNDS
         ours, theirs = seconds[sys.executable], seconds[other]
-        print(
-            f"{name}: {ours:.2f} CPU s a page, {ours / theirs:.2f} times the other's {theirs:.2f}"
-        )
+        print(f"{name}: {ours:.2f} CPU s a page, the other {theirs:.2f}: {theirs / ours:.2f} times")
 
 
 def _watch(name: str, *commands: Sequence[object]) -> float:
