@@ -5,10 +5,9 @@ import math
 from mojiflow.dictionaries import estimator
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.pipeline.quality.signals import dropped_characters, page_signals
+from mojiflow.storage.estimates import looks_bad
 from mojiflow.storage.records import Clues, Estimate, Lattice, Transcript
 
-# Below this a page is as good as pages get, and no cause stands out.
-_WORTH_A_CAUSE = 0.01
 # Reading suffers from here on: type of under 15 pixels, and print that is this pale or this soft.
 _SMALL_TYPE, _FAINT_CONTRAST, _BLURRED_SHARPNESS = math.log(24 / 15), 0.2, 0.16
 # A blank leaf's stains and edges make less than this: square ems of figure, and characters' worth
@@ -50,7 +49,9 @@ def estimate_error(lattice: Lattice, transcript: Transcript, clues: Clues) -> Es
         return _without_text(transcript, clues)
     shares = estimator.read_estimator(model_path("estimator")).shares(signals)
     error, term = estimator.combined(shares), max(shares, key=shares.__getitem__)
-    if error < _WORTH_A_CAUSE:
+    # Most of a good page's estimate is the small chance of a large mistake, which is no cause.
+    if not looks_bad(error):
         return Estimate(error, None)
-    of_the_scan = signals.recognised > 0 and term != estimator.MISPLACED
+    # A poor scan shows in all the other terms, so order is to blame only if it outweighs them.
+    of_the_scan = signals.recognised > 0 and 2 * shares[estimator.MISPLACED] < sum(shares.values())
     return Estimate(error, (_flaw(signals, clues) if of_the_scan else None) or _CAUSES[term])

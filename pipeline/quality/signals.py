@@ -87,7 +87,6 @@ def page_signals(lattice: Lattice, transcript: Transcript, clues: Clues) -> Sign
     values |= {
         "mostly lost": -math.log(total / (lost + total)),
         "little text": -math.log(total),
-        "faint": -math.log(clues.contrast + 0.05),
         "unsure order": _log(clues.unsure_order / total),
         "unsure lines": _log(clues.unsure_lines / total),
         "unsure cells": _log(clues.unsure_cells / total),

@@ -30,11 +30,11 @@ from mojiflow.dictionaries.estimator import (
 
 logger = logging.getLogger(__name__)
 
-PAGES = 420
+PAGES = 840
 _UNREAD = ("loose ink", "figure ink", "loose lines", "dropped lines", "mostly lost")
 _SIGNALS = {
     MISREAD: ("doubt", "mostly doubt", "unlikeness", "unsure cuts", "odd wording"),
-    MISSED: ("doubt", "mostly doubt", "faint", *_UNREAD),
+    MISSED: ("doubt", "mostly doubt", *_UNREAD),
     MISPLACED: ("doubt", "unsure order", "unsure lines", "unsure cells", "bad joins"),
     FOREIGN: ("doubt", "unlikeness", "odd wording", "no kana", "dropped lines", "little text"),
 }
