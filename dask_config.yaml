@@ -26,6 +26,10 @@ distributed:
       interval: 500ms
     system-monitor:
       interval: 2s
+  deploy:
+    # Dask looks once, this long after a worker died, and drops it for good if it is not back. One
+    # that is just restarting after a second death would be dropped, and a sound page blamed.
+    lost-worker-timeout: 365d
   scheduler:
     # One death may be bad luck. After the second, mojiflow looks for the page that causes it.
     allowed-failures: 1

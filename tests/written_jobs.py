@@ -25,6 +25,7 @@ class Printed:
 
 def _rows(source, page, lines):
     rows = {"lines": [], "glyphs": [], "lattices": []}
+    rows["pages"] = [{"source": source, "page": page, "status": "done"}]
     for number, line in enumerate(Printed(x) if isinstance(x, str) else x for x in lines):
         key, offset = {"source": source, "page": page, "line": number}, 0
         rows["lines"].append(key | {"role": line.role, "block": line.block})

@@ -104,7 +104,9 @@ WEIGHTS = {
     ("cnn", "full"): Weights(Shapes(prior=0.7, ngram=0.65, echo=1, twin=5), _LIGHT),
     ("cnn", "bunsetsu"): Weights(
         Shapes(cut=0.5, speck=3),
-        replace(_THESIS, phrase=1, short=1.4, unknown=3, letter=0.8, name=0.4, ipadic=0.3),
+        replace(
+            _THESIS, phrase=1, short=1.4, unknown=3, letter=0.8, name=0.4, fold=0.5, ipadic=0.3
+        ),
     ),
     ("def", "ngram"): Weights(Shapes(prior=0.7, ngram=0.8, speck=3, knee=3, twin=3)),
     ("def", "full"): Weights(Shapes(prior=0.7, ngram=0.8, speck=3, knee=3, twin=3), _LIGHT),

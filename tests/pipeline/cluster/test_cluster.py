@@ -167,3 +167,9 @@ def test_every_setting_of_ours_is_used():
     with defaults_applied():
         for key in dask.config.get("mojiflow"):
             assert f'"mojiflow.{key.replace("_", "-")}"' in source
+
+
+def test_a_local_worker_that_is_slow_to_restart_is_not_given_up():
+    with defaults_applied():
+        wait = dask.utils.parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
+    assert wait > 30 * 24 * 3600
