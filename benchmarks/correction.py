@@ -1,6 +1,6 @@
 """What each language mends and spoils, and how fast.
 
-python -m benchmarks.correction [thesis] [poor] [sizes] [cnn] [names] [speed]
+python -m benchmarks.correction [poor] [sizes] [cnn] [names] [speed]
 """
 
 import argparse
@@ -19,7 +19,6 @@ from mojiflow.dictionaries.builders.mecab import read_morphemes
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.synth.face import Face
-from mojiflow.pipeline.correction.weights import WEIGHTS
 
 LANGUAGES = ("bunsetsu", "ngram", "full")
 _MINCHO, _GOTHIC = ([font] for font in EVALUATION_FONTS.values())
@@ -36,14 +35,6 @@ def _compare(title: str, samples: list[Sample], languages: tuple[str, ...] = LAN
 def _thesis_pages(count: int, fonts: list[Path] = _MINCHO, **printing) -> list[Sample]:
     """Horizontal lines at 400 dpi, as in the thesis."""
     return printed_samples(held_out_text(), fonts, count, "def", (False,), dpi=400, **printing)
-
-
-def thesis(count: int = 40) -> None:
-    samples = _thesis_pages(count)
-    _compare("Table 3.1: def, Mincho, 10 pt", samples)
-    weights = WEIGHTS["def", "bunsetsu"]
-    without = replace(weights, words=replace(weights.words, unknown=np.inf, letter=np.inf))
-    print("Table 3.2: no unknown words\n  bunsetsu ", effect_on(samples, "bunsetsu", without))
 
 
 def poor(count: int = 4) -> None:
@@ -160,7 +151,7 @@ def speed() -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (thesis, poor, sizes, cnn, names, speed)}
+PARTS = {part.__name__: part for part in (poor, sizes, cnn, names, speed)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

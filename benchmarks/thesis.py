@@ -1,4 +1,4 @@
-"""Table 3.1 of Akiyama's thesis on its own terms, with the errors left sorted by cause.
+"""Tables 3.1 and 3.2 of Akiyama's thesis on their own terms, with the errors left by cause.
 
 python -m benchmarks.thesis [--split valid] [--pages N]
 """
@@ -19,6 +19,7 @@ from mojiflow.dictionaries.language.folding import Orthography
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.pipeline.correction.correct import transcribe
 from mojiflow.pipeline.correction.tagging import analyse
+from mojiflow.pipeline.correction.weights import WEIGHTS
 from mojiflow.storage.records import Lattice
 
 # For each classifier, a print of which it reads about 98.5% at first.
@@ -107,6 +108,9 @@ def main() -> None:
             print(
                 f"{classifier} {language:9}", effect_on(samples, language), dict(left), flush=True
             )
+        weights = WEIGHTS[classifier, "bunsetsu"]
+        known = replace(weights, words=replace(weights.words, unknown=np.inf, letter=np.inf))
+        print(f"{classifier} no unknown words", effect_on(samples, "bunsetsu", known))
 
 
 if __name__ == "__main__":
