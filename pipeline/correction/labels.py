@@ -87,23 +87,25 @@ class Labels:
         return symbols
 
     @cached_property
+    def _of_class(self) -> list[int]:
+        numbers = {text: number for number, text in enumerate(self.texts)}
+        return [numbers[label] for label in self.charset.labels]
+
+    @cached_property
     def log_share(self) -> Floats:
         """The classifier's prior. Labels that the n-gram cannot tell apart keep theirs among
         themselves."""
         groups = {text: number for number, text in enumerate(self._folded)}
         group = np.array([groups[text] for text in self._folded])
-        numbers = {text: number for number, text in enumerate(self.texts)}
-        classes = group[[numbers[label] for label in self.charset.labels]]
-        shares = np.bincount(classes, self.charset.shares, len(group))[group]
+        shares = np.bincount(group[self._of_class], self.charset.shares, len(group))[group]
         shares = np.maximum(shares, shares[shares > 0].min())
         return (np.log(shares) * (self.codes > 0)).astype(np.float32)
 
     @cached_property
     def frequency(self) -> np.ndarray:
         """Each label's share of the corpora."""
-        numbers = {text: number for number, text in enumerate(self.texts)}
-        classes = [numbers[label] for label in self.charset.labels]
-        return np.bincount(classes, self.charset.counts, len(numbers)) / sum(self.charset.counts)
+        counts = self.charset.counts
+        return np.bincount(self._of_class, counts, len(self.texts)) / sum(counts)
 
     def alphabet(self, orthography: Orthography) -> Alphabet:
         """A letter that the lexicon supplies is spelt in the page's manner."""

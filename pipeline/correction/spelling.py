@@ -61,10 +61,6 @@ def _found(pattern: re.Pattern[str], codes: Ints) -> np.ndarray:
     return found
 
 
-def _in_addresses(codes: Ints) -> np.ndarray:
-    return _found(_ADDRESS, codes)
-
-
 def _widened(codes: Ints, line: Ints) -> np.ndarray:
     """Marks are narrow among Latin letters and digits, and wide among Japanese."""
     is_mark = folding.among(codes, _WIDE_IN_JAPANESE)
@@ -103,7 +99,7 @@ def _spaced(codes: Ints, western: np.ndarray, line: Ints, extents: Floats) -> np
     usual = np.full(line.max() + 1, _LETTER_GAP_EM)
     usual[lines] = np.maximum(gaps[inner[first + count // 3]], 0)
     numeric = folding.among(codes, "0123456789.,:" + folding.DIGIT_PAIR)
-    joint = _in_addresses(codes) & folding.among(codes, ":/.@_-~〜")
+    joint = _found(_ADDRESS, codes) & folding.among(codes, ":/.@_-~〜")
     loose = (numeric[1:] & numeric[:-1]) | joint[1:] | joint[:-1]
     least = np.where(loose, _DIGIT_GAP_EM, _WORD_GAP_EM)
     wide_gap = (gaps > least + 1.3 * usual[line[1:]]) & ~folding.among(codes[1:], ".,;:!?)")

@@ -129,8 +129,9 @@ def _run(grey: Grey, scale: float) -> Detection:
     size = planes.shape[1] // s, planes.shape[2] // s
     # A detector of the first release lacks the last maps, and so says no to them.
     found = np.full((maps.MAP_COUNT, *size), -5, np.float32)
-    for top, bottom, y0, y1 in _tiles(planes[0].max(axis=1) > _FAINTEST):
-        for left, right, x0, x1 in _tiles(planes[0].max(axis=0) > _FAINTEST):
+    rows, columns = (_tiles(planes[0].max(axis=axis) > _FAINTEST) for axis in (1, 0))
+    for top, bottom, y0, y1 in rows:
+        for left, right, x0, x1 in columns:
             tile = run_network(network, planes[None, :, top:bottom, left:right])[0][0]
             kept = tile[:, (y0 - top) // s : (y1 - top) // s, (x0 - left) // s : (x1 - left) // s]
             found[: len(kept), y0 // s : y1 // s, x0 // s : x1 // s] = kept

@@ -28,21 +28,14 @@ def _scaled(planes: Tensor) -> Tensor:
     return (planes.float() / 255).contiguous(memory_format=torch.channels_last)
 
 
-class Classifier(nn.Module):
-    """A cell to its features and its score for each class, in 20 M multiply-adds."""
+class _CellReader(nn.Module):
+    """A cell to its features and its scores. The body gives `depth` planes an eighth the size."""
 
-    def __init__(self, classes: int) -> None:
+    def __init__(self, body: nn.Module, depth: int, classes: int) -> None:
         super().__init__()
-        self.body = nn.Sequential(
-            _conv(PLANES, 32, 5, 2, 2),
-            _conv(32, 64, stride=2),
-            _Residual(_conv(64, 64)),
-            _Residual(_conv(64, 64)),
-            _conv(64, 160, stride=2),
-            _Residual(_conv(160, 160)),
-        )
+        self.body = body
         self.embed = nn.Sequential(
-            nn.Linear(160 * (CELL_PX // 8) ** 2, FEATURE_WIDTH, bias=False),
+            nn.Linear(depth * (CELL_PX // 8) ** 2, FEATURE_WIDTH, bias=False),
             nn.BatchNorm1d(FEATURE_WIDTH),
         )
         self.head = nn.Linear(FEATURE_WIDTH, classes)
@@ -52,24 +45,32 @@ class Classifier(nn.Module):
         return self.head(features), features
 
 
-class Glance(nn.Module):
+class Classifier(_CellReader):
+    """A score for each class, in 20 M multiply-adds."""
+
+    def __init__(self, classes: int) -> None:
+        body = nn.Sequential(
+            _conv(PLANES, 32, 5, 2, 2),
+            _conv(32, 64, stride=2),
+            _Residual(_conv(64, 64)),
+            _Residual(_conv(64, 64)),
+            _conv(64, 160, stride=2),
+            _Residual(_conv(160, 160)),
+        )
+        super().__init__(body, 160, classes)
+
+
+class Glance(_CellReader):
     """The same in 4 M multiply-adds, for fewer classes. The last score is that of all others."""
 
     def __init__(self, classes: int) -> None:
-        super().__init__()
-        self.body = nn.Sequential(
+        body = nn.Sequential(
             _conv(PLANES, 32, 6, 4),
             _Residual(_conv(32, 32)),
             _conv(32, 80, stride=2),
             _Residual(_conv(80, 80)),
         )
-        self.embed = nn.Sequential(
-            nn.Linear(80 * (CELL_PX // 8) ** 2, FEATURE_WIDTH, bias=False),
-            nn.BatchNorm1d(FEATURE_WIDTH),
-        )
-        self.head = nn.Linear(FEATURE_WIDTH, classes)
-
-    forward = Classifier.forward
+        super().__init__(body, 80, classes)
 
 
 class Cutter(nn.Module):
