@@ -41,7 +41,7 @@ dev:
 links:
 	rm -rf .typecheck/mojiflow
 	mkdir -p .typecheck/mojiflow
-	cd .typecheck/mojiflow && ln -s ../../mojiflow/*.py ../../mojiflow/commands $(addprefix ../../,$(SUBPACKAGES)) .
+	cd .typecheck/mojiflow && ln -s ../../mojiflow/*.py ../../mojiflow/api ../../mojiflow/commands $(addprefix ../../,$(SUBPACKAGES)) .
 
 clean:
 	rm -rf .venv .typecheck build dist demo *.egg-info

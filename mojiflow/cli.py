@@ -4,11 +4,13 @@ import argparse
 import getpass
 import logging
 import os
+import pkgutil
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
+from importlib import import_module
 
-from mojiflow.commands import adapt, bunsetsu, edits, export, job, models, results, search
+from mojiflow import commands
 from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.images.pdf.passwords import asking
 
@@ -54,8 +56,9 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    modules = (job, adapt, export, search, results, edits, bunsetsu, models)
-    for command, add_arguments in (pair for module in modules for pair in module.COMMANDS):
+    found = pkgutil.iter_modules(commands.__path__, f"{commands.__name__}.")
+    pairs = [pair for module in found for pair in import_module(module.name).COMMANDS]
+    for command, add_arguments in sorted(pairs, key=lambda pair: pair[0].__name__):
         sub = subparsers.add_parser(
             command.__name__, help=command.__doc__, description=command.__doc__, allow_abbrev=False
         )

@@ -95,6 +95,15 @@ class Cell:
 
 
 @dataclass(frozen=True)
+class Figure:
+    """A picture or a diagram."""
+
+    box: Box
+    caption: tuple[int, ...] = ()
+    """The numbers of its caption's lines, without ruby."""
+
+
+@dataclass(frozen=True)
 class Lattice:
     """Every candidate span of a page, sorted by line, then start, then end.
 
@@ -160,6 +169,7 @@ class Arrangement:
     lattice: Lattice
     features: NDArray[np.int8]
     clues: Clues | None = None
+    figures: tuple[Figure, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def test_a_run_adds_pages_and_everything_works_on_the_mixture(fake, job, scans, 
     save_page(scans / "new.png", 1)
     mojiflow.run(scans, job.path, workers=0)
     assert "older models read 4 of the pages" in caplog.text
-    assert (len(fake()), format_of(job), job.verify()) == (1, 2, [])
+    assert (len(fake()), format_of(job), job.verify()) == (1, 3, [])
     assert_text_is(job.path.name, job)
     assert_every_reader_agrees(job)
     assert json.loads(job.table("provenance")["digests"][0].as_py()) == models
@@ -113,7 +113,7 @@ def test_an_upgrade_that_is_stopped_leaves_one_format_or_the_other(fake, tmp_pat
             upgrade(job)
         assert ([job.table(name) for name in SCHEMAS], job.verify()) == (tables, [])
         assert len(list(job.path.glob("provenance/*"))) == len(list(job.path.glob("pages/*")))
-    assert formats == {1, 2}
+    assert formats == {1, 3}
 
 
 def test_the_real_stages_correct_teach_merge_and_reread_it(scans, tmp_path):

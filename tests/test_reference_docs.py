@@ -85,10 +85,10 @@ def test_every_flag_is_documented(command):
 
 
 def test_the_public_api_is_what_the_docs_say():
-    text = (DOCS / "python-api.md").read_text("utf-8")
+    text = "".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
     listed = re.findall(r"`(\w+)`", re.search(r"The public names are (.*?), all", text)[1])
     assert set(listed) == set(mojiflow.__all__)
-    methods = [member for name, member in vars(mojiflow.Job).items() if not name.startswith("_")]
+    methods = [getattr(mojiflow.Job, name) for name in dir(mojiflow.Job) if name[0] != "_"]
     for function in [mojiflow.run, mojiflow.read, mojiflow.open_job, *methods]:
         assert signature(function) in text
     for name, member in vars(mojiflow.Editor).items():

@@ -21,9 +21,9 @@ from mojiflow.analytics.proofreading.doubts import (
 from mojiflow.analytics.proofreading.glyph_index import COST_STEP, WORST_COST, directions
 from mojiflow.dictionaries.characters.letters import codes_of
 from mojiflow.dictionaries.characters.scripts import TO_NARROW
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.edits.lettering import units_of
 from mojiflow.storage.fs.arrayfile import Arrays
-from mojiflow.storage.kernels import kernel
 
 WEIGHTS = np.array(
     [0.64, -0.44, -5.47, 1.92, -0.05, -0.05, 0.35, 0.36, -0.79, -2.15, -0.11, 3.98, 0.8]

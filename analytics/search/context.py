@@ -23,8 +23,8 @@ from mojiflow.dictionaries.language.ngram import (
     step,
 )
 from mojiflow.dictionaries.shipped import model_path
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.fs.arrayfile import Arrays
-from mojiflow.storage.kernels import kernel
 
 # In the order of `Judge.evidence`.
 _WEIGHTS = np.array([-13.91, -4.84, -1.52, 0.38, 4.18, 0.23, -0.81, 0.58])

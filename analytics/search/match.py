@@ -7,8 +7,8 @@ import numpy as np
 from mojiflow.analytics.search.costs import Query
 from mojiflow.dictionaries.characters.lookalikes import CHEAPEST_EDIT, EDIT
 from mojiflow.dictionaries.fuzzy_keys.probes import first_from
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.fs.arrayfile import Arrays
-from mojiflow.storage.kernels import kernel
 
 _ONE, _LAST_BIT = np.uint64(1), np.uint64(63)
 _USUAL_MATCHES = 4096

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mojiflow.dictionaries.characters.lookalikes import EDIT
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 
 SAME, SUBSTITUTED, INSERTED, DELETED = range(4)
 """What is supposed to have happened to the key, besides substitutions within classes."""

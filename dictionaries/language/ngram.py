@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from mojiflow.dictionaries.characters.charset import Charset
 from mojiflow.dictionaries.shipped import MODEL_VERSION, check_version
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 
 Slots = NDArray[np.uint32]
 

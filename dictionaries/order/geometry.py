@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 
 AFTER, BEFORE, BELOW, ABOVE = range(4)
 SIDE_SLOTS = np.array([AFTER, BEFORE, BELOW, ABOVE, AFTER, BEFORE, BELOW, ABOVE, BELOW, ABOVE])

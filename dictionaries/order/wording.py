@@ -13,7 +13,7 @@ from mojiflow.dictionaries.characters.charset import read_charset
 from mojiflow.dictionaries.characters.spacing import CLOSERS, OPENERS
 from mojiflow.dictionaries.language import ngram
 from mojiflow.dictionaries.shipped import model_path
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 
 _KANJI_DIGITS = "〇一二三四五六七八九"
 _KINDS = (

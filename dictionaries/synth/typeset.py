@@ -9,7 +9,7 @@ import numpy as np
 
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.synth.face import Face, Glyph
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Box, Floats, Grey
 
 _HALF_BODIED = "、。，．・：；（）「」『』〔〕【】〈〉《》［］"

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Grey
 
 EM_PX = 32

@@ -11,7 +11,7 @@ from mojiflow.dictionaries.characters.charset import WRONG_CUT
 from mojiflow.dictionaries.shipped import digest, model_path, open_network
 from mojiflow.dictionaries.vision.cells import FEATURE_WIDTH
 from mojiflow.dictionaries.vision.running import run_network
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Ints
 
 KEPT_CLASSES = 14

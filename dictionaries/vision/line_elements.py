@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.vision.cells import EM_PX
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Grey
 
 SIDE = 64

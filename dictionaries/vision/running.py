@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.shipped import open_network
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.shipped import MODEL_VERSION, check_version
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import MAX_CANDIDATES, Floats, Ints
 
 LOW_MARK, MIDDLE_MARK, HIGH_MARK, NARROW, FULL = range(5)

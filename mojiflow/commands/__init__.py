@@ -26,6 +26,27 @@ def add_settings(parser: ArgumentParser, *names: str) -> None:
         parser.add_argument(f"--{name}", choices=CHOICES[name], help=text)
 
 
+def add_where(parser: ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="local worker processes (default: one a core; 0 works in this process)",
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="join a running Dask cluster")
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    add_settings(parser, *CHOICES)
+    parser.add_argument("--force-ocr", action="store_true", help="never use a PDF's own text")
+
+
+def add_words(parser: ArgumentParser) -> None:
+    parser.add_argument("--words", metavar="FILE", help="your own words: a list, or a CSV file")
+    parser.add_argument("--encoding", metavar="NAME", help="that of your lists (default: detected)")
+
+
 def add_body_only(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--body-only", action="store_true", help="leave out running heads and page numbers"

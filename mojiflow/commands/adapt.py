@@ -4,8 +4,7 @@ import logging
 from argparse import ArgumentParser, Namespace
 
 from mojiflow import api
-from mojiflow.commands import counted
-from mojiflow.commands.job import add_where
+from mojiflow.commands import add_where, counted
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,7 @@ import logging
 from argparse import ArgumentParser, Namespace
 
 from mojiflow import api
-from mojiflow.commands import add_body_only, add_output, add_unedited, counted
-from mojiflow.commands.job import add_where
+from mojiflow.commands import add_body_only, add_output, add_unedited, add_where, counted
 from mojiflow.options import EXPORT_FORMATS, TRANSCRIPTIONS
 
 log = logging.getLogger(__name__)

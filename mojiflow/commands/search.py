@@ -9,8 +9,7 @@ from dataclasses import asdict
 
 from mojiflow import api
 from mojiflow.analytics.search.hits import Hit
-from mojiflow.commands import counted, write_result
-from mojiflow.commands.job import add_where
+from mojiflow.commands import add_where, counted, write_result
 from mojiflow.storage.errors import printable
 from mojiflow.storage.fs.files import local_path, to_json_lines
 

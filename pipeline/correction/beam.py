@@ -13,7 +13,7 @@ from mojiflow.dictionaries.language.grammar import LINK_BITS, Link
 from mojiflow.dictionaries.language.ngram import BOUNDARY, SYMBOL_BITS, Slots, step
 from mojiflow.dictionaries.language.trie import Kind, frozen
 from mojiflow.pipeline.correction.graph import FORCED_END, RANGE_END, RUN_END, TRANSPARENT, Graph
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Ints
 
 # Going into or out of katakana prose. A loanword in such prose is as rare as this, too.

@@ -10,7 +10,7 @@ import numpy as np
 
 from mojiflow.dictionaries.language.trie import Trie
 from mojiflow.pipeline.correction.graph import EDGE, STEP, Graph, Records
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Ints
 
 # The longest word, with a speck after every letter.

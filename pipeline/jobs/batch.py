@@ -129,7 +129,14 @@ def correct(batch: Batch) -> Batch:
         transcript = stages.correct(list(found.lines), found.lattice, batch.plan.settings())
         key = (page.ref.document.source, page.ref.page)
         rows = read_page_rows(
-            key, page.size, page.rotation, found.lines, found.lattice, transcript, found.cells
+            key,
+            page.size,
+            page.rotation,
+            found.lines,
+            found.lattice,
+            transcript,
+            found.cells,
+            found.figures,
         )
         if found.clues:
             estimate = stages.estimate(found.lattice, transcript, found.clues)

@@ -22,7 +22,7 @@ from mojiflow.storage.job.tables import (
 from mojiflow.storage.job.versions import describe, store_aside
 from mojiflow.storage.records import Lattice
 
-_TEXT_TABLES = ("pages", "lines", "sentences", "glyphs", "paragraphs", "cells")
+_TEXT_TABLES = ("pages", "lines", "sentences", "glyphs", "paragraphs", "cells", "figures")
 
 
 @dataclass(frozen=True)
@@ -156,8 +156,8 @@ def _decoded(
                 f"cannot correct {entry.source}, page {entry.page}: {cause_of(error)}; "
                 "the job keeps its earlier result"
             ) from error
-        size, cells = (row["width"], row["height"]), reader.cells(key)
-        rows = read_page_rows(key, size, row["rotation"], lines, lattice, transcript, cells)
+        size, groups = (row["width"], row["height"]), (reader.cells(key), reader.figures(key))
+        rows = read_page_rows(key, size, row["rotation"], lines, lattice, transcript, *groups)
         if clues and estimate:
             rows = estimated_rows(key, rows, clues, estimate)
         entries += page_entries(rows["pages"])

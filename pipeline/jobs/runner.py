@@ -17,8 +17,8 @@ from mojiflow.pipeline.jobs.batching import batch_size, take_batch
 from mojiflow.pipeline.jobs.plan import Plan
 from mojiflow.pipeline.jobs.progress import progress_bar
 from mojiflow.storage.fs.locations import Location
-from mojiflow.storage.inputs.catalogue import enlist
 from mojiflow.storage.inputs.inventory import PageRef
+from mojiflow.storage.inputs.listing import enlist
 from mojiflow.storage.inputs.sources import Given, find_images
 from mojiflow.storage.inputs.web_listing import add_web_inputs
 from mojiflow.storage.job.commits import Part

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from mojiflow.dictionaries.vision.cells import EM_PX, to_ink
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Grey
 
 # A rule is sought this far from a strip's ends: its overrun, and a little more.

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from mojiflow.dictionaries.vision.maps import WORKING_EM_PX
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Grey, Ints
 
 INK = 60

@@ -8,7 +8,7 @@ from mojiflow.dictionaries.vision import maps
 from mojiflow.pipeline.layout.bands import SIZE_STEP, Band, find_bands
 from mojiflow.pipeline.layout.detect import Detection
 from mojiflow.pipeline.layout.track import Track
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats
 
 # Shorter lines than this, in ems, show no slope of their own, and take their neighbours'.

@@ -9,7 +9,7 @@ import numpy as np
 
 from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
 from mojiflow.pipeline.layout.cleaning import clean_ink
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints
 
 # A strip runs on this far past the ink's ends, in case the detector stopped short of a glyph's.

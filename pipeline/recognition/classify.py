@@ -14,7 +14,7 @@ from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX, PLANES, cut_cells
 from mojiflow.dictionaries.vision.cnn import classify_cells
 from mojiflow.pipeline.recognition.segment import Spans
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import MAX_CANDIDATES, Floats, Grey, Ints
 
 _KINDS = 8

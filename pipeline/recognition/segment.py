@@ -8,7 +8,7 @@ import numpy as np
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.vision.cells import CUTTER_STRIDE_PX, EM_PX, cutter_planes
 from mojiflow.dictionaries.vision.running import run_network
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints
 
 _STEPS_AN_EM = EM_PX / CUTTER_STRIDE_PX

@@ -14,7 +14,7 @@ from mojiflow.dictionaries.vision.templates import Templates, box_groups, read_t
 from mojiflow.pipeline.correction.weights import NONE
 from mojiflow.pipeline.layout.track import Track
 from mojiflow.pipeline.recognition.segment import Spans
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints, Settings
 
 K = 0.8

@@ -15,7 +15,7 @@ from rapidfuzz.distance import Levenshtein
 from mojiflow.storage.edits.lettering import NO_SENTENCE
 from mojiflow.storage.edits.proof import Proof, ProofGlyph, ProofLine
 from mojiflow.storage.job.schemas import EDITED_TABLES
-from mojiflow.storage.job.tables import Rows, text_rows
+from mojiflow.storage.job.tables import Rows, figures_from, text_rows
 from mojiflow.storage.records import Glyphs, Line, LineText, Sentence, Transcript, around
 from mojiflow.storage.text import joined
 
@@ -43,7 +43,12 @@ def rows_of(proof: Proof) -> Rows:
     )
     boxes = np.array([glyph.box for glyph in glyphs], np.int32).reshape(-1, 4)
     transcript, cells = Transcript(texts, sentences, columns), proof.numbered_cells()
-    rows = text_rows(proof.key, proof.size, proof.rotation, layout, boxes, transcript, cells)
+    figures = [
+        replace(own, caption=tuple(sorted(new_numbers[line] for line in own.caption)))
+        for own in figures_from(proof.machine("figures"))
+    ]
+    page = proof.key, proof.size, proof.rotation
+    rows = text_rows(*page, layout, boxes, transcript, cells, figures)
     spans = proof.machine("lattices")
     if moved:
         lines = pa.array(np.array(new_numbers, np.int32)[spans["line"].to_numpy()])

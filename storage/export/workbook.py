@@ -8,8 +8,8 @@ from typing import Any
 
 from mojiflow.storage.export.inference import with_structure
 from mojiflow.storage.export.structure import FilledCell, Table, tables_of
-from mojiflow.storage.figures import Figure, figure_in
 from mojiflow.storage.job.readings import Glyph, ReadPage
+from mojiflow.storage.numerals import Figure, figure_in
 from mojiflow.storage.records import UNKNOWN
 
 SURE = 0.9

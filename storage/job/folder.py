@@ -15,7 +15,7 @@ from mojiflow.storage.fs.files import put, read_json_lines, to_json
 from mojiflow.storage.fs.locations import Location, MissingFileError, names_in, read_bytes
 from mojiflow.storage.inputs.inventory import SKIPPED, SOURCES, Document, Skipped, natural_key
 from mojiflow.storage.job.commits import CommitLog, PageEntry, Part, models_id
-from mojiflow.storage.job.manifest import FORMAT_VERSION, Manifest
+from mojiflow.storage.job.manifest import Manifest
 from mojiflow.storage.job.versions import DamagedFileError
 
 if TYPE_CHECKING:
@@ -120,8 +120,8 @@ class JobFolder:
         return [part for _, part in sorted(self.log.parts.items())]
 
     def older_parts(self) -> list[Part]:
-        """Those that other models read than the latest run's, or all if an older release ran."""
-        if self.manifest.format_version < FORMAT_VERSION:
+        """Those that other models read than the latest run's, or all if the first release ran."""
+        if self.manifest.format_version == 1:
             return self.parts()
         return [part for part in self.parts() if part.models != self.manifest.recipe.models]
 

@@ -9,8 +9,8 @@ from mojiflow.storage.fs.locations import Location
 
 MANIFEST = "manifest.json"
 FORMAT = "mojiflow-job"
-FORMAT_VERSION = 2
-"""The first release would spoil the tables that it does not know, so it must refuse these jobs."""
+FORMAT_VERSION = 3
+"""An earlier release would spoil the tables that it does not know, so it must refuse these jobs."""
 
 
 @dataclass(frozen=True)

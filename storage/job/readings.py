@@ -11,7 +11,7 @@ from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.stored import PartReader
 from mojiflow.storage.job.tables import paragraphs_of_lines
-from mojiflow.storage.records import Box, Cell, around
+from mojiflow.storage.records import Box, Cell, Figure, around
 from mojiflow.storage.text import FURNITURE, TextLine, page_text
 
 _CORNERS = ("x0", "y0", "x1", "y1")
@@ -108,6 +108,7 @@ class ReadPage:
     estimated_error: float | None = None
     """For a page of the first release, 1 minus its confidence."""
     error_cause: str | None = None
+    figures: list[Figure] = field(default_factory=list)
 
     @property
     def text(self) -> str:
@@ -176,6 +177,7 @@ def load_page(reader: PartReader, key: PageKey, wanted: Wanted) -> ReadPage:
         **origin[0],
         estimated_error=page_error(row),
         error_cause=row["error_cause"],
+        figures=reader.figures(key),
     )
 
 

@@ -71,6 +71,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         **_GROUP,
         number=pa.float64(),
     ),
+    "figures": _table(figure=_INT, **_BOX, lines=_INTS, caption=_TEXT),
     "layout": _table(**_LINE),
     "lattices": _table(
         span=_INT,
@@ -93,7 +94,7 @@ SCHEMAS: dict[str, pa.Schema] = {
 """The tables in which each part has a file."""
 
 EDITED_TABLES = (
-    *("pages", "lines", "sentences", "glyphs", "paragraphs", "cells"),
+    *("pages", "lines", "sentences", "glyphs", "paragraphs", "cells", "figures"),
     *("layout", "lattices"),
 )
 """Those that edits change; the last two only in the numbers of their lines."""

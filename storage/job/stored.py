@@ -25,6 +25,7 @@ from mojiflow.storage.job.schemas import EDITED_TABLES, SCHEMAS
 from mojiflow.storage.job.tables import (
     Rows,
     cells_from,
+    figures_from,
     glyphs_from,
     lattice_from,
     lines_from,
@@ -32,7 +33,7 @@ from mojiflow.storage.job.tables import (
     provenance_rows,
 )
 from mojiflow.storage.job.versions import DamagedFileError, fetch
-from mojiflow.storage.records import Cell, Glyphs, Lattice, Line
+from mojiflow.storage.records import Cell, Figure, Glyphs, Lattice, Line
 
 _LARGE_BYTES = 8_000_000
 """From this size a file is a merged part's, which many books and partitions read in turn."""
@@ -242,6 +243,9 @@ class PartReader:
 
     def cells(self, key: PageKey) -> list[Cell]:
         return cells_from(self.rows("cells", key))
+
+    def figures(self, key: PageKey) -> list[Figure]:
+        return figures_from(self.rows("figures", key))
 
     def lattice(self, key: PageKey) -> Lattice:
         file, rows = self._file("lattices"), self.rows("lattices", key)

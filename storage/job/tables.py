@@ -11,15 +11,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mojiflow.storage.estimates import page_error
-from mojiflow.storage.figures import figure_in
 from mojiflow.storage.job.commits import PageEntry, PageKey, models_id
 from mojiflow.storage.job.schemas import SCHEMAS
+from mojiflow.storage.numerals import figure_in
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
     NO_SPAN,
     Cell,
     Clues,
     Estimate,
+    Figure,
     Glyphs,
     Ints,
     Lattice,
@@ -44,10 +45,11 @@ def read_page_rows(
     lattice: Lattice,
     transcript: Transcript,
     cells: Sequence[Cell] = (),
+    figures: Sequence[Figure] = (),
 ) -> Rows:
     """The rows of a page that was read. `size` is its width and height."""
     boxes = lattice.box[transcript.glyphs.span]
-    rows = text_rows(key, size, rotation, layout, boxes, transcript, cells)
+    rows = text_rows(key, size, rotation, layout, boxes, transcript, cells, figures)
     return rows | {"lattices": _from_columns("lattices", key, _lattice_columns(lattice))}
 
 
@@ -59,6 +61,7 @@ def text_rows(
     glyph_boxes: Ints,
     transcript: Transcript,
     cells: Sequence[Cell],
+    figures: Sequence[Figure],
 ) -> Rows:
     """The rows of a page but for its lattice."""
     glyphs = transcript.glyphs
@@ -91,6 +94,7 @@ def text_rows(
         "glyphs": _from_columns("glyphs", key, glyph_columns),
         "paragraphs": _from_rows("paragraphs", key, _paragraph_rows(layout, transcript.lines)),
         "cells": _from_rows("cells", key, [_cell_row(cell, transcript.lines) for cell in cells]),
+        "figures": _from_rows("figures", key, _figure_rows(figures, transcript.lines)),
         "layout": _from_rows("layout", key, [_line_row(*x) for x in enumerate(layout)]),
     }
 
@@ -176,6 +180,14 @@ def cells_from(rows: pa.Table) -> list[Cell]:
             box=(row["x0"], row["y0"], row["x1"], row["y1"]),
             lines=tuple(row["lines"]),
         )
+        for row in rows.to_pylist()
+    ]
+
+
+def figures_from(rows: pa.Table) -> list[Figure]:
+    """Rebuild one page's figures from its rows."""
+    return [
+        Figure((row["x0"], row["y0"], row["x1"], row["y1"]), tuple(row["lines"]))
         for row in rows.to_pylist()
     ]
 
@@ -276,6 +288,18 @@ def _cell_row(cell: Cell, read: Sequence[LineText]) -> dict[str, Any]:
         **_group_columns(cell.lines, read),
         "number": figure.value if figure else None,
     }
+
+
+def _figure_rows(figures: Sequence[Figure], read: Sequence[LineText]) -> list[dict[str, Any]]:
+    return [
+        {
+            "figure": number,
+            **dict(zip(_CORNERS, figure.box, strict=True)),
+            "lines": list(figure.caption),
+            "caption": _group_columns(figure.caption, read)["text"],
+        }
+        for number, figure in enumerate(figures)
+    ]
 
 
 def _group_columns(numbers: Sequence[int], read: Sequence[LineText]) -> dict[str, Any]:

@@ -7,11 +7,11 @@ import sys
 
 import pytest
 
-from mojiflow.storage import kernels
+from mojiflow.storage.compiled import kernels
 
 CALLEE = """
 from collections import namedtuple
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 
 Pair = namedtuple("Pair", "first second")
 STEP = 1
@@ -22,7 +22,7 @@ def doubled(x):
 """
 CALLER = """
 from toy_callee import STEP, doubled
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 
 @kernel
 def odd(x):

@@ -5,7 +5,7 @@ import numpy as np
 from mojiflow.dictionaries.order import geometry, graphs
 from mojiflow.dictionaries.order.scene import Scene, oriented
 from mojiflow.pipeline.layout.arrange.doubt import Doubts, of_order
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 
 # The network's time grows with the square of the blocks. A broadsheet has about 150.
 _MOST_BLOCKS = 220

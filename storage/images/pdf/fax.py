@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from mojiflow.storage.kernels import kernel
+from mojiflow.storage.compiled.kernels import kernel
 
 # The codes of ITU-T T.4 for runs of 0 to 63, then of 64 to 2,560 in steps of 64. Each is in
 # hexadecimal, with a 1 before its first bit.

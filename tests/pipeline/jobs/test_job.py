@@ -204,8 +204,8 @@ def test_a_newer_format_is_refused_and_unknown_keys_are_not(job):
     manifest = json.loads(file.read_text())
     file.write_text(json.dumps({**manifest, "later": 1}))
     assert job.status().done == 8
-    file.write_text(json.dumps({**manifest, "format_version": 3}))
-    with pytest.raises(MojiflowError, match=r"job format 3.*upgrade"):
+    file.write_text(json.dumps({**manifest, "format_version": 4}))
+    with pytest.raises(MojiflowError, match=r"job format 4.*upgrade"):
         job.status()
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import mojiflow
 from mojiflow.storage.export.workbook import DOUBTFUL_FILL, number_format
-from mojiflow.storage.figures import figure_in
+from mojiflow.storage.numerals import figure_in
 from printed_job import ACCOUNTS, FAILED, REPORT, STORY, make_job, tabled
 
 

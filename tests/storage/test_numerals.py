@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mojiflow.storage.figures import figure_in
+from mojiflow.storage.numerals import figure_in
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Compiled kernels: how any layer declares one, and the cache of their machine code."""
