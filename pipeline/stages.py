@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mojiflow.dictionaries.shipped import digest, model_path
 from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
 from mojiflow.pipeline.correction import correct as correction
+from mojiflow.pipeline.layout.arrange.figures import find_figures
 from mojiflow.pipeline.layout.arrange.numbering import Numbering
 from mojiflow.pipeline.layout.arrange.page import arrange_page
 from mojiflow.pipeline.layout.arrange.pieces import read_pieces
@@ -152,7 +153,9 @@ def arrange(
     layout, numbering, arranged = number_lines(layout, lattice, features, settings)
     ink = layout.inking
     clues = Clues(ink.contrast, ink.sharpness, *ink.loose(layout.tracks), *numbering.doubts)
-    return replace(arranged, clues=clues)
+    boxes = np.reshape([layout.source_box(corners) for corners in layout.marks.figures], (-1, 4))
+    texts = ["".join(piece.text for piece in line.pieces) for line in numbering.printed]
+    return replace(arranged, clues=clues, figures=tuple(find_figures(boxes, arranged.lines, texts)))
 
 
 def correct(lines: list[Line], lattice: Lattice, settings: Settings) -> Transcript:
@@ -171,7 +174,8 @@ def language_digests(settings: Settings) -> dict[str, str]:
 def model_digests(settings: Settings) -> dict[str, str]:
     """The SHA-256 of each model that these settings use."""
     names = ["detector", "cutter", "charset", "links", "order", settings.classifier]
-    names += ["glance"] * (settings.classifier == "cnn")
+    # Whichever classifier reads the text, these two say which way is up and what is no text.
+    names += ["cnn", "glance"]
     digests = {name: digest(model_path(name)) for name in names}
     # The order draws on the n-gram, whichever language corrects the text.
     method = f"{_LAYOUT_VERSION} {digest(model_path('ngram'))}"

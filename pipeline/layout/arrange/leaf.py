@@ -40,6 +40,7 @@ from mojiflow.storage.records import Role
 # A lone character's box is about this long at most.
 _LONE_EM = 1.3
 _UNDERLINE_EM = 0.4
+_TITLE_SIZE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +118,15 @@ class _Leaf:
 
     def role(self, rows: list[Row], choices: tuple[int, ...]) -> int:
         chances = self.links.role_of([piece for row in rows for piece in row], self.scene)
-        return max(choices, key=chances.__getitem__)
+        role = max(choices, key=chances.__getitem__)
+        return CAPTION if role == HEADING and self.is_label(rows) else role
+
+    def is_label(self, rows: list[Row]) -> bool:
+        """Whether these rows lie within a figure, and are not its large title."""
+        members, figures = [piece for row in rows for piece in row], self.scene.figures
+        box = around(self.scene.boxes[members])
+        inside = ((figures[:, :2] < box[:2]) & (box[2:] < figures[:, 2:])).all(axis=1).any()
+        return bool(inside and self.scene.ems[members].max() < _TITLE_SIZE * self.scene.em)
 
     def cell_rows(self, members: list[int], vertical: bool) -> tuple[list[Row], bool]:
         """A cell's lines and their direction, which for a narrow label is not the table's."""

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from mojiflow.dictionaries.synth.compose import Plan
-from mojiflow.dictionaries.synth.damage import Scanner
+from mojiflow.dictionaries.synth.damage import Scanner, noise_field
 from mojiflow.dictionaries.synth.figures import draw_figure
 from mojiflow.pipeline import stages
+from mojiflow.pipeline.engine import arranged
 from mojiflow.storage.records import Settings
 from mojiflow.storage.text import transcript_text
 from typeset_pages import EM, PROSE, Sheet, composed, error_rate, read, read_text, style, texts
@@ -55,11 +56,11 @@ def test_a_turned_page_is_read_and_its_boxes_lie_on_the_source(vertical, turns):
         page = page.turned()
     settings = Settings()
     layout = stages.extract_lines(page.image, settings)
-    arranged = stages.arrange(
+    found = stages.arrange(
         layout, *stages.classify(layout, stages.segment(layout), settings), settings
     )
-    lattice = arranged.lattice
-    transcript = stages.correct(arranged.lines, lattice, settings)
+    lattice = found.lattice
+    transcript = stages.correct(found.lines, lattice, settings)
     assert layout.rotation == 360 - 90 * turns
     assert error_rate(page.text, transcript) < 0.015
     x0, y0, x1, y1 = lattice.box[transcript.glyphs.span[0]]
@@ -184,6 +185,18 @@ def test_a_figure_gives_no_text_but_its_caption(seed):
     transcript = read(sheet.scan().image)
     assert texts(transcript, "body", "heading", "table_cell") == body
     assert texts(transcript, "caption") == ["図1　港の様子"]
+
+
+def test_a_figure_has_its_box_and_its_caption():
+    sheet = Sheet(26, 28)
+    sheet.prose(3, 20, 3, 2)
+    shades = noise_field((11 * EM, 16 * EM), EM, np.random.default_rng(0))
+    sheet.leaf.ink[8 * EM : 19 * EM, 5 * EM : 21 * EM] = np.clip(0.5 + shades / 4, 0, 1)
+    sheet.write("図1　港の様子", 10, 19.8, size=0.8)
+    sheet.prose(2, 20, 3, 22.5, start=60)
+    (figure,) = arranged(sheet.scan().image, Settings()).figures
+    assert np.abs(np.array(figure.box) / EM - (5, 8, 21, 19)).max() < 1
+    assert figure.caption == (3,)
 
 
 @pytest.mark.parametrize(
