@@ -56,9 +56,7 @@ def _cleaned(
         elif operator == "Tr":
             state = state._replace(mode=first)
         elif operator == "gs" and isinstance(first, Name):
-            state = _with_settings(
-                state, dictionary(dictionary(resources, "/ExtGState"), str(first))
-            )
+            state = _with_settings(state, dictionary(dictionary(resources, "/ExtGState"), first))
         elif (
             operator in ("W", "W*")
             and not (is_numbers(path, 4) and _covers(path, state.matrix, page))

@@ -4,6 +4,7 @@ import tempfile
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -16,11 +17,13 @@ from mojiflow.storage.export.pdf.doubles import without_doubles
 from mojiflow.storage.export.pdf.excerpt import keep_pages
 from mojiflow.storage.export.pdf.font import FONT_ENTRIES, Codes, truetype
 from mojiflow.storage.export.pdf.hidden import without_hidden_text
+from mojiflow.storage.export.pdf.tags import Tags, is_tagged
 from mojiflow.storage.export.pdf.text import text_layer
 from mojiflow.storage.images.pdf.content import (
     appearance,
     dictionary,
     is_bound_on_the_right,
+    listed,
     resources_of,
     shown_annotations,
 )
@@ -65,7 +68,7 @@ def with_text(pdf: pikepdf.Pdf, source: PdfPages, pages: Iterable[ReadPage]) -> 
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # They are about what the source has too.
                 pdf.save(file, fix_metadata_version=False, compress_streams=False, **options)
-        except (pikepdf.PdfError, ValueError, TypeError, IndexError) as error:
+        except (pikepdf.PdfError, ValueError, TypeError, IndexError, RecursionError) as error:
             raise MojiflowError(
                 f"the PDF is too damaged to add text to ({cause_of(error)})"
             ) from error
@@ -75,37 +78,42 @@ def with_text(pdf: pikepdf.Pdf, source: PdfPages, pages: Iterable[ReadPage]) -> 
 
 def _add_layers(pdf: pikepdf.Pdf, source: PdfPages, pages: Iterable[ReadPage]) -> None:
     sheets, indices = list(pdf.pages), []
+    tags = Tags(pdf) if is_tagged(pdf) else None
     for page in pages:
         if page.page <= len(sheets):
             indices.append(page.page - 1)
         if page.error is None:
-            _add_layer(pdf, sheets[page.page - 1], source, page)
+            _add_layer(pdf, sheets[page.page - 1], source, page, tags)
+    if tags:
+        tags.finish()
     if len(indices) < min(len(sheets), len(source)):
         keep_pages(pdf, indices)
 
 
-def _add_layer(pdf: pikepdf.Pdf, sheet: pikepdf.Page, source: PdfPages, page: ReadPage) -> None:
+def _add_layer(
+    pdf: pikepdf.Pdf, sheet: pikepdf.Page, source: PdfPages, page: ReadPage, tags: Tags | None
+) -> None:
     size = page.width, page.height
     fields: list[Any] = [own.Rect for own in shown_annotations(sheet) if _holds_text(own)]
     corners = np.array([list(map(float, own)) for own in fields])
     with source.page(page.page - 1) as drawn:
         boxes = in_pixels(corners, drawn, size[::-1])
         from_pixels = Matrix(1 / size[0], 0, 0, 1 / size[1], 0, 0) @ Matrix(*to_page(drawn))
+        marked = tags.marker(sheet, drawn, page) if tags else lambda _, operators: operators
     page = without_doubles(page, source.typed(page.page - 1, size), boxes)
 
-    contents: Any = sheet.obj.get("/Contents")
-    streams = list(contents) if isinstance(contents, Array) else [contents] * (contents is not None)
+    streams = listed(sheet.obj, "/Contents")
     if (cleaned := without_hidden_text(sheet)) is not None:
         streams = [_deflated(pdf, cleaned)]
-    text, codes = text_layer(page, 0, sideways=page.rotation % 180 != 0)
+    text, codes = text_layer(page, 0, sideways=page.rotation % 180 != 0, marked=marked)
     if text:
         frame = " ".join(f"{number:.6f}" for number in (_unturning(page) @ from_pixels).shorthand)
         layer = "\n".join([f"\nQ q {frame} cm BT 3 Tr {_FONT} 1 Tf", *text, "ET Q"])
         streams = [Stream(pdf, b"q\n"), *streams, _deflated(pdf, layer.encode())]
         # Copies, since pages may share their resources, and each has its own font.
         resources = Dictionary(dict(resources_of(sheet).items()))
-        fonts = dict(dictionary(resources, "/Font").items())
-        resources.Font = Dictionary(fonts | {_FONT: _font(pdf, codes)})
+        resources.Font = copy(dictionary(resources, "/Font"))  # Its names need not be UTF-8.
+        resources.Font[_FONT] = _font(pdf, codes)
         sheet.obj.Resources = resources
     if text or cleaned is not None:
         sheet.obj.Contents = Array(streams)

@@ -5,7 +5,7 @@ one turned clockwise, which readers follow better than they do vertical fonts.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise, permutations
 from statistics import median
 from typing import NamedTuple
@@ -109,24 +109,34 @@ class _Piece(NamedTuple):
     cells: list[tuple[str, int]]
 
 
-def text_layer(page: ReadPage, turn: float, *, sideways: bool = False) -> tuple[list[str], Codes]:
+def text_layer(
+    page: ReadPage,
+    turn: float,
+    *,
+    sideways: bool = False,
+    marked: Callable[[ReadLine, str], str] = lambda _, operators: operators,
+) -> tuple[list[str], Codes]:
     """The operators and the font for a page that is turned back by `turn`, about the origin.
 
-    A page that viewers show `sideways` has its rows standing and its columns lying.
+    A page that viewers show `sideways` has its rows standing and its columns lying. `marked`
+    may wrap the operators of each piece of a line.
     """
     oversize = _oversize(page)
     pieces = list(_pieces(page, turn, oversize, sideways))
-    codes = Codes(oversize, (cell for _, cells in pieces for cell in cells))
+    codes = Codes(oversize, (cell for *_, cells in pieces for cell in cells))
     return [
-        f"{' '.join(f'{number:.3f}' for number in matrix)} Tm "
-        f"<{''.join(codes.code(*cell) for cell in cells)}> Tj"
-        for matrix, cells in pieces
+        marked(
+            line,
+            f"{' '.join(f'{number:.3f}' for number in matrix)} Tm "
+            f"<{''.join(codes.code(*cell) for cell in cells)}> Tj",
+        )
+        for line, matrix, cells in pieces
     ], codes
 
 
 def _pieces(
     page: ReadPage, turn: float, oversize: float, sideways: bool
-) -> Iterator[tuple[tuple[float, ...], list[tuple[str, int]]]]:
+) -> Iterator[tuple[ReadLine, tuple[float, ...], list[tuple[str, int]]]]:
     lines, level = _lines(page), math.inf
     usual = median([line.em for line in lines for _ in line.glyphs] or [1])
     for run in _parted([_run(page, line, turn) for line in lines], usual, oversize):
@@ -137,7 +147,7 @@ def _pieces(
             pieces = _staggered(pieces[0], size, level)
             level = pieces[-1].start
         for piece in pieces:
-            yield _matrix(run, piece.start, size, size * oversize), piece.cells
+            yield line, _matrix(run, piece.start, size, size * oversize), piece.cells
 
 
 def _parted(runs: list[_Run], em: float, oversize: float) -> list[_Run]:

@@ -43,10 +43,16 @@ def resources_of(page: pikepdf.Page) -> Dictionary:
     return dictionary(page.obj, "/Resources")
 
 
-def dictionary(holder: Any, key: str) -> Dictionary:
+def dictionary(holder: Any, key: str | Name) -> Dictionary:
     """An entry that should be a dictionary. Viewers take anything else for an empty one."""
     value = holder.get(key)
     return value if isinstance(value, Dictionary) else Dictionary()
+
+
+def listed(holder: Any, key: str) -> list[Any]:
+    """An entry that is an array, or may be its one member alone."""
+    value = holder.get(key)
+    return list(value) if isinstance(value, Array) else [value] * (value is not None)
 
 
 def is_bound_on_the_right(pdf: pikepdf.Pdf) -> bool:
@@ -54,8 +60,7 @@ def is_bound_on_the_right(pdf: pikepdf.Pdf) -> bool:
 
 
 def shown_annotations(page: pikepdf.Page) -> Iterator[Dictionary]:
-    listed: Any = page.obj.get("/Annots")
-    for annotation in listed if isinstance(listed, Array) else ():
+    for annotation in listed(page.obj, "/Annots"):
         if isinstance(annotation, Dictionary) and is_numbers(annotation.get("/Rect"), 4):
             flags = annotation.get("/F")
             if not (isinstance(flags, int) and flags & _UNSEEN):
