@@ -1,4 +1,4 @@
-"""Tell whether a cell's text is plainly a number, and which."""
+"""Tell whether a text is plainly a number, and which."""
 
 import re
 from collections.abc import Sequence
@@ -13,6 +13,12 @@ _FIGURE = re.compile(
 )
 _MOST_DIGITS = 15
 """A spreadsheet turns further digits into zeros."""
+_KANJI_DIGITS = "〇一二三四五六七八九"
+KANJI_NUMERALS = _KANJI_DIGITS + "十廿卅百千"
+_WITH_UNITS = re.compile(
+    "".join(f"(?:([{_KANJI_DIGITS[1:]}]?){unit})?" for unit in "千百十")
+    + f"([{_KANJI_DIGITS[1:]}])?"
+)
 
 
 class Figure(NamedTuple):
@@ -43,3 +49,14 @@ def figure_in(lines: Sequence[str]) -> Figure | None:
     value = float(f"{digits}e-{len(fraction) + 2 * len(percent)}")
     negative = value and sign not in ("", "+")
     return Figure(-value if negative else value, sign, "," in whole, len(fraction), bool(percent))
+
+
+def kanji_number(text: str) -> int | None:
+    """一九二八 and 千九百二十八 are both 1928."""
+    text = text.replace("廿", "二十").replace("卅", "三十")
+    if text and all(character in _KANJI_DIGITS for character in text):
+        return int("".join(str(_KANJI_DIGITS.index(character)) for character in text))
+    if not (text and (match := _WITH_UNITS.fullmatch(text))):
+        return None
+    digits = (0 if own is None else _KANJI_DIGITS.index(own or "一") for own in match.groups())
+    return int("".join(map(str, digits)))

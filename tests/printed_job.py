@@ -286,3 +286,34 @@ def stored_page(root, source, page=1):
 def printed_lines(sheet):
     """The text of each line but ruby."""
     return [line.text for line in sheet.lines if line.text and line.role != "ruby"]
+
+
+def numbered(folio, *lines):
+    """A page with its number at the foot. By default it has a line of text that no other has."""
+    own = lines or [Printed(f"これは{folio}頁の本文である。", 4, 6, block=1, paragraph=0)]
+    foot = Printed(str(folio), 20, 42, role="page_number", block=99, paragraph=99)
+    return Sheet((*own, foot) if folio else tuple(own))
+
+
+SHELF = {
+    **{
+        f"甲/{n}.png": [numbered(folio)] for n, folio in [(1, ""), (2, 1), (9, 2), (10, 3), (11, 5)]
+    },
+    "全集/0012/a.png": [numbered(7)],
+    "全集/0012/b.png": [numbered(8)],
+    "全集/乙.tif": [numbered("i"), numbered("ii"), numbered("iii")],
+}
+"""Three books, of which the first lacks its page 4."""
+SHELF_LIST = (
+    "蔵書目録,,,,\nフォルダ名,書名,著者,出版年,請求記号\n"
+    "甲,國の本,山田 花子,昭和3年,007.1\n0012,年報,,[1931],0450\n"
+)
+
+
+def catalogued_job(folder, documents=SHELF, listed=SHELF_LIST):
+    import mojiflow
+
+    job = mojiflow.open_job(make_job(folder, documents))
+    (folder / "list.csv").write_text(listed, "cp932")
+    job.catalogue(folder / "list.csv")
+    return job

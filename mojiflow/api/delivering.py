@@ -1,11 +1,17 @@
 """A job's books, and their delivery."""
 
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 from mojiflow.api.common import JobBase, StrPath, choose_where
 from mojiflow.options import TRANSCRIPTIONS
+from mojiflow.storage.catalogue.choice import Choice, Conditions, Only
+from mojiflow.storage.catalogue.giving import Catalogued, give_catalogue
+from mojiflow.storage.catalogue.shelf import Shelf
 from mojiflow.storage.errors import UsageError
+from mojiflow.storage.fs.files import local_path
 from mojiflow.storage.fs.locations import locate
+from mojiflow.storage.job.folder import JobFolder
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -13,6 +19,35 @@ if TYPE_CHECKING:
 
 class Delivering(JobBase):
     """The methods of `Job` that describe and write out its books."""
+
+    def catalogue(
+        self, file: StrPath, *, key: str | None = None, encoding: str | None = None
+    ) -> Catalogued:
+        """Give the job the archive's list of its books, in place of any earlier one."""
+        from mojiflow.storage.catalogue.tables import update_books
+        from mojiflow.storage.fs.lock import InUseError, locked
+
+        fit = give_catalogue(JobFolder(self._root), local_path(file), key, encoding)
+        # A writer that is at work brings the tables up to date when it ends.
+        with suppress(InUseError), locked(self._root) as guard:
+            job = JobFolder(self._root)
+            job.log.guard = guard
+            update_books(job)
+        return fit
+
+    def books(self, *, only: Only = None, where: Conditions = None) -> list[dict[str, Any]]:
+        """Each book's fields, and its page numbers that are missing, repeated or misplaced."""
+        shelf = Shelf(JobFolder(self._root))
+        chosen = Choice.parse(only, where).books(shelf)
+        shelf.settler.prepare(chosen)
+        rows = []
+        for book in chosen:
+            row = shelf.fields(book)
+            row.update(missing=[], repeated=[], misplaced=[])
+            for fault in shelf.pagination(book).faults:
+                row[fault.kind] += fault.folios
+            rows.append(row)
+        return rows
 
     def export(
         self,

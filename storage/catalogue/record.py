@@ -1,0 +1,108 @@
+"""The user's catalogue as the job keeps it: every row, whether or not its book is there yet."""
+
+from dataclasses import asdict, dataclass
+from dataclasses import field as attribute
+from functools import cached_property
+from typing import Any
+
+from mojiflow.storage.catalogue.grouping import Places
+from mojiflow.storage.catalogue.headings import meaning_of
+from mojiflow.storage.catalogue.years import year_in
+from mojiflow.storage.errors import MojiflowError
+from mojiflow.storage.fs.files import field, put, read_json, to_json
+from mojiflow.storage.fs.locations import Location, MissingFileError
+
+CATALOGUE = "catalogue.json"
+DESCRIBING = ("title", "creator", "publisher", "year")
+"""The columns that every book has, and that a file's own metadata may fill."""
+RESERVED = ("book", *DESCRIBING, "pages", "date", "decade", "missing", "repeated", "misplaced")
+
+Fields = dict[str, Any]
+"""Texts by column, and the year as a number."""
+
+
+@dataclass
+class Matching:
+    rows: dict[str, list[str]] = attribute(default_factory=dict)
+    """By the folder or document that each names."""
+    unmatched: list[str] = attribute(default_factory=list)
+    ambiguous: list[str] = attribute(default_factory=list)
+    repeated: list[str] = attribute(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    headings: list[str]
+    key: int
+    """The column that names the books."""
+    rows: list[list[str]]
+
+    @cached_property
+    def columns(self) -> dict[str, int]:
+        """The place of each column of `books` in a row. `date` is the year as it was written."""
+        columns: dict[str, int] = {}
+        for name in DESCRIBING:
+            places = [at for at, own in enumerate(self.headings) if meaning_of(own) == name]
+            if name == "year":
+                places.sort(key=lambda at: -sum(bool(year_in(row[at])) for row in self.rows))
+            if places:
+                columns[name] = places[0]
+        if "year" in columns:
+            columns["date"] = columns["year"]
+        used, taken = set(columns.values()), set(RESERVED)
+        for at, heading in enumerate(self.headings):
+            # A call number that names the folders is still a call number.
+            if at in used or (at == self.key and meaning_of(heading) == "book"):
+                continue
+            if heading or any(row[at] for row in self.rows):
+                name = stem = heading or f"column {at + 1}"
+                number = 1
+                while name.casefold() in taken:  # SQL does not tell Pages from pages.
+                    name = f"{stem}_{(number := number + 1)}"
+                taken.add(name.casefold())
+                columns[name] = at
+        return columns
+
+    def fields(self, row: list[str]) -> Fields:
+        fields: Fields = {name: row[at] or None for name, at in self.columns.items()}
+        return fields | {"year": year_in(fields.get("date") or "")}
+
+    def match(self, places: Places) -> Matching:
+        matching = Matching()
+        found = [(places.find(row[self.key]), row) for row in self.rows if row[self.key]]
+        for (named, _), row in sorted(found, key=lambda own: own[0].looseness):
+            if len(named) != 1:
+                (matching.ambiguous if named else matching.unmatched).append(row[self.key])
+            elif matching.rows.setdefault(named[0], row) != row:
+                matching.repeated.append(row[self.key])
+        return matching
+
+    def write(self, root: Location) -> None:
+        put(root / CATALOGUE, to_json(asdict(self)))
+
+    @classmethod
+    def read(cls, root: Location) -> "Catalogue | None":
+        try:
+            return read_json(root / CATALOGUE, cls._parse)
+        except MissingFileError:
+            return None
+
+    @classmethod
+    def _parse(cls, record: Any) -> "Catalogue":
+        own = cls(
+            field(record, "headings", list), field(record, "key", int), field(record, "rows", list)
+        )
+        for row in [own.headings, *own.rows]:
+            whole = len(row) == len(own.headings) > own.key >= 0
+            if not (whole and all(isinstance(cell, str) for cell in row)):
+                raise ValueError("a row does not fit the headings")
+        return own
+
+
+def catalogue_faults(root: Location) -> list[str]:
+    """For `verify`."""
+    try:
+        Catalogue.read(root)
+    except MojiflowError as error:
+        return [f"{error}; give the list again with `mojiflow catalogue`"]
+    return []
