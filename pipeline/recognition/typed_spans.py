@@ -17,7 +17,15 @@ from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.pipeline.correction.decode import Decoder
 from mojiflow.pipeline.correction.weights import NONE
 from mojiflow.pipeline.layout.track import Track, source_boxes
-from mojiflow.pipeline.recognition.typed_places import Places, place, tracks_for, upright
+from mojiflow.pipeline.recognition.typed_places import (
+    Places,
+    astray,
+    extents_on,
+    part_overprints,
+    place,
+    runs,
+    upright,
+)
 from mojiflow.pipeline.recognition.typed_trust import trusted
 from mojiflow.storage.records import TYPED, TYPED_AFTER_SPACE, Lattice, TypedText
 
@@ -27,6 +35,12 @@ _NEAR_EM = 0.12
 """A glyph's span may stray so far from its ink."""
 _LONGEST_CELL = 3
 """Digits or letters that are set across a vertical line."""
+_RULE_EM = 0.3
+"""What is thinner than this among typed characters, and is not typed, is a rule of their grid."""
+_SLIVER_EM = 0.15
+_GRID_PITCH_EM = 1.12
+_LARGEST_EM = 1.7
+"""A larger character, as of a watermark, does not account for a picture's words under it."""
 
 
 class _Character(NamedTuple):
@@ -44,30 +58,87 @@ def with_typed_text(
     upright_shape: tuple[int, ...],
     rotation: int,
 ) -> tuple[list[Track], Lattice, NDArray[np.int8]]:
-    """Tracks are added at the end, for text that lies on none."""
+    """Tracks are added at the end, for text that lies on none or across them.
+
+    A track that has lost all its spans to those is marked as ruby, so that no ruby belongs to it.
+    """
+    if not tracks:
+        return tracks, lattice, features
     boxes = upright(typed.box, upright_shape, rotation)
-    places = place(boxes, tracks)
-    kept = trusted(typed, places, lattice)
+    places, usual = place(boxes, tracks), float(np.median([track.em for track in tracks]))
+    texts = np.array(typed.text)
+    strays = astray(boxes, texts, places.track, tracks, usual)
+    kept = trusted(typed, places, lattice, strays)
     if not kept.any():
         return tracks, lattice, features
-    paths = _best_paths(lattice, len(tracks))
-    missed = np.flatnonzero(kept & (places.track < 0))
-    usual = float(np.median([track.em for track in tracks]))
-    added = tracks_for(boxes[missed], usual, 2 * sum(t.vertical for t in tracks) > len(tracks))
-    found = place(boxes[missed], added)
-    places.track[missed] = np.where(found.track < 0, -1, found.track + len(tracks))
-    places.extent[missed] = found.extent
-    tracks, spans = [*tracks, *added], _Spans(lattice)
+    found, paths, tracks = places.track.copy(), _best_paths(lattice, len(tracks)), list(tracks)
+    # What a crossed track would have left is no line.
+    left = np.bincount(found[kept & (found >= 0) & ~strays], minlength=len(tracks))
+    gone = np.bincount(found[kept & (found >= 0) & strays], minlength=len(tracks))
+    moved = np.flatnonzero(kept & (strays | (found < 0) | (gone > left)[found]))
+    vertical = 2 * sum(track.vertical for track in tracks) > len(tracks)
+    places.track[moved] = -1
+    body = boxes[kept & (places.track >= 0)]
+    for run, track in runs(boxes[moved], texts[moved], usual, vertical):
+        if track.em > _LARGEST_EM * usual and _meet(boxes[moved[run]], body).any():
+            continue  # A watermark would cut into the order of the lines under it.
+        places.track[moved[run]] = len(tracks)
+        places.extent[moved[run]] = extents_on(track, boxes[moved[run]])
+        tracks.append(track)
+    spans = _Spans(lattice)
     for number, track in enumerate(tracks):
-        own = np.flatnonzero(kept & (places.track == number))
-        characters = list(_characters(typed, boxes, places, own, track.vertical))
-        spans.add_line(number, characters, paths.get(number, np.empty(0, int)))
+        own = kept & (places.track == number)
+        characters = list(_characters(typed, boxes, places, np.flatnonzero(own), track.vertical))
+        path = paths.get(number, np.empty(0, int))
+        free = ~_covered(lattice.extent[path], characters)
+        if free.any():
+            near = (typed.box[:, 2:] - typed.box[:, :2]).max(axis=1) < _LARGEST_EM * track.em
+            free &= ~_meet(lattice.box[path], typed.box[kept & (near | bool(characters))])
+            thin = np.diff(lattice.extent[path])[:, 0] < _RULE_EM
+            among = _on_a_grid(lattice.extent[path], characters) | (gone[number] > left[number])
+            among |= _slivers(lattice.extent[path], characters)
+            free &= ~(thin & among) | _meet(lattice.box[path], typed.box[~kept])
+        spans.add_line(number, characters, None if free.all() and not characters else path[free])
+        if len(path) and not characters and not free.any():
+            tracks[number] = replace(track, ruby=True)
     return tracks, spans.lattice(tracks, upright_shape, rotation), spans.features(features)
 
 
+def _covered(extents: np.ndarray, characters: list[_Character]) -> np.ndarray:
+    """Which spans of a line are of the same ink as its characters."""
+    low, high = np.array([(own.start, own.end) for own in characters]).reshape(-1, 2).T
+    starts, ends = extents.T[..., None]
+    overlaps = np.minimum(ends, high + _NEAR_EM) - np.maximum(starts, low - _NEAR_EM)
+    mostly = overlaps.clip(min=0).sum(axis=1) > _SHARED * (ends - starts)[:, 0]
+    return mostly | (overlaps > high - low).any(axis=1)
+
+
+def _on_a_grid(extents: np.ndarray, characters: list[_Character]) -> np.ndarray:
+    """Which spans lie between two characters of a spaced line that has no place free there."""
+    middles = np.array([(own.start + own.end) / 2 for own in characters])
+    steps = np.diff(middles)
+    if len(steps) < 2 or (pitch := np.median(steps)) < _GRID_PITCH_EM:
+        return np.zeros(len(extents), bool)
+    return np.r_[False, steps < 1.4 * pitch, False][np.searchsorted(middles, extents.mean(axis=1))]
+
+
+def _slivers(extents: np.ndarray, characters: list[_Character]) -> np.ndarray:
+    """Which spans are what a clip or a cover has left of the character after a Japanese one."""
+    ends = np.array([own.end for own in characters if own.text.isalpha() and own.text > "ぁ"])
+    follows = (np.abs(extents[:, :1] - ends - _RULE_EM / 2) < _RULE_EM).any(axis=1)
+    return follows & (extents[:, 1] - extents[:, 0] < _SLIVER_EM)
+
+
+def _meet(spans: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Which spans' boxes hold the middle of another box, or have their own middle in one."""
+    apart = np.abs((spans[:, :2] + spans[:, 2:])[:, None] - (others[:, :2] + others[:, 2:]))
+    own, other = (spans[:, 2:] - spans[:, :2])[:, None], others[:, 2:] - others[:, :2]
+    return ((apart < own).all(axis=2) | (apart < other).all(axis=2)).any(axis=1)
+
+
 def _best_paths(lattice: Lattice, lines: int) -> dict[int, np.ndarray]:
-    runs = [[number] for number in range(lines)]
-    spans = Decoder(lattice, NONE).read(runs, np.zeros(lines, bool))[0].spans
+    apart = [[number] for number in range(lines)]
+    spans = Decoder(lattice, NONE).read(apart, np.zeros(lines, bool))[0].spans
     return {number: spans[lattice.line[spans] == number] for number in range(lines)}
 
 
@@ -76,19 +147,22 @@ def _characters(
 ) -> Iterator[_Character]:
     """A line's characters in order, as the labels that they become."""
     cells: list[list[int]] = []
-    for at in own[np.argsort(places.extent[own].sum(axis=1), kind="stable")].tolist():
+    extents, texts = places.extent[own], np.array([typed.text[at] for at in own], str)
+    after_space = typed.spaced[own] | part_overprints(boxes[own], texts, extents)
+    boxes = boxes[own]
+    for at in np.argsort(extents.sum(axis=1), kind="stable").tolist():
         last = cells[-1] if cells else []
         # Bold type and shadows are often made by drawing a character twice.
-        if any(typed.text[n] == typed.text[at] and _coincide(boxes[n], boxes[at]) for n in last):
+        if any(texts[n] == texts[at] and _coincide(boxes[n], boxes[at]) for n in last):
             continue
-        level = bool(last) and _shared(places.extent[last[-1]], places.extent[at]) > _SHARED
+        level = bool(last) and _shared(extents[last[-1]], extents[at]) > _SHARED
         if vertical and level and len(last) < _LONGEST_CELL:
             last.append(at)
         else:
             cells.append([at])
     for cell in map(sorted, cells):
-        text, spaced = "".join(typed.text[at] for at in cell), bool(typed.spaced[cell[0]])
-        start, end = places.extent[cell].min(), places.extent[cell].max()
+        text, spaced = "".join(texts[cell]), bool(after_space[cell[0]])
+        start, end = extents[cell].min(), extents[cell].max()
         is_ligature = len(cell) == 1 and all(category(own) != "Mn" for own in text)
         parts = list(text) if is_ligature else [text]
         edges = np.linspace(start, end, len(parts) + 1).tolist()
@@ -113,21 +187,15 @@ class _Spans:
         """The old row or -1, the line, and the first and the last cut."""
         self._typed: dict[int, _Character] = {}
 
-    def add_line(self, line: int, characters: list[_Character], path: np.ndarray) -> None:
+    def add_line(self, line: int, characters: list[_Character], path: np.ndarray | None) -> None:
+        """`path` is what stays of the line's best reading, or None if the line stays as it is."""
         old, cut = self._old, 0
         rows = np.flatnonzero(old.line == line)
-        if not characters:
+        if path is None:
             self._rows += ((row, line, old.start[row], old.end[row]) for row in rows.tolist())
             return
-        extents = np.array([(own.start, own.end) for own in characters])
-        starts, ends = old.extent[path].T[..., None]
-        overlaps = np.minimum(ends, extents[:, 1] + _NEAR_EM) - np.maximum(
-            starts, extents[:, 0] - _NEAR_EM
-        )
-        covered = overlaps.clip(min=0).sum(axis=1) > _SHARED * (ends - starts)[:, 0]
-        covered |= (overlaps > extents[:, 1] - extents[:, 0]).any(axis=1)
         items: list[tuple[float, _Character | int]] = [(c.start + c.end, c) for c in characters]
-        items += ((old.extent[row].sum(), row) for row in path[~covered].tolist())
+        items += ((old.extent[row].sum(), row) for row in path.tolist())
         ordered = (item for _, item in sorted(items, key=lambda pair: pair[0]))
         for item in ordered:
             if isinstance(item, _Character):

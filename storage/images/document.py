@@ -178,7 +178,8 @@ class ImageDocument:
             canvases = load_canvases(self._copies.job, self._manifest_tag)
             self._pages = CanvasPages(canvases, self._copies, partial(_decoder, name=self._name))
         elif self._pages is None:
-            self._pages = _decoder(self.fetch(), self._name)
+            plain = self._file if isinstance(self._file, Path) and not self._member else None
+            self._pages = _decoder(self.fetch(), self._name, plain)
         return self._pages
 
     def _holding(self, number: int) -> Pages:
@@ -221,15 +222,16 @@ def _count(stream: IO[bytes], name: str) -> tuple[int, bool]:
     return count, _is_locked(pages)
 
 
-def _decoder(stream: IO[bytes], name: str) -> Pages:
+def _decoder(stream: IO[bytes], name: str, path: Path | None = None) -> Pages:
     stream.seek(0)
     head = stream.read(_HEAD_BYTES)
     if is_raster(head):
         return RasterPages(stream, head)
     if b"%PDF-" in head:
         from mojiflow.storage.images.pdf.pages import PdfPages
+        from mojiflow.storage.images.pdf.shelf import open_pdf
 
-        return PdfPages(stream, name)
+        return open_pdf(path, stream, name) if path else PdfPages(stream, name)
     if is_archive(head):
         raise ImageError("the archive is truncated or damaged")
     raise ImageError(f"not a {FORMATS} file" if head else "the file is empty")

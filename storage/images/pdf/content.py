@@ -11,6 +11,7 @@ from mojiflow.storage.errors import ImageError
 
 _UNSEEN = 0b100010
 """The flags Hidden and NoView of an annotation."""
+_DEEPEST_TREE = 64
 _MOST_DRAWN = 200_000
 """Forms that draw each other many times over would otherwise never end."""
 
@@ -39,8 +40,35 @@ def placed_images(page: pikepdf.Page) -> list[Placed]:
 
 
 def resources_of(page: pikepdf.Page) -> Dictionary:
-    """qpdf has copied those that the page inherits into it."""
-    return dictionary(page.obj, "/Resources")
+    """Its own, or those of its nearest ancestor."""
+    node: Any = page.obj
+    for _ in range(_DEEPEST_TREE):
+        if "/Resources" in node or not (node := dictionary(node, "/Parent")):
+            break
+    return dictionary(node, "/Resources")
+
+
+def page_at(pdf: pikepdf.Pdf, index: int) -> pikepdf.Page | None:
+    """By the counts in the tree of pages, since `pdf.pages` reads all of a long file's."""
+    node, left = dictionary(pdf.Root, "/Pages"), index
+    for _ in range(_DEEPEST_TREE):
+        kids: Any = node.get("/Kids")
+        if kids is None and not left and node.get("/Type") == Name.Page:
+            return pikepdf.Page(node)
+        if not isinstance(kids, Array):
+            break
+        # A kid with no pages would mislead us here, but writers leave none.
+        first = min(left, len(kids)) if node.get("/Count") == len(kids) else 0
+        left -= first
+        for at in range(first, len(kids)):
+            node = kid if isinstance(kid := kids[at], Dictionary) else Dictionary()
+            count = node.get("/Count") if "/Kids" in node else 1
+            if not isinstance(count, int) or left < count:
+                break
+            left -= count
+        else:
+            break
+    return pdf.pages[index] if index < len(pdf.pages) else None  # qpdf mends a broken tree.
 
 
 def dictionary(holder: Any, key: str | Name) -> Dictionary:

@@ -5,7 +5,7 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import IO, Any, BinaryIO, cast
 
 import numpy as np
@@ -20,6 +20,8 @@ from mojiflow.storage.images.pdf import passwords
 from mojiflow.storage.images.pdf.content import (
     Placed,
     is_bound_on_the_right,
+    is_numbers,
+    page_at,
     placed_images,
     shown_annotations,
 )
@@ -39,6 +41,8 @@ _OUTLINED_TEXT = 100
 """So many paths over a picture may be text that was turned into outlines."""
 _WRITTEN = ("/Widget", "/FreeText", "/Stamp")
 """The annotations that may show text."""
+_LARGEST_UNIT = 75_000
+"""In points: Acrobat's limit."""
 _DAMAGED = "the PDF is truncated or damaged, or has no pages"
 
 
@@ -46,6 +50,7 @@ class PdfPages:
     def __init__(self, stream: IO[bytes], name: str) -> None:
         self._stream = stream
         self._surveyed: tuple[int, list[Placed]] | None = None
+        self.visited: set[int] = set()
         with _ONE_THREAD:
             self._pdf, self.password = _opened(stream, name)
             self._count = len(self._pdf)
@@ -65,12 +70,17 @@ class PdfPages:
 
     def structure(self) -> pikepdf.Pdf:
         """The file's objects, afresh. Changing them does not change the file."""
+        return self._parsed(lazily=False)
+
+    def _parsed(self, *, lazily: bool) -> pikepdf.Pdf:
+        """To hand down what the pages inherit, qpdf reads every one of them."""
         self._stream.seek(0)
         try:
             pdf = pikepdf.open(
                 cast(BinaryIO, self._stream),
                 password=self.password,
                 access_mode=pikepdf.AccessMode.stream,
+                inherit_page_attributes=not lazily,
             )
         except (pikepdf.PdfError, pikepdf.PasswordError) as error:
             raise ImageError(_DAMAGED) from error
@@ -118,7 +128,9 @@ class PdfPages:
 
     def dpi(self, index: int) -> float | None:
         with self.page(index) as page:
-            return self._size(index, page)[0] / page.get_width() * POINTS_AN_INCH
+            return (
+                self._size(index, page)[0] / (page.get_width() * self._unit(index)) * POINTS_AN_INCH
+            )
 
     def label(self, index: int) -> str | None:
         with _ONE_THREAD:
@@ -134,22 +146,28 @@ class PdfPages:
                 plain = stack.enter_context(closing(pdfium.PdfDocument.new()))
                 plain.import_pages(self._pdf, [index])
                 page = stack.enter_context(closing(plain[0]))
-            return typed_text(page, lambda: draw(page, size, colour=False))
+            return typed_text(page, partial(draw, page, size, colour=False))
 
     @contextmanager
     def page(self, index: int) -> Iterator[Any]:
         """pdfium's page, which may be used only within the block."""
+        self.visited.add(index)
         with _ONE_THREAD, closing(self._pdf[index]) as page:
             yield page
 
     @cached_property
     def _objects(self) -> pikepdf.Pdf:
-        return self.structure()
+        return self._parsed(lazily=True)
 
     def _source(self, index: int) -> pikepdf.Page:
-        if index >= len(self._objects.pages):
+        if (page := page_at(self._objects, index)) is None:
             raise ImageError(_DAMAGED)
-        return self._objects.pages[index]
+        return page
+
+    def _unit(self, index: int) -> float:
+        """The length of the page's unit, of which pdfium knows nothing."""
+        unit: Any = self._source(index).obj.get("/UserUnit")
+        return float(unit) if is_numbers([unit], 1) and 0 < unit <= _LARGEST_UNIT else 1.0
 
     def _placed(self, index: int) -> list[Placed]:
         if self._surveyed is None or self._surveyed[0] != index:
@@ -166,7 +184,7 @@ class PdfPages:
         def has_type() -> bool:
             return _has_type(page) or self._is_written_on(index, ("/Widget", "/FreeText"))
 
-        return drawn_size(page.get_size(), self._placed(index), has_type)
+        return drawn_size(page.get_size(), self._unit(index), self._placed(index), has_type)
 
 
 def _opened(stream: IO[bytes], name: str) -> tuple[Any, str]:
@@ -242,14 +260,14 @@ def _check_decodes(image: Any, *, blank: bool) -> None:
             raise ImageError("the page's image is damaged") from error
 
 
-def draw(page: Any, size: tuple[int, int], *, colour: bool) -> Grey:
+def draw(page: Any, size: tuple[int, int], *, colour: bool, annotated: bool = True) -> Grey:
     # Not `page.render`, which rounds the size up and so blurs a scan by resampling it.
     kind = raw.FPDFBitmap_BGR if colour else raw.FPDFBitmap_Gray
-    flags = raw.FPDF_ANNOT | raw.FPDF_RENDER_LIMITEDIMAGECACHE
+    flags = raw.FPDF_ANNOT * annotated | raw.FPDF_RENDER_LIMITEDIMAGECACHE
     with closing(pdfium.PdfBitmap.new_native(*size, kind)) as bitmap:
         bitmap.fill_rect((255, 255, 255, 255), 0, 0, *size)
         raw.FPDF_RenderPageBitmap(bitmap, page, 0, 0, *size, 0, flags)
-        if page.formenv:
+        if page.formenv and annotated:
             raw.FPDF_FFLDraw(page.formenv, bitmap, page, 0, 0, *size, 0, flags)
         pixels = bitmap.to_numpy()
         return np.array(pixels[..., ::-1] if colour else pixels.reshape(size[::-1]))

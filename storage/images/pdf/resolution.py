@@ -19,10 +19,13 @@ _LEGIBLE_SIDE_PX = 2500
 
 
 def drawn_size(
-    points: tuple[float, float], images: Sequence[Placed], has_type: Callable[[], bool]
+    sides: tuple[float, float], unit: float, images: Sequence[Placed], has_type: Callable[[], bool]
 ) -> tuple[int, int]:
-    """A scan keeps its own pixels, and one in layers those of its finest."""
-    width, height = points
+    """A scan keeps its own pixels, and one in layers those of its finest.
+
+    The page's `sides` are in its own units, each of `unit` points.
+    """
+    width, height = sides
     layers = []
     for image in images:
         across, down = image.sides
@@ -37,9 +40,9 @@ def drawn_size(
         if covered > _STAMP_SHARE:
             scale = max(scale, finest)
     if covered < _SCAN_SHARE:
-        scale = min(_DRAWN_DPI / POINTS_AN_INCH, _DRAWN_SIDE_PX / max(points))
-    elif scale * max(points) < _LEGIBLE_SIDE_PX and has_type():
-        scale = _LEGIBLE_SIDE_PX / max(points)
+        scale = min(unit * _DRAWN_DPI / POINTS_AN_INCH, _DRAWN_SIDE_PX / max(sides))
+    elif scale * max(sides) < _LEGIBLE_SIDE_PX and has_type():
+        scale = _LEGIBLE_SIDE_PX / max(sides)
     size = max(1, round(width * scale)), max(1, round(height * scale))
     check_size(*size)
     return size

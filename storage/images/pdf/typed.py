@@ -2,59 +2,69 @@
 
 import ctypes
 import unicodedata
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-import cv2
 import numpy as np
 import pypdfium2.raw as raw
 
-from mojiflow.storage.records import Grey, TypedText
+from mojiflow.storage.images.pdf.as_written import as_written
+from mojiflow.storage.images.pdf.showing import Draw, in_doubt, overlapping, sights
+from mojiflow.storage.records import TypedText
 
-_INK_CONTRAST = 24
-"""Of 255. Paler text than this cannot be read."""
-_LEAST_INK = 0.04
-"""Of a character's box. Even a thin 丿 or a slash fills more."""
 _MOST_CHARACTERS = 100_000
 _UNSEEN = (raw.FPDF_TEXTRENDERMODE_INVISIBLE, raw.FPDF_TEXTRENDERMODE_CLIP)
-_LIGATURES = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)}
-_RADICALS = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0x2F00, 0x2FD6)}
-_RADICALS |= zip(
-    map(ord, "⼾⺟⺠⻁⻄⻑⻘⻝⻣⻤⻨⻩⻫⻭⻯⻲"), "戸母民虎西長青食骨鬼麦黄斉歯竜亀", strict=True
-)
-_VERTICAL = {
-    code: unicodedata.decomposition(chr(code)).split()[1]
-    for code in (*range(0xFE10, 0xFE1A), *range(0xFE30, 0xFE45), 0xFE47, 0xFE48)
-}
-_AS_WRITTEN = _LIGATURES | _RADICALS | {code: chr(int(x, 16)) for code, x in _VERTICAL.items()}
-"""Where one glyph has two codes, writers of PDF often name the one that nobody types."""
+_WORD_GAP = 0.45
+"""Of a letter's height."""
+_IN_ITS_PLACE = 0.3
+"""Of a box. A character that was typed over another seldom lies on it exactly."""
 
 
-def typed_text(page: Any, draw: Callable[[], Grey]) -> TypedText | None:
-    """A character is shown if the page looks different without it. This spoils `page`.
+@dataclass
+class _Character:
+    text: str
+    corners: tuple[float, ...]
+    owner: int
+    """The address of the object that draws it."""
+    font: int
+    spaced: bool
+    guessed: bool
+    """Whether a gap parts it from the Latin character before it."""
 
-    That one test deals with text under an image, in the paper's colour, or clipped away.
-    """
-    objects = list(page.get_objects([raw.FPDF_PAGEOBJ_TEXT]))
-    if all(raw.FPDFTextObj_GetTextRenderMode(own) in _UNSEEN for own in objects):
+
+def typed_text(page: Any, draw: Draw) -> TypedText | None:
+    """A character that shows only in part, or in a tangle, has no text. This spoils `page`."""
+    typed = page.get_objects([raw.FPDF_PAGEOBJ_TEXT])
+    if all(raw.FPDFTextObj_GetTextRenderMode(own) in _UNSEEN for own in typed):
         return None
+    objects = list(page.get_objects())
+    indices = {_address(own.raw): index for index, own in enumerate(objects)}
     layer = page.get_textpage()
-    if layer.count_chars() > _MOST_CHARACTERS:
-        return None
-    texts, fonts, corners, spaced = _characters(layer)
+    characters = _characters(layer) if layer.count_chars() <= _MOST_CHARACTERS else []
     layer.close()
-    if not texts:
+    if not (characters := [own for own in characters if own.owner in indices]):
         return None
-    grey = draw()
-    for own in objects:
-        raw.FPDFPageObj_SetIsActive(own, False)
-    ink = cv2.absdiff(grey, draw()) > _INK_CONTRAST
-    boxes = in_pixels(np.array(corners), page, grey.shape)
-    shown = [n for n, box in enumerate(boxes) if _inked(ink, box)]
-    if not shown:
+    whole = draw()
+    boxes = in_pixels(np.array([own.corners for own in characters]), page, whole.shape)
+    owners = np.array([indices[own.owner] for own in characters])
+    found = sights(objects, owners, boxes, draw, whole)
+    hidden = np.array([own.is_hidden for own in found])
+    if not len(shown := np.flatnonzero(~hidden)):
         return None
-    font = np.unique(fonts, return_inverse=True)[1].astype(np.int32)
-    return TypedText([texts[n] for n in shown], boxes[shown], font[shown], np.array(spaced)[shown])
+    doubted = in_doubt(found, boxes, owners, [own.text for own in characters])
+    texts = ["" if doubted[n] else as_written(characters[n].text, found[n].ink) for n in shown]
+    spaced = np.array([own.spaced or own.guessed for own in characters])
+    for before, n in zip([-1, *shown[:-1]], shown, strict=True):
+        if n > before + 1:  # pdfium measured the gap from a hidden character.
+            is_latin = before >= 0 and (characters[before].text + characters[n].text).isascii()
+            gap, height = boxes[n, 0] - boxes[before, 2], boxes[n, 3] - boxes[n, 1]
+            spaced[n] = characters[n].spaced or (is_latin and gap > _WORD_GAP * height)
+    # A word that was typed over another has the space before that one.
+    firsts = shown[np.diff(owners, prepend=-1)[shown] != 0]
+    for new, _ in overlapping(boxes, firsts, np.flatnonzero(hidden & spaced), _IN_ITS_PLACE):
+        spaced[new] = True
+    font = np.unique([own.font for own in characters], return_inverse=True)[1].astype(np.int32)
+    return TypedText(texts, boxes[shown], font[shown], spaced[shown])
 
 
 def to_page(page: Any) -> tuple[float, ...]:
@@ -69,10 +79,8 @@ def to_page(page: Any) -> tuple[float, ...]:
     }[page.get_rotation()]
 
 
-def _characters(layer: Any) -> tuple[list[str], list[int], list[Any], list[bool]]:
-    texts: list[str] = []
-    corners: list[Any] = []
-    fonts, spaced = [], []
+def _characters(layer: Any) -> list[_Character]:
+    found: list[_Character] = []
     space = guessed = False
     for index in range(layer.count_chars()):
         code = raw.FPDFText_GetUnicode(layer, index)
@@ -90,34 +98,25 @@ def _characters(layer: Any) -> tuple[list[str], list[int], list[Any], list[bool]
             continue
         if raw.FPDFText_HasUnicodeMapError(layer, index) == 1:
             text = "\ufffd"
-        box = layer.get_charbox(index)
+        box, owner = layer.get_charbox(index), _address(drawn)
+        last = found[-1] if found else None
         # A ligature, half of a surrogate pair, or a mark on the last character.
-        if texts and (box == corners[-1] or _is_mark(text)):
-            texts[-1] += text
+        if last and ((box, owner) == (last.corners, last.owner) or _is_mark(text)):
+            last.text += text
             continue
-        spaced.append(space or (guessed and bool(texts) and (texts[-1] + text).isascii()))
-        texts.append(text)
-        fonts.append(ctypes.cast(raw.FPDFTextObj_GetFont(drawn), ctypes.c_void_p).value or 0)
-        corners.append(box)
+        guessed = guessed and last is not None and (last.text + text).isascii()
+        font = _address(raw.FPDFTextObj_GetFont(drawn))
+        found.append(_Character(text, box, owner, font, space, guessed))
         space = guessed = False
-    return list(map(_as_written, texts)), fonts, corners, spaced
+    return found
+
+
+def _address(handle: Any) -> int:
+    return ctypes.cast(handle, ctypes.c_void_p).value or 0
 
 
 def _is_mark(text: str) -> bool:
     return unicodedata.category(text) == "Mn"
-
-
-def _as_written(text: str) -> str:
-    """Empty for what is no character: the font does not say what its glyph means."""
-    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-    if "\ufffd" in text or any(unicodedata.category(own) in ("Cc", "Co") for own in text):
-        return ""
-    # NFC would change old kanji, but the voicing marks of kana are safe to compose.
-    return (
-        unicodedata.normalize("NFC", text)
-        if text[-1] in "\u3099\u309a"
-        else text.translate(_AS_WRITTEN)
-    )
 
 
 def in_pixels(corners: np.ndarray, page: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -126,8 +125,3 @@ def in_pixels(corners: np.ndarray, page: Any, shape: tuple[int, ...]) -> np.ndar
     points = (corners.reshape(-1, 2, 2) - (e, f)) @ np.linalg.inv([[a, b], [c, d]]) * shape[::-1]
     boxes = np.hstack([np.floor(points.min(axis=1)), np.ceil(points.max(axis=1))])
     return np.nan_to_num(boxes).clip(0, shape[::-1] * 2).astype(np.int32)
-
-
-def _inked(ink: np.ndarray, box: np.ndarray) -> bool:
-    own = ink[box[1] : box[3], box[0] : box[2]]
-    return bool(np.count_nonzero(own) > _LEAST_INK * own.size)

@@ -1,71 +1,23 @@
 """A PDF's own text is used where it shows and is right, and the rest is recognised."""
 
-import io
 from dataclasses import replace
-from functools import cache
+from random import Random
 
 import numpy as np
 import pikepdf
 import pytest
-from fontTools.ttLib import TTFont
 from pikepdf import Dictionary, Name
 from PIL import Image, ImageDraw, ImageFont
 
 import mojiflow
+from benchmarks.inputs.pdf_text import KINDS, folded
+from benchmarks.inputs.typist import Typist
 from mojiflow.pipeline import stages
 from mojiflow.pipeline.layout.track import source_boxes
-from mojiflow.pipeline.recognition.typed_places import place, tracks_for, upright
+from mojiflow.pipeline.recognition.typed_places import place, runs, upright
 from mojiflow.storage.images.document import ImageDocument
 from pdf_files import add_page, image, save
 from typeset_pages import FONT, PROSE, error_rate
-
-SIZE = 9
-
-
-@cache
-def face():
-    font = TTFont(io.BytesIO(FONT.read_bytes()), lazy=True)
-    return {chr(code): font.getGlyphID(name) for code, name in font.getBestCmap().items()}
-
-
-class Typist:
-    """Writes glyphs in a font whose map names them as `meant`."""
-
-    def __init__(self, width, height):
-        self.pdf, self.content, self.fonts = pikepdf.new(), [], {}
-        self.size, self.program = (width, height), self.pdf.make_stream(FONT.read_bytes())
-
-    def write(self, text, x, y, meant=None, before="", vertical=False):
-        """`x` and `y` are in points from the top left. Each call has a font of its own."""
-        name, made = f"/F{len(self.fonts)}", self.pdf.make_indirect
-        pairs = enumerate(meant or text, 1)
-        entries = " ".join(f"<{n:04x}> <{own.encode('utf-16-be').hex()}>" for n, own in pairs)
-        glyphs = np.array([0, *(face()[own] for own in text)], ">u2").tobytes()
-        own = Dictionary(
-            Type=Name.FontDescriptor, FontName=Name(name), Flags=4, FontFile2=self.program
-        )
-        system = Dictionary(Registry="Adobe", Ordering="Identity", Supplement=0)
-        widths = [(700 if own.isascii() else 1000) - 400 * (own == " ") for own in text]
-        inner = Dictionary(
-            Type=Name.Font, Subtype=Name.CIDFontType2, BaseFont=Name(name), W=[1, widths]
-        )
-        inner.CIDSystemInfo, inner.FontDescriptor = system, made(own)
-        inner.CIDToGIDMap = self.pdf.make_stream(glyphs)
-        font = Dictionary(Type=Name.Font, Subtype=Name.Type0, Encoding=Name("/Identity-H"))
-        font.BaseFont, font.DescendantFonts = Name(name), [made(inner)]
-        font.ToUnicode = self.pdf.make_stream(
-            f"{len(text)} beginbfchar {entries} endbfchar".encode()
-        )
-        self.fonts[name] = made(font)
-        between = f"> Tj 0 -{SIZE} Td <" if vertical else ""
-        shown = between.join(f"{n:04x}" for n in range(1, len(text) + 1))
-        at = f"{x} {self.size[1] - y}"
-        self.content.append(f"q {before} BT {name} {SIZE} Tf {at} Td <{shown}> Tj ET Q")
-
-    def saved(self, path, **images):
-        page = add_page(self.pdf, self.size, " ".join(self.content), **images)
-        page.Resources.Font = Dictionary(self.fonts)
-        return save(self.pdf, path)
 
 
 def typed_in(file):
@@ -89,11 +41,72 @@ def test_text_that_does_not_show_is_not_offered(tmp_path, before, after):
     assert typed_in(typist.saved(tmp_path / "a.pdf")) == "山 A"
 
 
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [("1 g", ""), ("/Clear gs", ""), ("0 0 1 1 re W n", ""), ("", "1 g 0 0 99 20 re f")],
+    ids=["white", "transparent", "clipped", "covered"],
+)
+def test_nor_is_it_where_other_text_inks_its_place(tmp_path, before, after):
+    typist = Typist(60, 20)
+    typist.write("1278", 5, 14, before=before)
+    typist.content.append(f"q {after} Q")
+    typist.write("3594", 5, 14)
+    assert typed_in(typist.saved(tmp_path / "a.pdf")) == "3594"
+
+
+def test_a_character_that_is_half_hidden_or_blacked_out_is_left_to_recognition(tmp_path):
+    typist = Typist(90, 60)
+    typist.write("国語", 5, 14, before="0 0 18 99 re W n")
+    typist.write("図画", 5, 34)
+    typist.content.append(f"q 1 g {typist.box(14, 27.5, 9, 5.5)} f Q")
+    typist.write("秘", 5, 54)
+    typist.write("■", 4, 55, size=11)
+    assert typed_in(typist.saved(tmp_path / "a.pdf")) in ("国?図??■", "国?図???")
+
+
+def test_a_note_that_covers_text_hides_it(tmp_path):
+    typist = Typist(60, 20)
+    typist.write("山川", 5, 14)
+    with pikepdf.open(typist.saved(tmp_path / "a.pdf")) as pdf:
+        look = pdf.make_stream(b"1 g 0 0 9 9 re f", Subtype=Name.Form, BBox=[0, 0, 9, 9])
+        pdf.pages[0].Annots = [
+            Dictionary(Subtype=Name.Square, Rect=[14, 0, 30, 20], AP={"/N": look})
+        ]
+        assert typed_in(save(pdf, tmp_path / "b.pdf")) == "山"
+
+
+def test_words_keep_their_spaces_and_kerned_letters_get_none(tmp_path):
+    pdf = pikepdf.new()
+    retyped = "q 1 g 61 48 32 14 re f Q BT /F 12 Tf 62 51 Td (3,579) Tj ET"
+    line = "BT /F 12 Tf 20 {} Td {} TJ ET "
+    kerned = line.format(25, "[(T) 150 (o of) 90 (fer a f) 120 (jord)]")
+    add_page(pdf, (200, 80), line.format(51, "[(Total is 1,264 yen)]") + kerned + retyped)
+    assert mojiflow.read(save(pdf, tmp_path / "a.pdf")) == "Total is 3,579 yen\nTo offer a fjord\n"
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_generated_page_gives_what_it_shows(tmp_path, kind, seed):
+    typist, truth = KINDS[kind](Random(f"{kind} {seed}"))
+    file = typist.saved(tmp_path / "a.pdf")
+    errors = error_rate(folded(truth), folded(mojiflow.read(file)))
+    if kind == "overprinted":
+        assert errors < error_rate(folded(truth), folded(mojiflow.read(file, force_ocr=True)))
+    else:
+        assert errors == 0
+
+
+def test_one_wrong_entry_in_a_sound_font_is_recognised(tmp_path):
+    typist = Typist(240, 50)
+    typist.write(PROSE[:20], 15, 25, meant=PROSE[:20].replace("海", "鑑"))
+    assert mojiflow.read(typist.saved(tmp_path / "a.pdf")).strip() == PROSE[:20]
+
+
 def test_characters_are_given_as_they_were_typed(tmp_path):
-    typist = Typist(90, 20)
-    meant = ["⼀", "︒", "\ufa19", "𠮟", "か\u3099", "葛\U000e0100", "\ue000"]
-    typist.write("一。神叱が葛外", 5, 14, meant)
-    assert typed_in(typist.saved(tmp_path / "a.pdf")) == "一。\ufa19𠮟が葛\U000e0100?"
+    typist = Typist(140, 20)
+    meant = ["⼀", "︒", "\ufa19", "𠮟", "か\u3099", "葛\U000e0100", "\ue000", *"⿊⺒︵︐\\\\"]
+    typist.write("一。神叱が葛外黒巳（，¥＼", 5, 14, meant)
+    assert typed_in(typist.saved(tmp_path / "a.pdf")) == "一。\ufa19𠮟が葛\U000e0100?黒巳（，¥\\"
 
 
 def test_a_book_that_is_bound_on_the_right_keeps_its_brackets(tmp_path):
@@ -113,7 +126,7 @@ def test_boxes_are_turned_with_the_page(rotation):
 def test_characters_that_the_detector_missed_get_tracks():
     corners = np.array([(0, 0), (20, 0), (40, 0), (200, 0), (200, 20), (90, 90)], float)
     boxes = np.hstack([corners, corners + 18])
-    tracks = tracks_for(boxes, 20, vertical=False)
+    tracks = [track for _, track in runs(boxes, np.array(list("abcdef")), 20, vertical=False)]
     assert [track.vertical for track in tracks] == [False, True, False]
     assert place(boxes, tracks).track.tolist() == [0, 0, 0, 1, 1, 2]
 

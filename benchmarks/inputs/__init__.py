@@ -1,0 +1,1 @@
+"""Measurements of reading what users hand in."""
