@@ -35,8 +35,8 @@ def as_bytes(image, kind="PNG", **options):
 class Site(ThreadingHTTPServer):
     """`files` maps a path to bytes, JSON, an Answer, a function, or a list to give in turn."""
 
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), _Handler)
+    def __init__(self, port=0):
+        super().__init__(("127.0.0.1", port), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.files, self.requests, self.peers = {}, [], set()
         self.ranges = False
@@ -131,8 +131,8 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving():
-    with Site() as site:
+def serving(port=0):
+    with Site(port) as site:
         threading.Thread(target=site.serve_forever, args=[0.01], daemon=True).start()
         try:
             yield site

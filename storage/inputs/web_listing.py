@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import partial
 
+from mojiflow.storage.catalogue.own import keep_description
 from mojiflow.storage.errors import ImageError, UsageError
 from mojiflow.storage.fs import addresses
 from mojiflow.storage.fs.locations import locate
@@ -17,6 +18,7 @@ from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.web import manifests
 from mojiflow.storage.web.canvases import store_canvases
 from mojiflow.storage.web.copies import HEAD_BYTES, MAX_FILE_BYTES, Copies, source_of
+from mojiflow.storage.web.links import told_apart
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +58,8 @@ def add_web_inputs(
         if len(seen) - len(listing.web) > MAX_MEMBERS:
             raise UsageError(f"the collections have more than {MAX_MEMBERS:,} members; give fewer")
         if wave:
+            named = filter(addresses.is_web, listing.web)
+            copies.client.needed = set(map(addresses.origin, named))
             log.info("listing %d members of collections", len(wave))
     if not listing.files:
         raise UsageError(f"no manifest, image or PDF at {next(iter(listing.web))}")
@@ -130,14 +134,16 @@ def _look(copies: Copies, held: dict[str, _Known], path: str, *, given: bool) ->
 
 
 def _described(copies: Copies, path: str, data: bytes) -> Listing:
-    parsed, found = manifests.parse(data), Listing()
+    parsed, found = manifests.parse(data, path), Listing()
     if not isinstance(parsed, manifests.Collection):
-        found.files[path, None] = store_canvases(copies.job, parsed)
+        found.files[path, None] = stamp = store_canvases(copies.job, parsed)
+        keep_description(copies.job, stamp.tag, data)
         return found
     found.collections.add(path)
+    shown = told_apart(filter(addresses.is_web, parsed.members))
     for number, member in enumerate(parsed.members, 1):
         if addresses.is_web(member):
-            found.web[addresses.public(member)] = None
+            found.web[shown[member]] = None
         else:
             found.skip(f"{path}/{number}", "a member of a collection that is no http or https URL")
     return found

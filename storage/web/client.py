@@ -1,7 +1,8 @@
 """A polite HTTP client.
 
 A fault of one file is an ImageError, and fails its page. A server that is down or keeps us
-waiting is any other MojiflowError, and stops the run, since the pages are not to blame.
+waiting is any other MojiflowError, and stops the run, since the pages are not to blame. In a
+collection that spans several hosts, one that is down fails its own pages alone.
 """
 
 import logging
@@ -25,6 +26,7 @@ from requests.adapters import HTTPAdapter
 from mojiflow.storage.errors import ImageError, MojiflowError
 from mojiflow.storage.fs import addresses, locations
 from mojiflow.storage.inputs.inventory import Stamp
+from mojiflow.storage.web.links import request_for
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -37,6 +39,8 @@ TIMEOUT_SECONDS = 15, 60
 LONGEST_WAIT_SECONDS = 900
 _LEAST_BYTES_A_SECOND = 1000
 _FLAKY_TRIES = 4
+_STRANGERS_WAITS = 4
+"""For one of a collection's hosts that has never answered. There may be many."""
 _MOST_REDIRECTS = 10
 _CHUNK_BYTES = 2**18
 _BUSY, _FLAKY = (429, 503), (408, 500, 502, 504)
@@ -45,6 +49,16 @@ _REDIRECTS = (301, 302, 303, 307, 308)
 
 class RefusedError(ImageError):
     """The server has answered that it will not give this file. It may give another."""
+
+
+class FailedError(ImageError):
+    """The server has tried and failed, perhaps since the file is large."""
+
+
+class _HostError(MojiflowError):
+    def __init__(self, message: str, cause: str) -> None:
+        super().__init__(message)
+        self.cause = cause
 
 
 class _FlakyError(Exception):
@@ -72,7 +86,10 @@ class Client:
             self._session.mount(scheme, HTTPAdapter(pool_maxsize=CONNECTIONS, pool_block=True))
         self._not_before: dict[str, float] = {}
         self._last_served: dict[str, str] = {}
+        self._down: dict[str, tuple[float, str]] = {}
         self._stopped = threading.Event()
+        self.needed: set[str] | None = None
+        """The hosts without which the run cannot go on, if not all."""
 
     def close(self) -> None:
         self._session.close()
@@ -88,7 +105,7 @@ class Client:
 
     def download(self, address: str, most_bytes: int, tail: str = "") -> IO[bytes]:
         """The whole body, in a nameless file that the caller closes. No range is ever asked for."""
-        url = addresses.private(address, tail)
+        url = request_for(address, tail)
         return self._patiently("GET", url, lambda response: self._body(response, most_bytes))
 
     def stamp(self, address: str) -> Stamp | None:
@@ -101,12 +118,33 @@ class Client:
             return Stamp(_length(response) or 0, 0, tag.strip('"'))
 
         try:
-            return self._patiently("HEAD", addresses.private(address), read)
+            return self._patiently("HEAD", request_for(address), read)
         except ImageError:
             return None
 
     def _patiently(self, method: str, url: str, read: Callable[[requests.Response], T]) -> T:
         host, waits = addresses.origin(url), list(locations.RETRY_SECONDS)
+        if self.needed is None or host in self.needed:
+            return self._waiting(method, url, read, waits)
+        until, cause = self._down.get(host, (0, ""))
+        if time.monotonic() < until:
+            raise ImageError(cause)
+        try:
+            waits = waits if host in self._last_served else waits[:_STRANGERS_WAITS]
+            return self._waiting(method, url, read, waits)
+        except _HostError as error:
+            # If those are silent too, it is our own network that is down, and that stops the run.
+            for other in self.needed & self._last_served.keys():
+                with suppress(ImageError):
+                    self._patiently("HEAD", self._last_served[other], lambda _: None)
+            log.warning("%s: %s; its pages fail, until `--retry-failed`", host, error.cause)
+            self._down[host] = time.monotonic() + LONGEST_WAIT_SECONDS, f"{host}: {error.cause}"
+            raise ImageError(self._down[host][1]) from None
+
+    def _waiting(
+        self, method: str, url: str, read: Callable[[requests.Response], T], waits: list[float]
+    ) -> T:
+        host, patience = addresses.origin(url), len(waits)
         tries_left = _FLAKY_TRIES if method == "GET" else 1
         while True:
             self._pause(self._not_before.get(host, 0) - time.monotonic())
@@ -115,12 +153,12 @@ class Client:
             except _FlakyError as error:
                 tries_left -= 1
                 if not (tries_left and waits):
-                    raise ImageError(str(error)) from None
+                    raise FailedError(str(error)) from None
                 self._pause(waits.pop(0))
             except _BusyError as error:
                 if not waits or error.seconds > LONGEST_WAIT_SECONDS:
                     raise self._verdict(host, url, error) from None
-                if len(waits) == len(locations.RETRY_SECONDS):
+                if len(waits) == patience:
                     log.warning("%s: %s; trying again", host, error)
                 until = time.monotonic() + max(waits.pop(0), error.seconds)
                 self._not_before[host] = max(until, self._not_before.get(host, 0))
@@ -135,7 +173,9 @@ class Client:
                 self._once("HEAD", other, lambda _: None)
                 return ImageError(str(error))
         later = f"in {error.seconds:.0f} s" if error.seconds else "later"
-        return MojiflowError(f"cannot read {addresses.public(url)}: {error}; try again {later}")
+        return _HostError(
+            f"cannot read {addresses.public(url)}: {error}; try again {later}", str(error)
+        )
 
     def _pause(self, seconds: float) -> None:
         if self._stopped.wait(max(0, seconds)):
@@ -218,9 +258,10 @@ def retry_after(value: str, now: float) -> float:
 
 def _in_our_words(error: Exception, url: str) -> Exception:
     if isinstance(error, requests.exceptions.SSLError):
-        return MojiflowError(
+        return _HostError(
             f"cannot make a trusted connection to {addresses.origin(url)}; if its certificate is "
-            "your own, name it in REQUESTS_CA_BUNDLE"
+            "your own, name it in REQUESTS_CA_BUNDLE",
+            "its certificate is not trusted",
         )
     if error.args and isinstance(error.args[0], urllib3.exceptions.MaxRetryError):
         return _BusyError("cannot connect to the server")

@@ -7,18 +7,17 @@ however many workers there are, no worker needs a password, and nothing is fetch
 import hashlib
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import cached_property, partial
 from typing import IO, TYPE_CHECKING, Self
 
 from mojiflow.storage.errors import ImageError
 from mojiflow.storage.fs.addresses import is_web
 from mojiflow.storage.fs.files import put, put_chunks, to_json
-from mojiflow.storage.fs.locations import Location, read_bytes, remove
+from mojiflow.storage.fs.locations import Location, names_in, read_bytes, remove
 from mojiflow.storage.images.decoders import is_raster
 from mojiflow.storage.inputs.archives import is_archive
 from mojiflow.storage.inputs.inventory import Document, Stamp
-from mojiflow.storage.web.canvases import load_canvases
+from mojiflow.storage.web.canvases import CANVASES, load_canvases, record_of
 from mojiflow.storage.web.manifests import Canvas
 
 if TYPE_CHECKING:
@@ -106,6 +105,22 @@ class Copies:
         remove(self._path(source))
         remove(self._path(source, ".failed"))
 
+    def keep_only(self, documents: Iterable[Document]) -> None:
+        """Delete the copies, notes and records of canvases that none of these documents uses."""
+        names, records = set(), set()
+        for document in documents:
+            names.add(_name(document.path))
+            if document.is_manifest:
+                records.add(record_of(self.job, document.tag).name)
+                names.update(map(_name, load_canvases(self.job, document.tag)))
+        for folder in names_in(self.job / COPIES):
+            held = self.job / f"{COPIES}/{folder}"
+            for name in names_in(held):
+                if name.partition(".")[0] not in names:
+                    remove(held / name)
+        for name in set(names_in(self.job / CANVASES)) - records:
+            remove(self.job / f"{CANVASES}/{name}")
+
     def check(self, address: str) -> tuple[Stamp | None, bool]:
         """What the server tells of a file, and whether it has changed. If so, the copy goes."""
         stamp, file = self.client.stamp(address), self._path(address, ".stamp")
@@ -117,7 +132,7 @@ class Copies:
         return stamp, before is not None
 
     def _path(self, source: Source, suffix: str = "") -> Location:
-        name = hashlib.sha256(to_json(_address(source))).hexdigest()[:32]
+        name = _name(source)
         return self.job / f"{COPIES}/{name[:2]}/{name}{suffix}"
 
     def _fetch(self, source: Source) -> None:
@@ -125,17 +140,15 @@ class Copies:
             self.keep(source, stream)
 
     def _download(self, source: Source) -> IO[bytes]:
-        from mojiflow.storage.web.client import RefusedError
-        from mojiflow.storage.web.image_api import fetch_page
+        from mojiflow.storage.web.fetching import fetch_canvas
 
         if isinstance(source, str):
             return self.client.download(source, MAX_FILE_BYTES)
-        if source.service:
-            # The manifest's own link comes second, since it is often to a smaller image.
-            with suppress(*[RefusedError] if source.image else []):
-                return fetch_page(partial(self.client.download, source.service, MAX_IMAGE_BYTES))
-        assert source.image is not None
-        return self.client.download(source.image, MAX_IMAGE_BYTES)
+        return fetch_canvas(source, partial(self.client.download, most_bytes=MAX_IMAGE_BYTES))
+
+
+def _name(source: Source) -> str:
+    return hashlib.sha256(to_json(_address(source))).hexdigest()[:32]
 
 
 def _address(source: Source) -> str:

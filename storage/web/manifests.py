@@ -8,11 +8,15 @@ from typing import Any
 
 from mojiflow.storage.errors import ImageError, printable
 from mojiflow.storage.fs import addresses
+from mojiflow.storage.web.links import below, told_apart
 
 MAX_MANIFEST_BYTES = 64 * 2**20
 _REGION = re.compile(r"xywh=(?:pixel:)?(\d{1,9}),(\d{1,9}),(\d{1,9}),(\d{1,9})$")
+_PART = re.compile(r"(?:xywh=|^)(pixel:|percent:|pct:)?" + ",".join([r"(\d{1,9}(?:\.\d+)?)"] * 4))
+_INFO = re.compile(r"/info\.json(?=$|[?&])")
 _IMAGE_API = re.compile(r"ImageService[123]|iiif\.io/api/image|/iiif/image-api")
 _SIGNS = re.compile(rb'iiif\.io\\?/api|"(?:sc:)?(?:Manifest|Collection)"')
+_NO_IMAGE = "the canvas has no image"
 _LANGUAGES = ("ja", "none")
 
 
@@ -28,6 +32,9 @@ class Canvas:
     service: str | None = None
     problem: str | None = None
     """Why it cannot be read."""
+    crop: tuple[float, ...] = ()
+    """The part of the image that is the page: x, y, width and height, then the width and height of
+    the whole in the same unit, unless that is the file's pixels. Empty if it is all of it."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,8 @@ def seems_iiif(head: bytes) -> bool:
     return is_json(head) and _SIGNS.search(head.replace(b"\0", b"")) is not None
 
 
-def parse(data: bytes) -> list[Canvas] | Collection:
+def parse(data: bytes, address: str = "") -> list[Canvas] | Collection:
+    """A manifest that has PDFs in place of images is a collection of those."""
     if len(data) > MAX_MANIFEST_BYTES:
         raise ImageError(f"the manifest is too large: the limit is {MAX_MANIFEST_BYTES:,} bytes")
     try:
@@ -54,15 +62,41 @@ def parse(data: bytes) -> list[Canvas] | Collection:
         if _kind(top) != "manifest":
             raise ImageError("the file is JSON, but not a IIIF manifest or collection")
         # Further sequences are other orders of the same canvases.
-        sequence = next(iter(_all(top, "sequences")), None)
-        canvases = list(map(_canvas, _all(top, "items") or _all(sequence, "canvases")))
+        sequence = next((own for own in _all(top, "sequences") if not _is_placeholder(own)), None)
+        nodes = _all(top, "items") or _all(sequence, "canvases")
+        canvases = [_canvas(own) for own in nodes if not _is_placeholder(own)]
+        if all(own.problem == _NO_IMAGE for own in canvases) and (files := _pdfs(top)):
+            return Collection(files)
     except UnicodeDecodeError as error:
         raise ImageError(f"the manifest is not UTF-8, at byte {error.start:,}") from error
     except (ValueError, RecursionError) as error:
         raise ImageError(f"the manifest is not valid JSON: {error}") from error
     if not canvases:
-        raise ImageError("the manifest has no canvases")
-    return canvases
+        media = _one(top, "mediaSequences")
+        raise ImageError(
+            f"the manifest has no {'images or PDFs, only other media' if media else 'canvases'}"
+        )
+    shown = told_apart((x for own in canvases for x in (own.image, own.service) if x), address)
+    return [
+        replace(own, image=shown.get(own.image or ""), service=shown.get(own.service or ""))
+        for own in canvases
+    ]
+
+
+def _is_placeholder(node: Any) -> bool:
+    """It shows a notice to viewers that cannot show the manifest's real content."""
+    return "displayIfContentUnsupported" in _all(node, "compatibilityHint")
+
+
+def _pdfs(top: Any) -> list[str]:
+    media = [own for row in _all(top, "mediaSequences") for own in _all(row, "elements")]
+    bodies = [body for node in _all(top, "items") for _, body in _paintings(node)]
+    holders = [top, *_all(top, "sequences"), *_all(top, "items"), *media]
+    for nodes in (media + bodies, [own for node in holders for own in _all(node, "rendering")]):
+        files = (own for own in nodes if "pdf" in str(_one(own, "format") or _id(own)[-4:]).lower())
+        if found := list(dict.fromkeys(filter(None, map(_id, files)))):
+            return found
+    return []
 
 
 def _one(node: Any, *keys: str) -> Any:
@@ -94,27 +128,34 @@ def _members(collection: Any) -> Iterator[str]:
     yield from filter(None, (_id(_one(collection, key)) for key in ("first", "next")))
 
 
+def _paintings(canvas: Any) -> Iterator[tuple[Any, Any]]:
+    """Each annotation's target, with each of its bodies."""
+    annotations = _all(canvas, "images") or [
+        own for page in _all(canvas, "items") for own in _all(page, "items")
+    ]
+    for own in annotations:
+        yield from ((_one(own, "target", "on"), body) for body in _all(own, "body", "resource"))
+
+
 def _canvas(node: Any) -> Canvas:
+    """With its links as they are written."""
     name = _id(node)
     whole = (0, 0, _count(node, "width"), _count(node, "height"))
     canvas = Canvas(addresses.public(name) if addresses.is_web(name) else name, _label(node))
-    annotations = _all(node, "images") or [
-        own for page in _all(node, "items") for own in _all(page, "items")
-    ]
     painted = [
-        (_region(_one(own, "target", "on")) or whole, image)
-        for own in annotations
-        for body in _all(own, "body", "resource")
+        (_region(target) or whole, image)
+        for target, body in _paintings(node)
         if (image := _chosen(body))
     ]
     if not painted:
-        return replace(canvas, problem="the canvas has no image")
+        return replace(canvas, problem=_NO_IMAGE)
     area, image = max(painted, key=lambda pair: pair[0][2] * pair[0][3])
-    links = _links(image)
+    plain, service, crop = _links(image)
+    links = plain, service
     if not any(links) or not all(map(addresses.is_web, filter(None, links))):
         return replace(canvas, problem="the canvas names its image by no http or https URL")
-    plain, service = (addresses.public(link) if link else None for link in links)
-    return replace(canvas, area=area if all(area[2:]) else (), image=plain, service=service)
+    area = area if all(area[2:]) else ()
+    return replace(canvas, area=area, image=plain or None, service=service or None, crop=crop)
 
 
 def _count(node: Any, key: str) -> int:
@@ -159,18 +200,39 @@ def _chosen(body: Any) -> Any:
     return body if _kind(body) in ("image", "specificresource", "") else None
 
 
-def _links(image: Any) -> tuple[str, str]:
-    """The image's own address, and that of its service."""
-    if _kind(image) != "specificresource":
-        services = (own for own in _all(image, "service") if _serves_images(own))
-        return _id(image).partition("#")[0], _id(next(services, None)).removesuffix("/info.json")
-    plain, service = _links(_one(image, "source", "full"))
-    selector = _one(image, "selector")
-    if service and _kind(selector) == "imageapiselector":
-        region, turn = _one(selector, "region") or "full", _one(selector, "rotation") or 0
-        size = "max" if "ImageService3" in str(image) else "full"
-        return f"{service.rstrip('/')}/{region}/{size}/{turn}/default.jpg", ""
-    return plain, service
+def _links(image: Any) -> tuple[str, str, tuple[float, ...]]:
+    """The image's own address, that of its service, and the part of it that is meant."""
+    source = _one(image, "source", "full") if _kind(image) == "specificresource" else image
+    services = (own for own in _all(source, "service") if _serves_images(own))
+    service = _INFO.sub("", _id(next(services, None)))
+    plain, _, fragment = _id(source).partition("#")
+    selectors = [
+        own for one in _all(image, "selector") for own in (one, *_all(one, "default", "items"))
+    ]
+    size = "max" if "ImageService3" in str(image) else "full"
+    for own in selectors:
+        if addresses.is_web(service) and _kind(own) == "imageapiselector":
+            region, turn = _one(own, "region") or "full", _one(own, "rotation") or 0
+            return below(service, f"{region}/{size}/{turn}/default.jpg"), "", ()
+    texts = [*(str(_one(own, "value", "region")) for own in selectors), fragment]
+    if not (found := next(filter(None, map(_PART.search, texts)), None)):
+        return plain, service, ()
+    x, y, width, height = part = tuple(map(float, found.groups()[1:]))
+    if found[1] in ("percent:", "pct:"):
+        return plain, service, (*part, 100, 100)
+    # The size beside such a link may be that of the part.
+    whole = _count(source, "width"), _count(source, "height")
+    if (
+        x + width <= whole[0] + 1
+        and y + height <= whole[1] + 1
+        and all(whole)
+        and whole != part[2:]
+    ):
+        return plain, service, (*part, *whole)
+    if plain or not addresses.is_web(service):
+        return plain, "", part
+    region = ",".join(str(round(own)) for own in part)
+    return below(service, f"{region}/{size}/0/default.jpg"), "", ()
 
 
 def _serves_images(service: Any) -> bool:
