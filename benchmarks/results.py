@@ -28,6 +28,7 @@ from mojiflow.storage.job.parts import PageResult, parquet, write_part
 from mojiflow.storage.job.readings import Wanted, load_page
 from mojiflow.storage.job.versions import describe
 from mojiflow.storage.job.writer import open_for_writing
+from mojiflow.storage.text import unified
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples/pages"
 _PART_PAGES = 16
@@ -46,7 +47,7 @@ def pdf(scratch: Path) -> None:
     for check in (with_pdfium, with_poppler):
         total: Counter[str] = Counter()
         for key, part in job.log.part_of_page().items():
-            page = load_page(job.part_reader(part), key, Wanted(glyphs=True))
+            page = load_page(job.part_reader(part), key, Wanted(glyphs=True, forms=unified()))
             total += check(scratch / f"pdf/{key[0]}.pdf", page)
         print(check.__name__, dict(total))
 

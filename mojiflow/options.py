@@ -24,9 +24,10 @@ SUFFIXES = {
     "hocr": ".hocr",
     "iiif": ".json",
     "pdf": ".pdf",
+    "tei": ".tei.xml",
 }
 """By which `read` tells the format of its output."""
-EXPORT_FORMATS = tuple(SUFFIXES)
+EXPORT_FORMATS = (*SUFFIXES, "mets")
 TRANSCRIPTIONS = "gt"
 """A format of `export` alone, since only a job has checked pages."""
 MODELS = (
@@ -64,8 +65,10 @@ def choose_format(given: str | None, output: str | None) -> str:
         if given is None:
             ends = ", ".join(SUFFIXES.values())
             raise UsageError(f"{output}: give a format, or a name that ends in one of {ends}")
-    if given not in (None, *SUFFIXES):
-        raise UsageError(f"there is no format {given!r}; choose from {', '.join(SUFFIXES)}")
-    if output is None and given in ("pdf", "xlsx"):
-        raise UsageError(f"{given} is no text; name a file for it with -o")
+    if given not in (None, *EXPORT_FORMATS):
+        raise UsageError(f"there is no format {given!r}; choose from {', '.join(EXPORT_FORMATS)}")
+    if output is None and given in ("pdf", "xlsx", "mets"):
+        raise UsageError(
+            f"{given} is no text; name a {'folder' if given == 'mets' else 'file'} for it with -o"
+        )
     return given or "txt"

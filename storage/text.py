@@ -1,8 +1,10 @@
 """Lay a page's lines out as plain text."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from functools import cache
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from mojiflow.storage.records import Cell, Transcript
@@ -16,6 +18,22 @@ _LETTER = "A-Za-zÀ-ÖØ-öø-ɏ"
 _BETWEEN_WORDS = re.compile(
     rf"[{_LETTER}][,.;:!?)]?\n\(?[{_LETTER}0-9]|[0-9][,.;:!?)]?\n\(?[{_LETTER}]"
 )
+
+_TWINS = range(0x2F00, 0x2FD6), range(0xF900, 0xFB00), range(0x2F800, 0x2FA1E)
+"""The Kangxi radicals and the compatibility ideographs."""
+_AS_DRAWN = {"\u2f3e": "戸", "\u2fad": "青", "\u2fc8": "黄", "\u2fca": "黒"}
+"""Unicode makes these radicals old forms, but Japanese fonts draw the modern ones."""
+
+
+@cache
+def unified() -> dict[int, str]:
+    """A `str.translate` table from each twin of a kanji to the one that people type.
+
+    U+FA45 becomes 海. 國 and 學 are kanji of their own, and stay.
+    """
+    forms = {code: unicodedata.normalize("NFKC", chr(code)) for code in chain(*_TWINS)}
+    forms |= str.maketrans(_AS_DRAWN)
+    return {code: form for code, form in forms.items() if form != chr(code)}
 
 
 class TextLine(NamedTuple):

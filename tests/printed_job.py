@@ -17,6 +17,7 @@ from mojiflow.storage.job.writer import open_for_writing
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
     Cell,
+    Figure,
     Glyphs,
     Lattice,
     Line,
@@ -59,6 +60,7 @@ class Sheet:
     unknown_words: tuple[str, ...] = ()
     failure: str | None = None
     cells: tuple[Cell, ...] = ()
+    figures: tuple[Figure, ...] = ()
 
     @property
     def size(self):
@@ -236,7 +238,16 @@ def _result(ref, sheet):
     glyphs = Glyphs(line, np.int32(offset), line * 0, spans[::-1], text, first, sure)
     transcript = Transcript(lines, sentences, glyphs)
     key, layout = (ref.document.source, ref.page), [own.line for own in lines]
-    rows = read_page_rows(key, sheet.size, sheet.rotation, layout, lattice, transcript, sheet.cells)
+    rows = read_page_rows(
+        key,
+        sheet.size,
+        sheet.rotation,
+        layout,
+        lattice,
+        transcript,
+        sheet.cells,
+        figures=sheet.figures,
+    )
     return PageResult(ref, rows, np.int8([feature(own) for own in text[::-1]]).reshape(-1, 4))
 
 
@@ -277,15 +288,22 @@ LIBRARY = {
 }
 
 
-def stored_page(root, source, page=1):
+def stored_page(root, source, page=1, forms=None):
     job = JobFolder(root)
     reader = job.part_reader(job.log.part_of_page()[source, page])
-    return load_page(reader, (source, page), Wanted(glyphs=True, candidates=True))
+    return load_page(
+        reader, (source, page), Wanted(glyphs=True, candidates=True, forms=forms or {})
+    )
 
 
 def printed_lines(sheet):
     """The text of each line but ruby."""
     return [line.text for line in sheet.lines if line.text and line.role != "ruby"]
+
+
+def typed_lines(sheet):
+    """As a PDF has them."""
+    return [line.replace("\ufa19", "\u795e") for line in printed_lines(sheet)]
 
 
 def numbered(folio, *lines):
@@ -314,6 +332,6 @@ def catalogued_job(folder, documents=SHELF, listed=SHELF_LIST):
     import mojiflow
 
     job = mojiflow.open_job(make_job(folder, documents))
-    (folder / "list.csv").write_text(listed, "cp932")
+    (folder / "list.csv").write_text(listed, "utf-8")
     job.catalogue(folder / "list.csv")
     return job

@@ -57,18 +57,27 @@ class Delivering(JobBase):
         body_only: bool = False,
         modernize: bool = False,
         unedited: bool = False,
+        by_book: bool = False,
+        only: Only = None,
+        where: Conditions = None,
+        unify: bool | None = None,
+        pdfa: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
         client: "Client | None" = None,
     ) -> int:
-        """Write each document's files into the folder `output`, and return how many."""
-        where = choose_where(workers, scheduler, client)
+        """Write each document's or book's files into the folder `output`, and return how many."""
+        place, choice = choose_where(workers, scheduler, client), Choice.parse(only, where)
 
         from mojiflow.pipeline.jobs.exporting import export_checked, export_job
+        from mojiflow.storage.export.formats import Style
 
-        folder, style = locate(output), {"body_only": body_only, "modernize": modernize}
         if format != TRANSCRIPTIONS:
-            return export_job(self._root, folder, format, where, unedited=unedited, **style)
+            style = Style(format, by_book, body_only, modernize, unify, pdfa)
+            return export_job(self._root, locate(output), style, choice, place, unedited=unedited)
         if unedited:
             raise UsageError("a transcription is what a person checked, and cannot be unedited")
-        return export_checked(self._root, folder, **style)
+        if by_book or pdfa:
+            raise UsageError("a transcription is a text file for one page, not a book or a PDF")
+        style = Style(body_only=body_only, modernize=modernize, unify=unify)
+        return export_checked(self._root, locate(output), style, choice)

@@ -1,4 +1,4 @@
-"""Read one document, and leave no job behind."""
+"""Read one document or book, and leave no job behind."""
 
 import os
 from collections.abc import Generator, Iterable
@@ -17,6 +17,7 @@ from mojiflow.storage.inputs.page_ranges import PageRanges
 if TYPE_CHECKING:
     from mojiflow.storage.records import Grey, Settings, TypedText
 
+_IN_FOLDERS = ("alto", "page", "iiif", "mets")
 _FEW_PAGES = 6
 """Reading so many takes about as long as starting a local cluster."""
 
@@ -36,8 +37,10 @@ def read(
     format: str | None = None,
     workers: int | None = 0,
     progress: bool = False,
+    unify: bool | None = None,
+    pdfa: bool = False,
 ) -> str:
-    """Return one document's text as the `txt` export has it, and leave no job behind.
+    """Return one document's or book's text as the `txt` export has it, and leave no job behind.
 
     With `output`, also write that file in `format`, or in the one that its suffix names. With
     `format` alone, return the text in that. `workers=None` takes every core for a long document.
@@ -46,21 +49,27 @@ def read(
     ranges, where = PageRanges.parse(pages), choose_where(workers, None, None)
     target = None if output is None else locate(output)
     format = choose_format(format, None if target is None else target.name)
-    path, name = _one_document(image)
+    path, name = _one_input(image)
+    is_book = _is_book(path, name)
     if target is not None:
         _check_output(target, path, format)
-    elif format == "txt" and not workers and isinstance(path, Path):
+    elif format == "txt" and not (workers or is_book or pdfa) and isinstance(path, Path):
+        from mojiflow.storage.text import unified
+
         few = None if workers == 0 and not progress else _FEW_PAGES
         if _is_short(path, name, ranges, few):
-            return _read_with_no_job(image, name, ranges, settings, body_only)
+            text = _read_with_no_job(image, name, ranges, settings, body_only)
+            return text.translate(unified()) if unify else text
 
     from mojiflow.pipeline.jobs.single import read_alone
+    from mojiflow.storage.export.formats import Style
 
+    style = Style(format, is_book, body_only, unify=unify, pdfa=pdfa)
     with read_alone(
-        path, name, ranges, settings, where, body_only=body_only, progress=progress, few=_FEW_PAGES
+        path, name, ranges, settings, where, style, target, progress=progress, few=_FEW_PAGES
     ) as reading:
         if target is not None:
-            reading.write(format, target)
+            reading.write(target)
         reading.require_whole()
         return reading.text("txt" if target else format)
 
@@ -87,7 +96,9 @@ def decode_pages(
     """Yield some of a file's pages, with their numbers. Errors name the file and the page."""
     from mojiflow.storage.images.document import ImageDocument
 
-    path, name = _one_document(image)
+    path, name = _one_input(image)
+    if _is_book(path, name):
+        raise UsageError(f"{name}: not one document")
     with ImageDocument(path) as document:
         number, count = 1, document.page_count()
         try:
@@ -100,18 +111,22 @@ def decode_pages(
             raise MojiflowError(f"{name}, page {number}: {error}") from error
 
 
-def _one_document(image: StrPath) -> tuple[Location, str]:
+def _one_input(image: StrPath) -> tuple[Location, str]:
     """Where it is, and what messages call it."""
-    from mojiflow.storage.inputs.archives import ARCHIVE_SUFFIXES
-
     path = locate(image)
     name = str(path) if is_web(str(path)) else os.fspath(image)
-    if not is_web(name) and not (path.is_file() if isinstance(path, Path) else path.exists()):
-        cause = "not a file; `run` reads folders" if path.exists() else "no such file"
-        raise UsageError(f"{name}: {cause}")
-    if name.lower().endswith(ARCHIVE_SUFFIXES):
-        raise UsageError(f"{name}: not one document; `run` reads archives")
+    if not is_web(name) and not path.exists():
+        raise UsageError(f"{name}: no such file")
+    if isinstance(path, Path) and not (path.is_file() or path.is_dir()):
+        raise UsageError(f"{name}: not a file or a folder")
     return path, name
+
+
+def _is_book(path: Location, name: str) -> bool:
+    """Whether it is a folder or an archive. A URL's kind is seen only once it is listed."""
+    from mojiflow.storage.inputs.archives import ARCHIVE_SUFFIXES
+
+    return name.lower().endswith(ARCHIVE_SUFFIXES) or (isinstance(path, Path) and path.is_dir())
 
 
 def _is_short(file: Path, name: str, ranges: PageRanges, few: int | None) -> bool:
@@ -128,7 +143,7 @@ def _is_short(file: Path, name: str, ranges: PageRanges, few: int | None) -> boo
 
 def _check_output(target: Location, source: Location, format: str) -> None:
     """Now, and not after an hour of reading."""
-    if isinstance(target, Path) and target.is_dir() and format not in ("alto", "page", "iiif"):
+    if isinstance(target, Path) and target.is_dir() and format not in _IN_FOLDERS:
         raise UsageError(f"{target} is a folder; name the file to write")
     local = isinstance(target, Path) and isinstance(source, Path) and target.exists()
     if target == source or (local and Path(str(target)).samefile(str(source))):

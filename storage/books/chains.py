@@ -15,8 +15,8 @@ _INSERTED = 2.0
 """Of pages that take no number, such as plates."""
 _SKIPPED = 3.6
 """Of numbers that no page takes. Only a plain reading outweighs it."""
-_MOVED, _SAME_HEIGHT = 1.5, 0.1
-"""Of a number that stands at another height than the last, in shares of the page."""
+_MOVED = 1.0
+"""Of a number that stands elsewhere than the last, and again if that is at another height."""
 _REACH = 6
 """How many numbers back an irregular step looks. A wider gap begins a new count."""
 
@@ -51,7 +51,8 @@ def best_chain(pages: Sequence[Sequence[Mark]]) -> tuple[float, list[Anchor]]:
         for path in filter(None, earlier):
             pages, numbers = at - path.anchor.at, abs(folio.value - path.anchor.mark.folio.value)
             cost = 0 if pages == numbers else _INSERTED if pages > numbers else _SKIPPED
-            cost += _MOVED * (abs(place.y - path.anchor.mark.place.y) > _SAME_HEIGHT)
+            last = path.anchor.mark.place
+            cost += _MOVED * (2 - place.is_like(last) - place.is_level_with(last))
             yield path.score - cost - _UNCONFIRMED * (pages - 1), path
 
     for at, marks in enumerate(pages):

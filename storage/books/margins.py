@@ -25,11 +25,14 @@ _MOST_BEYOND = 4
 """So many lines may reach further out: on a spread, two running heads, a number and a stain."""
 _MARGIN = 1 / 3
 """Of the page's side. Scans often show much more than the page."""
-_LONGEST_HEAD, _LONGEST_NUMBER = 60, 12
+_LONGEST_HEAD, LONGEST_NUMBER = 60, 12
+_TRUST = {"page_number": 1.0, "running_head": 0.5}
 _SECOND_GUESS = 1.5
 _MOST_COST = 3.5
 """A reading of a numeral that is thirty times less likely than the best is no guess at all."""
 _BEAM = 12
+_SAME_X, _SAME_Y = 0.12, 0.04
+"""Pages lie a little differently on the glass."""
 _OPENING = 300
 """So many characters tell one page from another."""
 _SPREAD_SHAPE = 0.95
@@ -41,6 +44,13 @@ class Place(NamedTuple):
 
     x: float
     y: float
+
+    def is_like(self, other: "Place") -> bool:
+        """As two pages of one book have their heads or numbers. Facing pages mirror each other."""
+        return self.is_level_with(other) and abs(abs(self.x - 0.5) - abs(other.x - 0.5)) < _SAME_X
+
+    def is_level_with(self, other: "Place") -> bool:
+        return abs(self.y - other.y) < _SAME_Y
 
 
 class Mark(NamedTuple):
@@ -97,11 +107,15 @@ def margins_of(page: ReadPage) -> Margins:
     leftward = any(line.direction == "right-to-left" for line in lines)
     marks, short = [], {}
     for line, place, depth in outer_lines(page):
-        if len(line.text) <= _LONGEST_NUMBER:
+        if len(line.text) <= LONGEST_NUMBER:
             short[line.line] = place
-        trust = 1.0 if line.role == "page_number" else -0.5 * max(depth - 2, 0)
+        trust = _TRUST.get(line.role, -0.5 * max(depth - 2, 0))
         for folio, weight in readings(line, place, 2 * vertical > len(text), leftward):
-            marks.append(Mark(folio, weight + trust, place, line.confidence))
+            # Any line of a list or a table may begin or end with a number.
+            if weight > DOUBTFUL or line.role in FURNITURE or depth <= 1:
+                marks.append(Mark(folio, weight + trust, place, line.confidence))
+    if sure := {mark.place for mark in marks if mark.weight > PLAIN}:
+        marks = [mark for mark in marks if mark.weight > DOUBTFUL + 1 or mark.place in sure]
     width, height = page.upright((0, 0, page.width, page.height))[2:]
     wide = width > _SPREAD_SHAPE * height or any(line.side for line in lines)
     halves = ["", ""]

@@ -18,7 +18,6 @@ _FIRST_NUMBERS = 2
 """A count that begins so low starts again: its first page often shows no number."""
 _NEARBY = 3
 _PARTS_BACK = 4
-_SAME_PLACE = Place(0.1, 0.04)
 _SURE = 0.9
 _SAME_TEXT, _SAME_UNNUMBERED_TEXT = 70, 85
 """In per cent. Two readings of one bad scan agree in about 80, two pages of a list in about 50."""
@@ -108,11 +107,7 @@ class Numbering:
 
     def _is_usual(self, at: int, place: Place) -> bool:
         """Whether the pages nearby have their numbers there, or in its mirror image."""
-        return any(
-            abs(place.y - y) < _SAME_PLACE.y
-            and abs(abs(place.x - 0.5) - abs(x - 0.5)) < _SAME_PLACE.x
-            for x, y in (anchor.mark.place for anchor in self._near(at))
-        )
+        return any(place.is_like(anchor.mark.place) for anchor in self._near(at))
 
     def _claims(self, at: int) -> Iterator[tuple[Count, Mark]]:
         for mark in sorted(self._pages[at].marks, key=lambda mark: -mark.weight):

@@ -1,13 +1,13 @@
 """Settle a book's printed page numbers from its stored lines and lattices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from mojiflow.storage.books.chains import Anchor, best_chain
 from mojiflow.storage.books.faults import Fault, faults_of
-from mojiflow.storage.books.folios import PLAIN, Folio
+from mojiflow.storage.books.folios import DOUBTFUL, PLAIN, Folio
 from mojiflow.storage.books.margins import Margins, Mark, Place
 from mojiflow.storage.books.numbering import Numbering
 
@@ -37,18 +37,9 @@ def settle(
     """`guess_again` is asked only about the scans whose first readings fit no sequence."""
     vertical = 2 * sum(scan.vertical for scan in scans) > sum(scan.characters for scan in scans)
     found = _best(scans, vertical)
-    if len(scans) > 1:
-        fitting = {anchor.at for anchor in found.anchors}
-        unsure = {scan for at, scan in enumerate(found.scans) if at not in fitting}
-        scans = [
-            replace(own, marks=own.marks + guess_again(n))
-            if n in unsure and own.short_lines
-            else own
-            for n, own in enumerate(scans)
-        ]
-        found = _best(scans, vertical)
-    if not found.anchors:
-        return Pagination([_lone(scan) for scan in scans], [], vertical)
+    if not _is_counted(found):
+        return Pagination(list(map(_lone, scans)), [], vertical)
+    found = _best(list(_with_guesses(scans, found, guess_again)), vertical)
     numbering = Numbering(found.pages, found.anchors)
     by_scan = groupby(range(len(found.scans)), found.scans.__getitem__)
     folios = [_cited([numbering.folio(at) for at in own]) for _, own in by_scan]
@@ -56,6 +47,32 @@ def settle(
         own._replace(at=found.scans[own.at]) for own in faults_of(numbering, len(found.pages))
     ]
     return Pagination(folios, faults, vertical)
+
+
+def _is_counted(found: _Attempt) -> bool:
+    """Among loose sheets too, a few numbers happen to follow one another."""
+    showing = sum(any(mark.weight > PLAIN for mark in page.marks) for page in found.pages)
+    agreeing = {
+        anchor
+        for one, other in pairwise(found.anchors)
+        if other.mark.folio in (one.mark.folio.after(one.step * n) for n in (1, other.at - one.at))
+        for anchor in (one, other)
+    }
+    return 2 * sum(1 if own.mark.weight > DOUBTFUL + 1 else 0.25 for own in agreeing) > showing
+
+
+def _with_guesses(
+    scans: Sequence[Margins], found: _Attempt, guess_again: Callable[[int], tuple[Mark, ...]]
+) -> Iterator[Margins]:
+    """Only of lines that stand where numbers do. Some reading of a stain would fit anywhere."""
+    fitting = {anchor.at for anchor in found.anchors}
+    unsure = {scan for at, scan in enumerate(found.scans) if at not in fitting}
+    places = {Place(*(round(x, 2) for x in anchor.mark.place)) for anchor in found.anchors}
+    for number, scan in enumerate(scans):
+        lines = scan.short_lines.values() if number in unsure else ()
+        usual = {own for own in lines if any(map(own.is_like, places))}
+        guesses = [own for own in guess_again(number) if own.place in usual] if usual else []
+        yield replace(scan, marks=(*scan.marks, *guesses))
 
 
 def _best(scans: Sequence[Margins], vertical: bool) -> _Attempt:

@@ -63,6 +63,13 @@ class Choice:
             books = [book for book in books if _meets(shelf.value(book, column), values)]
         return books
 
+    def some_books(self, shelf: "Shelf") -> list["Book"]:
+        """For work that makes no sense without any."""
+        if not (books := self.books(shelf)) and self:
+            conditions = " and ".join(f"{column}={value}" for column, value in self.where)
+            raise UsageError(f"no book has {conditions}; `mojiflow books` lists them")
+        return books
+
 
 def _named(shelf: "Shelf", name: str) -> set[str]:
     """A book, a folder of books, or a title."""

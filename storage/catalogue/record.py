@@ -1,5 +1,6 @@
 """The user's catalogue as the job keeps it: every row, whether or not its book is there yet."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from dataclasses import field as attribute
 from functools import cached_property
@@ -97,6 +98,11 @@ class Catalogue:
             if not (whole and all(isinstance(cell, str) for cell in row)):
                 raise ValueError("a row does not fit the headings")
         return own
+
+
+def other_fields(fields: Mapping[str, Any]) -> dict[str, str]:
+    """Those that the catalogue has under headings of its own."""
+    return {name: text for name, text in fields.items() if text and name not in RESERVED}
 
 
 def catalogue_faults(root: Location) -> list[str]:

@@ -2,12 +2,13 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mojiflow.storage.books.faults import Fault
 from mojiflow.storage.books.margins import Margins, Mark, margins_of, second_guesses
 from mojiflow.storage.books.pagination import Pagination, settle
+from mojiflow.storage.books.volume import part_readers
 from mojiflow.storage.catalogue.stored import BOOK_PAGES, Stored, read_stored
 from mojiflow.storage.errors import printable
 from mojiflow.storage.fs.locations import Location
@@ -20,7 +21,7 @@ from mojiflow.storage.job.versions import DamagedFileError
 if TYPE_CHECKING:
     from mojiflow.storage.catalogue.shelf import Book
 
-_METHOD = "1"
+_METHOD = "2"
 """Changed with the method, so that stored numbers are settled again."""
 _TASK_PAGES = 2000
 
@@ -120,10 +121,7 @@ class Settler:
 
 
 def settle_books(task: _Task) -> list[Settled]:
-    @lru_cache(maxsize=2)  # A retried page lies in another part than its neighbours.
-    def reader(name: str) -> PartReader:
-        return PartReader(task.root, task.parts[name])
-
+    reader = part_readers(task.root, task.parts)
     return [_settle(book, pages, reader) for book, pages in task.books.items()]
 
 

@@ -1,9 +1,12 @@
 """A page as ALTO 4.4."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import get_args
 from xml.etree.ElementTree import Element
 
+from mojiflow.storage.books.leaf import Leaf
+from mojiflow.storage.books.structure import Block, Table
 from mojiflow.storage.export.markup import (
     SCHEMA_INSTANCE,
     add,
@@ -15,7 +18,6 @@ from mojiflow.storage.export.markup import (
     ruby_base,
     version,
 )
-from mojiflow.storage.export.structure import Block, Table
 from mojiflow.storage.job.readings import Candidate, Glyph, ReadLine, ReadPage
 from mojiflow.storage.records import Box, Role
 
@@ -24,10 +26,12 @@ _SCHEMA = "http://www.loc.gov/standards/alto/v4/alto-4-4.xsd"
 _DIRECTIONS = {"horizontal": "ltr", "vertical": "ttb", "right-to-left": "rtl"}
 
 
-def alto(page: ReadPage) -> bytes:
+def alto(page: Leaf, image: str | None = None) -> bytes:
+    """`image` is the name of the scan's file, where that is not the document itself."""
+    page = replace(page, page=page.sequence)  # So that no id is met twice in a book.
     root = Element("alto", xmlns=NAMESPACE, SCHEMAVERSION="4.4")
     root.attrib |= {"xmlns:xsi": SCHEMA_INSTANCE, "xsi:schemaLocation": f"{NAMESPACE} {_SCHEMA}"}
-    _describe(add(root, "Description"), page)
+    _describe(add(root, "Description"), image or page.source)
     tags = add(root, "Tags")
     for role in get_args(Role):
         add(tags, "LayoutTag", ID=role, LABEL=role)
@@ -40,7 +44,8 @@ def alto(page: ReadPage) -> bytes:
         add(root, "Layout"),
         "Page",
         ID=f"p{page.page}",
-        PHYSICAL_IMG_NR=page.page,
+        PHYSICAL_IMG_NR=page.sequence,
+        PRINTED_IMG_NR=page.folio,
         WIDTH=page.width,
         HEIGHT=page.height,
         PC=page.confidence,
@@ -62,6 +67,8 @@ def alto(page: ReadPage) -> bytes:
         else:
             element = _block(space, name, region, region.box, divided.get(region.paragraph))
             _lines(element, tags, page, region)
+    for number, figure in enumerate(page.figures):
+        add(space, "Illustration", ID=f"p{page.page}_figure{number}", **_place(figure.box))
     return document(root)
 
 
@@ -95,9 +102,9 @@ def _style(text: Block | ReadLine, tag: str | None) -> dict[str, str]:
     return {"TAGREFS": references, "BASEDIRECTION": _DIRECTIONS[text.direction]}
 
 
-def _describe(description: Element, page: ReadPage) -> None:
+def _describe(description: Element, image: str) -> None:
     add(description, "MeasurementUnit", "pixel")
-    add(add(description, "sourceImageInformation"), "fileName", page.source)
+    add(add(description, "sourceImageInformation"), "fileName", image)
     software = add(add(description, "Processing", ID="ocr"), "processingSoftware")
     add(software, "softwareName", "mojiflow")
     add(software, "softwareVersion", version())

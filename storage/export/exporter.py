@@ -1,4 +1,4 @@
-"""Export a job in tasks of a few documents, each of which holds one page in memory at a time."""
+"""Export a job in tasks of a few volumes, each of which holds one page in memory at a time."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -6,24 +6,21 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from mojiflow.storage.books.volume import Contents, Slot, Volume, part_readers
+from mojiflow.storage.catalogue.shelf import Book, Shelf
 from mojiflow.storage.errors import MojiflowError, UsageError
-from mojiflow.storage.export import flat
-from mojiflow.storage.export.alto import alto
-from mojiflow.storage.export.annotations import annotation_page
-from mojiflow.storage.export.hocr import hocr
-from mojiflow.storage.export.markdown import markdown
-from mojiflow.storage.export.page_xml import page_xml
-from mojiflow.storage.export.pdf.document import searchable_pdf
-from mojiflow.storage.export.workbook import workbook
+from mojiflow.storage.export.formats import FIGURES, Style
+from mojiflow.storage.export.formats import FORMATS as FORMATS
+from mojiflow.storage.export.leftovers import clearing
 from mojiflow.storage.fs.files import put_chunks
 from mojiflow.storage.fs.locations import Location, text_of
 from mojiflow.storage.fs.names import substitutes
-from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.inputs.inventory import Document
-from mojiflow.storage.job.commits import Part
+from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.folder import JobFolder
-from mojiflow.storage.job.readings import ReadPage, Wanted, page_loader
+from mojiflow.storage.job.readings import ReadPage, Wanted
 from mojiflow.storage.job.versions import DamagedFileError
+from mojiflow.storage.text import unified
 
 log = logging.getLogger(__name__)
 
@@ -32,70 +29,6 @@ TASK_PAGES = 64
 _TASKS_A_PART = 4
 """Each task fetches the whole of a merged part, so that is shared among only so many."""
 
-Files = Iterator[tuple[str, Iterable[bytes]] | str]
-"""A document's files: what follows its name, and the contents. A text is a warning."""
-
-
-@dataclass(frozen=True)
-class Format:
-    files: Callable[[Document, Iterable[ReadPage]], Files]
-    wanted: Wanted
-    cluster_pages: int
-    """From here on, the work takes longer than starting a local cluster."""
-    file_a_page: bool = False
-
-
-def _one_file(
-    suffix: str, write: Callable[[Iterable[ReadPage]], Iterable[bytes]]
-) -> Callable[[Document, Iterable[ReadPage]], Files]:
-    return lambda _, pages: iter([(suffix, write(pages))])
-
-
-def _file_a_page(
-    suffix: str, write: Callable[[ReadPage], bytes]
-) -> Callable[[Document, Iterable[ReadPage]], Files]:
-    return lambda document, pages: (
-        (suffix if document.pages == 1 else f"/{page.page:04}{suffix}", [write(page)])
-        for page in pages
-        if page.error is None
-    )
-
-
-def _pdf(document: Document, pages: Iterable[ReadPage]) -> Files:
-    with ImageDocument.of(document) as images:
-        if (source := images.as_pdf()) is None:
-            yield ".pdf", searchable_pdf(pages, images)
-            return
-        from mojiflow.storage.export.pdf.overlay import caveats, with_text
-
-        with source.structure() as own:
-            yield from caveats(own)
-            yield ".pdf", with_text(own, source, pages)
-
-
-def _iiif(document: Document, pages: Iterable[ReadPage]) -> Files:
-    return _file_a_page(".iiif.json", partial(annotation_page, document))(document, pages)
-
-
-def _xlsx(_: Document, pages: Iterable[ReadPage]) -> Files:
-    if book := workbook(pages):
-        yield ".xlsx", [book]
-
-
-_EVERYTHING = Wanted(glyphs=True, candidates=True)
-FORMATS = {
-    "txt": Format(_one_file(".txt", flat.txt), Wanted(), 10_000),
-    "md": Format(_one_file(".md", markdown), Wanted(), 10_000),
-    "jsonl": Format(_one_file(".jsonl", flat.jsonl), Wanted(), 10_000),
-    "csv": Format(_one_file(".csv", flat.spreadsheet), Wanted(), 10_000),
-    "xlsx": Format(_xlsx, _EVERYTHING, 1000),
-    "alto": Format(_file_a_page(".alto.xml", alto), _EVERYTHING, 300, True),
-    "page": Format(_file_a_page(".page.xml", page_xml), _EVERYTHING, 300, True),
-    "hocr": Format(_one_file(".hocr", hocr), _EVERYTHING, 300),
-    "iiif": Format(_iiif, Wanted(), 10_000, True),
-    "pdf": Format(_pdf, Wanted(glyphs=True), 300),
-}
-
 
 @dataclass(frozen=True)
 class Task:
@@ -103,13 +36,11 @@ class Task:
 
     root: Location
     output: Location
-    format: str
+    style: Style
     wanted: Wanted
-    documents: list[tuple[Document, list[str]]] = field(default_factory=list)
-    """Each with the part of each of its pages."""
+    volumes: list[tuple[Contents, str]] = field(default_factory=list)
+    """Each with its name in the output folder."""
     parts: dict[str, Part] = field(default_factory=dict)
-    names: dict[str, str] = field(default_factory=dict)
-    """For those of the documents whose own names the output folder cannot hold."""
 
 
 @dataclass
@@ -118,68 +49,116 @@ class Receipt:
     last_file: Location | None = None
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    empty: int = 0
+    """The volumes that gave no file."""
+    twins: set[str] = field(default_factory=set)
+    """The kanji that were written in a form that nobody types."""
+
+    def note_twins(self, page: ReadPage) -> None:
+        codes = {ord(character) for line in page.lines for character in line.text}
+        self.twins.update(map(chr, unified().keys() & codes))
 
 
 Spread = Callable[[Callable[[Task], Receipt], Sequence[Task]], Iterable[Receipt]]
 
 
+def spelling(unify: bool, modern: Mapping[str, str]) -> dict[int, str]:
+    twins = {code: modern.get(form, form) for code, form in unified().items()} if unify else {}
+    return twins | {ord(old): new for old, new in modern.items()}
+
+
+def wanted_for(style: Style, modern: Mapping[str, str]) -> Wanted:
+    forms = spelling(style.unifies, modern)
+    return replace(style.writer.wanted, body_only=style.body_only, forms=forms)
+
+
+def contents_of(
+    unit: Book | Document, part_of: Mapping[PageKey, Part], shelf: Shelf | None
+) -> Contents:
+    """Its pages that have been read. A book needs its shelf."""
+    book = unit if isinstance(unit, Book) else Book(unit.source, [unit])
+    keys = enumerate(book.keys(), 1)
+    slots = [Slot(key, part_of[key].name, n) for n, key in keys if key in part_of]
+    if shelf is None or book is not unit:
+        return Contents(book.name, book.documents, slots)
+    return Contents(book.name, book.documents, slots, shelf.fields(book), shelf.pagination(book))
+
+
 def export(
     job: JobFolder,
+    volumes: Sequence[Contents],
     output: Location,
-    format_name: str,
-    *,
-    body_only: bool = False,
-    forms: Mapping[str, str] | None = None,
+    style: Style,
+    modern: Mapping[str, str],
     spread: Spread = map,
 ) -> int:
-    """Write every document that has no pending page, and return the number of files."""
-    wanted = replace(
-        format_called(format_name).wanted,
-        body_only=body_only,
-        forms={ord(old): new for old, new in (forms or {}).items()},
-    )
-    check_output(job, output, format_name)
-    written = missing = 0
-    for receipt in spread(
-        write_documents, _tasks(job, Task(job.root, output, format_name, wanted))
-    ):
-        if receipt.files and not written:
+    """Write those that have no pending page, and return the number of files."""
+    noun, parts = "book" if style.in_books else "document", job.log.parts
+    names = substitutes([own.name for own in volumes], output)
+    named = [(own, names.get(own.name, own.name)) for own in volumes]
+    check_output(job, output, [name for _, name in named] if style.format == "pdf" else [])
+    held = {slot.part for own in volumes for slot in own.slots}
+    failed = {page.key for name in held for page in parts[name].pages if page.failed}
+    lost = [sum(slot.key in failed for slot in own.slots) for own in volumes]
+    whole = [len(own.slots) == sum(d.pages for d in own.documents) for own in volumes]
+    # A file without text would pass for a blank page; only jsonl says that it failed.
+    ready = [
+        pair
+        for pair, is_whole, failures in zip(named, whole, lost, strict=True)
+        if is_whole and (failures < len(pair[0].slots) or style.format == "jsonl")
+    ]
+    tasks = _tasks(ready, parts, Task(job.root, output, style, wanted_for(style, modern)))
+    with clearing(dict.fromkeys(_folders(output, ready, style))):
+        total = _gather(spread(write_volumes, tasks))
+    if total.empty and not total.files:
+        log.warning("no %s has a table, so there is no workbook", noun)
+    elif total.empty and style.in_books:
+        log.warning("%d of the books have no table, and so no workbook", total.empty)
+    advise_unifying(total.twins, style)
+    if sum(lost):
+        log.warning("%d of the pages failed, and have no text", sum(lost))
+    if not all(whole):
+        log.warning("the job is unfinished: %ss with pending pages are left out", noun)
+    if count := len(total.problems):
+        raise MojiflowError(f"{count} of the {noun}s could not be exported; the others were")
+    return total.files
+
+
+def advise_unifying(twins: set[str], style: Style) -> None:
+    if twins and style.unify is None and style.format != "pdf":
+        log.warning(
+            "the text has %d kanji in forms that a search does not find, such as U+%04X for %s; "
+            "--unify writes the usual ones",
+            *(len(twins), ord(min(twins)), min(twins).translate(unified())),
+        )
+
+
+def _gather(receipts: Iterable[Receipt]) -> Receipt:
+    total = Receipt()
+    for receipt in receipts:
+        if receipt.files and not total.files:
             _check_shared(receipt.last_file)
-        written += receipt.files
-        missing += len(receipt.problems)
+        total.files += receipt.files
+        total.empty += receipt.empty
+        total.problems += receipt.problems
+        total.twins |= receipt.twins
         for warning in receipt.warnings:
             log.warning("%s", warning)
         for problem in receipt.problems:
             log.error("%s", problem)
-    status = job.status()
-    if format_name == "xlsx" and status.done and not written + missing:
-        log.warning("no document has a table, so there is no workbook")
-    if status.failed:
-        log.warning("%d of the pages failed, and have no text", status.failed)
-    if status.pending:
-        log.warning("the job is unfinished: documents with pending pages are left out")
-    if missing:
-        raise MojiflowError(f"{missing} of the documents could not be exported; the others were")
-    return written
+    return total
 
 
-def format_called(name: str) -> Format:
-    if name not in FORMATS:
-        raise UsageError(f"there is no format {name!r}; choose from {', '.join(FORMATS)}")
-    return FORMATS[name]
-
-
-def check_output(job: JobFolder, output: Location, format_name: str) -> None:
+def check_output(job: JobFolder, output: Location, pdfs: Sequence[str] = ()) -> None:
     if isinstance(output, Path) and output.exists() and not output.is_dir():
         raise UsageError(f"{output} is not a folder")
     if output.resolve() == job.root.resolve():
         raise UsageError(f"{output} is the job itself; export to another folder")
-    if format_name == "pdf":
-        inputs = {d.path for d in job.documents if d.path.endswith(".pdf")}
-        folders = {text_of(output), text_of(output.resolve())}
-        for target in (f"{folder}/{d.source}.pdf" for d in job.documents for folder in folders):
-            if target in inputs:
-                raise UsageError(f"{target} is one of the job's inputs; export to another folder")
+    inputs = {d.path for d in job.documents if d.path.endswith(".pdf")} if pdfs else set()
+    folders = {text_of(output), text_of(output.resolve())}
+    for target in (f"{folder}/{name}.pdf" for name in pdfs for folder in folders):
+        if target in inputs:
+            raise UsageError(f"{target} is one of the job's inputs; export to another folder")
 
 
 def _check_shared(file: Location | None) -> None:
@@ -190,47 +169,51 @@ def _check_shared(file: Location | None) -> None:
         )
 
 
-def _tasks(job: JobFolder, blank: Task) -> list[Task]:
-    part_of = job.log.part_of_page()
-    failed = {(p.source, p.page) for part in job.parts() for p in part.pages if p.failed}
-    names = substitutes([document.source for document in job.documents], blank.output)
+def _folders(
+    output: Location, volumes: Sequence[tuple[Contents, str]], style: Style
+) -> Iterator[Location]:
+    yield output
+    for contents, name in volumes:
+        yield from [output / folder] if (folder := name.rpartition("/")[0]) else ()
+        if style.in_books or (style.writer.file_a_page and len(contents.slots) > 1):
+            yield from (output / (name + end) for end in ("", "/alto", "/images", FIGURES))
+
+
+def _tasks(
+    volumes: Sequence[tuple[Contents, str]], parts: Mapping[str, Part], blank: Task
+) -> list[Task]:
     tasks: list[Task] = []
     held = 0
-    for document in job.documents:
-        keys = [(document.source, page) for page in range(1, document.pages + 1)]
-        # A file without text would pass for a blank page; only jsonl says that it failed.
-        if failed.issuperset(keys) and blank.format != "jsonl":
-            continue
-        if all(key in part_of for key in keys):
-            if not tasks or held >= max(TASK_PAGES, len(part_of[keys[0]].pages) // _TASKS_A_PART):
-                tasks.append(replace(blank, documents=[], parts={}, names={}))
-                held = 0
-            held += len(keys)
-            tasks[-1].documents.append((document, [part_of[key].name for key in keys]))
-            tasks[-1].parts.update((part_of[key].name, part_of[key]) for key in keys)
-            if document.source in names:
-                tasks[-1].names[document.source] = names[document.source]
+    for contents, name in volumes:
+        first = parts[contents.slots[0].part]
+        if not tasks or held >= max(TASK_PAGES, len(first.pages) // _TASKS_A_PART):
+            tasks.append(replace(blank, volumes=[], parts={}))
+            held = 0
+        held += len(contents.slots)
+        tasks[-1].volumes.append((contents, name))
+        tasks[-1].parts.update((slot.part, parts[slot.part]) for slot in contents.slots)
     return tasks
 
 
-def write_documents(task: Task) -> Receipt:
-    """One document's trouble, such as a scan that has been moved, does not stop the others."""
-    load, receipt = page_loader(task.root, task.parts, task.wanted), Receipt()
-    for document, parts in task.documents:
-        pages = (load(part, (document.source, n)) for n, part in enumerate(parts, 1))
+def write_volumes(task: Task) -> Receipt:
+    """One volume's trouble, such as a scan that has been moved, does not stop the others."""
+    receipt = Receipt()
+    opened = partial(Volume, reader=part_readers(task.root, task.parts), wanted=task.wanted)
+    for contents, name in task.volumes:
+        volume = opened(contents, file_name=name.rpartition("/")[2], observe=receipt.note_twins)
+        before = receipt.files
         try:
-            for item in FORMATS[task.format].files(document, pages):
+            for item in task.style.writer.files(volume):
                 if isinstance(item, str):
-                    receipt.warnings.append(f"{document.source}: {item}")
+                    receipt.warnings.append(f"{contents.name}: {item}")
                     continue
-                suffix, chunks = item
-                file = task.output / (task.names.get(document.source, document.source) + suffix)
-                put_chunks(file, chunks)
+                put_chunks(file := task.output / (name + item[0]), item[1])
                 receipt.files, receipt.last_file = receipt.files + 1, file
+            receipt.empty += receipt.files == before
         except DamagedFileError:
             raise
         except MojiflowError as error:
-            receipt.problems.append(f"{document.source}: {error}")
+            receipt.problems.append(f"{contents.name}: {error}")
         except OSError as error:
-            receipt.problems.append(f"{document.source}: {error.strerror} in {task.output}")
+            receipt.problems.append(f"{contents.name}: {error.strerror} in {task.output}")
     return receipt

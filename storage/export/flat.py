@@ -6,7 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from mojiflow.storage.export.structure import tables_of
+from mojiflow.storage.books.leaf import Leaf
+from mojiflow.storage.books.structure import tables_of
 from mojiflow.storage.fs.files import to_json
 from mojiflow.storage.job.readings import ReadPage
 from mojiflow.storage.text import PAGE_BREAK
@@ -22,7 +23,7 @@ def txt(pages: Iterable[ReadPage]) -> Iterator[bytes]:
         yield (PAGE_BREAK * (number > 0) + page.text).encode()
 
 
-def jsonl(pages: Iterable[ReadPage]) -> Iterator[bytes]:
+def jsonl(pages: Iterable[Leaf]) -> Iterator[bytes]:
     for page in pages:
         done = page.error is None
         shape = {name: getattr(page, name) if done else None for name in _SHAPE}
@@ -39,6 +40,9 @@ def jsonl(pages: Iterable[ReadPage]) -> Iterator[bytes]:
             "lines": [_rounded(line) for line in lines],
             "cells": [vars(c.place) | {"text": c.text} for t in tables_of(page) for c in t.cells],
         }
+        if page.book is not None:
+            record |= {"book": page.book, "sequence": page.sequence, "folio": page.folio}
+            record["figures"] = [{"box": own.box, "lines": own.caption} for own in page.figures]
         yield to_json(record)
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element
 
+from mojiflow.storage.books.structure import Block, Table
 from mojiflow.storage.export.markup import (
     DECLARATION,
     add,
@@ -14,7 +15,6 @@ from mojiflow.storage.export.markup import (
     serialise,
     version,
 )
-from mojiflow.storage.export.structure import Block, Table
 from mojiflow.storage.job.readings import ReadLine, ReadPage
 from mojiflow.storage.records import Box
 

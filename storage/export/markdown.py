@@ -1,50 +1,39 @@
-"""A document as GitHub Flavored Markdown."""
+"""A book or a document as GitHub Flavored Markdown."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import pairwise
-from statistics import median
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+from urllib.parse import quote
 
-from mojiflow.storage.export.inference import breaks_off, ends_sentence, with_structure
-from mojiflow.storage.export.lists import list_item
-from mojiflow.storage.export.structure import Table, regions_of
-from mojiflow.storage.job.readings import ReadLine, ReadPage
-from mojiflow.storage.text import FURNITURE, grid, joined
+from mojiflow.storage.books.flow import Paragraph, Picture, Piece, flow
+from mojiflow.storage.books.leaf import Leaf
+from mojiflow.storage.books.lists import list_item
+from mojiflow.storage.books.structure import Table
+from mojiflow.storage.text import grid, joined
 
-_HEADING_SIZES = (1.3, 1.1)
-"""Type so many times the body's makes a heading of level 1 or 2. The rest are level 3."""
 # An underscore within a word marks nothing, and $ opens a formula on GitHub.
 _MARKUP = re.compile(r"[\\`*\[\]<>|~$]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)")
 _OPENS_BLOCK = re.compile(r"^[0-9]+(?=[.)](?:\s|$))|^(?=[#+]|-(?![0-9]))")
 _LINK = re.compile(r"(?:(?=://)|(?<=www)(?=\.))(?=[^ \t]*\\)", re.IGNORECASE)
 """An address would become a link, and show the backslashes that follow it."""
 
+_DEEPEST = 6
 
-@dataclass
-class _Paragraph:
-    lines: list[ReadLine]
-    level: int
-    """That of a heading, or 0."""
-
-    @property
-    def is_body(self) -> bool:
-        return self.lines[0].role == "body"
-
-    @property
-    def text(self) -> str:
-        return joined(line.text.strip() for line in self.lines)
+Crops = Mapping[tuple[int, int], str]
+"""The relative path of each figure's file, by its page's sequence and its number."""
 
 
-_Piece = _Paragraph | Table | str
-"""A string is Markdown already."""
-
-
-def markdown(pages: Iterable[ReadPage]) -> Iterator[bytes]:
+def markdown(
+    pages: Iterable[Leaf], fields: Mapping[str, Any] | None = None, crops: Crops | None = None
+) -> Iterator[bytes]:
     """Pieces are parted by an empty line, but for the items of one list."""
+    fields = fields or {}
     last_marker = None
-    for piece in _pieces(pages):
-        marker, text = _written(piece, last_marker)
+    for piece in _pieces(pages, fields, crops or {}):
+        if isinstance(piece, _Rows):
+            yield piece.encode()
+            continue
+        marker, text = _written(piece, last_marker, bool(fields.get("title")))
         tight = marker and last_marker and (marker == "-") == (last_marker == "-")
         gap = "" if tight or last_marker is None else "\n"
         yield f"{gap}{marker}{' ' * bool(marker)}{text}\n".encode()
@@ -57,17 +46,17 @@ def escaped(text: str) -> str:
     return _LINK.sub(r"\\", _OPENS_BLOCK.sub(r"\g<0>\\", text))
 
 
-def _written(piece: _Piece, last_marker: str | None) -> tuple[str, str]:
-    """The marker of a list's item, or "", and the rest."""
+class _Rows(str):
+    """More of the table that was written last."""
+
+
+def _written(piece: Paragraph | str, last_marker: str | None, titled: bool) -> tuple[str, str]:
+    """The marker of a list's item, or "", and the rest. A string is Markdown already."""
     if isinstance(piece, str):
         return "", piece
-    if isinstance(piece, Table):
-        return "", _table(piece)
     if piece.level:
-        return "", "#" * piece.level + " " + re.sub(
-            r"(?<=[ \t])(?=#+$)", r"\\", escaped(piece.text)
-        )
-    if item := piece.is_body and list_item(piece.text):
+        return "", _heading(piece.text, piece.level + titled)
+    if item := piece.role == "body" and list_item(piece.text):
         if item.number is None:
             return "-", escaped(item.text)
         # A reader counts on from a list's first number, whatever the others say.
@@ -76,64 +65,57 @@ def _written(piece: _Piece, last_marker: str | None) -> tuple[str, str]:
     return "", escaped(piece.text)
 
 
-def _table(table: Table) -> str:
-    head, *rows = grid([c.place for c in table.cells], (escaped(c.text) for c in table.cells))
-    return "\n".join(f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows))
+def _heading(text: str, level: int) -> str:
+    return "#" * min(level, _DEEPEST) + " " + re.sub(r"(?<=[ \t])(?=#+$)", r"\\", escaped(text))
 
 
-def _pieces(pages: Iterable[ReadPage]) -> Iterator[_Piece]:
-    """A paragraph that breaks off at the end of its page is held back for the next."""
-    held, number = None, 0
-    for page in pages:
-        pieces = _page_pieces(with_structure(page))
-        next_page, number = page.page == number + 1, page.page
-        first = pieces[0] if pieces and next_page else None
-        last = pieces[-1] if pieces else None
-        body = [line for line in page.lines if line.text and line.role == "body"]
-        unfinished = isinstance(last, _Paragraph) and last.is_body and breaks_off(page, body)
-        if held and isinstance(first, _Paragraph) and _may_follow(first):
-            first.lines[:0] = held.lines
-        elif held:
-            yield held
-        held = last if unfinished and isinstance(last, _Paragraph) else None
-        yield from pieces[:-1] if held else pieces
-    if held:
-        yield held
+def _rows(table: Table) -> list[str]:
+    rows = grid([c.place for c in table.cells], (escaped(c.text) for c in table.cells))
+    return [f"| {' | '.join(row)} |" for row in rows]
 
 
-def _may_follow(paragraph: _Paragraph) -> bool:
-    return paragraph.is_body and not list_item(paragraph.text)
+def _pieces(
+    pages: Iterable[Leaf], fields: Mapping[str, Any], crops: Crops
+) -> Iterator[Paragraph | str]:
+    """A page's mark waits for the end of what runs on to it, so that no phrase is broken."""
+    told = {name: " ".join(str(x).split()) for name, x in fields.items() if x}
+    if "title" in told:
+        yield _heading(told["title"], 1)
+    if imprint := [told[name] for name in ("creator", "publisher", "year") if name in told]:
+        yield escaped(", ".join(imprint))
+    held: list[Paragraph | str] = []
+    for stretch in flow(pages):
+        leaf, pieces = stretch.leaf, stretch.pieces
+        marks = [f"<!-- page {leaf.folio} -->"] if leaf.folio else []
+        if leaf.error is not None:
+            marks = [
+                f"<!-- {'scan' if leaf.book else 'page'} {leaf.sequence} could not be read -->"
+            ]
+        if stretch.runs_on:
+            first, *pieces = pieces
+            if isinstance(first, Table):
+                yield _Rows("".join(f"{row}\n" for row in _rows(first)))
+            elif isinstance(first, Paragraph) and isinstance(held[0], Paragraph):
+                held[0].lines += first.lines
+        held += marks
+        if pieces or not stretch.runs_on:
+            written = [own for piece in pieces for own in _plain(leaf, piece, crops)]
+            runs = bool(pieces) and isinstance(pieces[-1], Paragraph)
+            yield from [*held, *written[: len(written) - runs]]
+            held = written[len(written) - runs :]
+    yield from held
 
 
-def _page_pieces(page: ReadPage) -> list[_Piece]:
-    if page.error is not None:
-        return [f"<!-- page {page.page} could not be read -->"]
-    sizes = [line.em for line in page.lines if line.role == "body" for _ in line.text]
-    body_em = median(sizes or [0])
-    pieces: list[_Piece] = []
-    begun: dict[int | None, _Paragraph] = {}
-    for region in regions_of(page):
-        if isinstance(region, Table):
-            pieces.append(region)
-        elif region.role == "ruby" or region.role in FURNITURE:
-            continue
-        elif region.continues and region.paragraph in begun:
-            begun[region.paragraph].lines += region.lines
-        else:
-            level = 1 + sum(region.lines[0].em < size * body_em for size in _HEADING_SIZES)
-            begun[region.paragraph] = _Paragraph(region.lines, level * (region.role == "heading"))
-            pieces.append(begun[region.paragraph])
-    return [own for piece in pieces for own in _parted(piece)]
-
-
-def _parted(piece: _Piece) -> Iterator[_Piece]:
-    """A list's item that follows a full line is easily stored as more of the same paragraph."""
-    if not (isinstance(piece, _Paragraph) and piece.is_body):
+def _plain(leaf: Leaf, piece: Piece, crops: Crops) -> Iterator[Paragraph | str]:
+    if isinstance(piece, Table):
+        head, *rows = _rows(piece)
+        yield "\n".join([head, f"| {' | '.join(['---'] * piece.width)} |", *rows])
+    elif isinstance(piece, Picture):
+        caption = escaped(joined(line.text.strip() for line in piece.caption))
+        if path := crops.get((leaf.sequence, piece.number)):
+            # Only what would end or change a link is encoded, so that Japanese stays legible.
+            link = re.sub(r"[\x00-\x7f\s]+", lambda match: quote(match[0]), path)
+            yield f"![{caption}]({link})"
+        yield from filter(None, [caption])
+    else:
         yield piece
-        return
-    start = 0
-    for at, (last, line) in enumerate(pairwise(piece.lines), 1):
-        if ends_sentence(last.text) and list_item(line.text):
-            yield _Paragraph(piece.lines[start:at], 0)
-            start = at
-    yield _Paragraph(piece.lines[start:], 0)

@@ -1,11 +1,11 @@
-"""What the three XML exports share."""
+"""What the XML exports share."""
 
 import re
 from functools import cache
 from importlib import metadata
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from mojiflow.storage.export.structure import Block, FilledCell, Table, regions_of
+from mojiflow.storage.books.structure import Block, FilledCell, Table, regions_of
 from mojiflow.storage.job.readings import ReadLine, ReadPage
 
 DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -27,8 +27,11 @@ def _value(value: object) -> str:
 
 
 def serialise(element: Element, *, short: bool = True) -> bytes:
-    text = tostring(element, "unicode", short_empty_elements=short)
-    return _FORBIDDEN.sub("\ufffd", text).encode() + b"\n"
+    return legal(tostring(element, "unicode", short_empty_elements=short)).encode() + b"\n"
+
+
+def legal(text: str) -> str:
+    return _FORBIDDEN.sub("\ufffd", text)
 
 
 def document(root: Element) -> bytes:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
+from mojiflow.storage.books.structure import Block, Table
 from mojiflow.storage.export.markup import (
     SCHEMA_INSTANCE,
     add,
@@ -15,7 +16,6 @@ from mojiflow.storage.export.markup import (
     ruby_base,
     version,
 )
-from mojiflow.storage.export.structure import Block, Table
 from mojiflow.storage.job.readings import Candidate, ReadLine, ReadPage
 from mojiflow.storage.records import Box
 

@@ -1,14 +1,16 @@
-"""A document's tables as an Excel workbook, a sheet a table."""
+"""A book's or a document's tables as an Excel workbook, a sheet a table."""
 
-import io
+import tempfile
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-from mojiflow.storage.export.inference import with_structure
-from mojiflow.storage.export.structure import FilledCell, Table, tables_of
-from mojiflow.storage.job.readings import Glyph, ReadPage
+from mojiflow.storage.books.flow import flow
+from mojiflow.storage.books.leaf import Leaf
+from mojiflow.storage.books.structure import FilledCell, Table
+from mojiflow.storage.job.readings import Glyph
 from mojiflow.storage.numerals import Figure, figure_in
 from mojiflow.storage.records import UNKNOWN
 
@@ -24,27 +26,71 @@ _ROW_POINTS = 18
 _FONT = {"font_name": "Yu Gothic", "font_charset": 128, "font_size": 11}
 
 
-def workbook(pages: Iterable[ReadPage]) -> bytes | None:
-    """None if the pages have no table."""
+def workbooks(pages: Iterable[Leaf], fields: Mapping[str, Any]) -> Iterator[Path]:
+    """One temporary file, or none if the pages have no table. Rows are not held in memory."""
     import xlsxwriter
 
-    file = io.BytesIO()
-    book = xlsxwriter.Workbook(file, {"in_memory": True, "default_format_properties": _FONT})
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"constant_memory": True, "tmpdir": folder, "default_format_properties": _FONT}
+        book = xlsxwriter.Workbook(file := Path(folder, "book.xlsx"), options)
+        book.set_properties(
+            {"title": fields.get("title") or "", "author": fields.get("creator") or ""}
+        )
 
-    @cache
-    def style(**properties: object) -> Any:
-        return book.add_format({"border": 1, "valign": "vcenter", **properties})
+        @cache
+        def style(**properties: object) -> Any:
+            return book.add_format({"border": 1, "valign": "vcenter", **properties})
 
-    for page in pages:
-        for table in tables_of(with_structure(page)):
-            sheet = book.add_worksheet(f"p{page.page}-{table.number + 1}")
-            for cell in table.cells:
-                _write(sheet, cell, style)
-            _fit(sheet, table)
-    if not book.worksheets():
-        return None
-    book.close()
-    return file.getvalue()
+        sheet = None
+        for stretch in flow(pages):
+            for at, table in enumerate(stretch.pieces):
+                if not isinstance(table, Table):
+                    continue
+                if sheet is None or at or not stretch.runs_on:
+                    if sheet:
+                        sheet.finish()
+                    name = f"p{stretch.leaf.sequence}-{table.number + 1}"
+                    sheet = _Sheet(book.add_worksheet(name), table.width, style)
+                sheet.add(table)
+        if sheet:
+            sheet.finish()
+            book.close()
+            yield file
+
+
+class _Sheet:
+    """A table, to which page after page may add rows. These must be written in order."""
+
+    def __init__(self, sheet: Any, width: int, style: Callable[..., Any]) -> None:
+        self._sheet, self._style = sheet, style
+        self._widths, self._top = [_LEAST_WIDTH] * width, 0
+
+    def add(self, table: Table) -> None:
+        heights = _fit(table, self._widths)
+        covered: dict[int, list[tuple[int, Any]]] = {}
+        for row, (cells, height) in enumerate(zip(table.rows(), heights, strict=True), self._top):
+            self._sheet.set_row(row, height * _ROW_POINTS)
+            for cell in cells:
+                looks, at = _write(self._sheet, row, cell, self._style), cell.place
+                rows, columns = (
+                    range(row, row + at.row_span),
+                    range(at.column, at.column + at.column_span),
+                )
+                for other in rows:
+                    own = columns[other == row :]
+                    covered.setdefault(other, []).extend((column, looks) for column in own)
+                if len(rows) * len(columns) > 1:
+                    # `merge_range` would write the later rows now, and so end this one.
+                    self._sheet.merge.append([row, at.column, rows[-1], columns[-1]])
+            for column, looks in covered.pop(row, ()):
+                self._sheet.write_blank(row, column, None, looks)
+        self._top += table.height
+
+    def finish(self) -> None:
+        for number, width in enumerate(self._widths):
+            self._sheet.set_column(number, number, width)
+        self._sheet.fit_to_pages(1, 0)
+        self._sheet._opt_close()  # Or a thousand tables would be a thousand open files.
 
 
 def number_format(figure: Figure) -> str:
@@ -59,8 +105,9 @@ def number_format(figure: Figure) -> str:
     return ";".join([above, below, digits if figure.value else signed])
 
 
-def _write(sheet: Any, cell: FilledCell, style: Callable[..., Any]) -> None:
-    row, column, text = cell.place.row, cell.place.column, _text(cell)
+def _write(sheet: Any, row: int, cell: FilledCell, style: Callable[..., Any]) -> Any:
+    """Return the cell's format."""
+    column, text = cell.place.column, _text(cell)
     figure = figure_in([line.text for line in cell.lines])
     doubts = [g for x in cell.lines for g in x.glyphs if g.confidence < SURE or g.text == UNKNOWN]
     looks: dict[str, object] = {"bg_color": DOUBTFUL_FILL} if doubts else {}
@@ -70,11 +117,11 @@ def _write(sheet: Any, cell: FilledCell, style: Callable[..., Any]) -> None:
         # So that 007, 1-2 and =1 are still text after someone has edited the cell.
         looks |= {"text_wrap": True, "quote_prefix": bool(text) and not text[0].isalpha()}
     if cell.place.row_span * cell.place.column_span > 1:
-        last = row + cell.place.row_span - 1, column + cell.place.column_span - 1
         looks |= {} if figure else {"align": "center"}
-        sheet.merge_range(row, column, *last, "", style(**looks))
     if figure:
         sheet.write_number(row, column, figure.value, style(**looks))
+    elif text.startswith("<r>"):  # The library would take it for XML of its own.
+        sheet.write_rich_string(row, column, text[:1], style(), text[1:], style(**looks))
     elif text:
         sheet.write_string(row, column, text, style(**looks))
     else:
@@ -83,6 +130,7 @@ def _write(sheet: Any, cell: FilledCell, style: Callable[..., Any]) -> None:
         notes = list(map(_note, doubts[:_MOST_NOTED]))
         size = {"width": _NOTE_WIDTH_PX, "height": _NOTE_LINE_PX * (len(notes) + 1)}
         sheet.write_comment(row, column, "\n".join(notes), {"author": "mojiflow", **size})
+    return style(**looks)
 
 
 def _text(cell: FilledCell) -> str:
@@ -101,9 +149,9 @@ def _breadth(text: str) -> int:
     return 2 + sum(1 + (unicodedata.east_asian_width(own) in ("W", "F", "A")) for own in text)
 
 
-def _fit(sheet: Any, table: Table) -> None:
-    """Excel fits no column by itself, and no row to a merged cell."""
-    widths, heights = [_LEAST_WIDTH] * table.width, [1] * table.height
+def _fit(table: Table, widths: list[int]) -> list[int]:
+    """Widen the columns, and return each row's lines. Excel fits neither to a merged cell."""
+    heights = [1] * table.height
     cells = [(c.place, list(map(_breadth, _text(c).split("\n")))) for c in table.cells]
     for place, breadths in sorted(cells, key=lambda cell: cell[0].column_span):
         columns = range(place.column, place.column + place.column_span)
@@ -115,8 +163,4 @@ def _fit(sheet: Any, table: Table) -> None:
         lines = sum(-(-breadth // room) for breadth in breadths)
         for number in range(place.row, place.row + place.row_span):
             heights[number] = max(heights[number], -(-lines // place.row_span))
-    for number, width in enumerate(widths):
-        sheet.set_column(number, number, width)
-    for number, height in enumerate(heights):
-        sheet.set_row(number, height * _ROW_POINTS)
-    sheet.fit_to_pages(1, 0)
+    return heights

@@ -190,3 +190,15 @@ def _target(pdf: pikepdf.Pdf, holder: Any) -> tuple[int, int] | None:
         place = place.get("/D")
     is_page = isinstance(place, Array) and len(place) and isinstance(place[0], Dictionary)
     return place[0].objgen if is_page else None
+
+
+def bookmarks_of(pdf: pikepdf.Pdf) -> list[tuple[int, str, int]]:
+    """The level, title and page of each that leads to a page, in their order."""
+    indices = {page.obj.objgen: index for index, page in enumerate(pdf.pages)}
+    found, waiting = [], [(1, item) for item in reversed(pdf.open_outline().root)]
+    while waiting:
+        level, item = waiting.pop()
+        if (target := _target(pdf, item.obj)) in indices:
+            found.append((level, item.title, indices[target]))
+        waiting += [(level + 1, own) for own in reversed(item.children)]
+    return found

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from functools import cache
 from itertools import groupby
 
+from mojiflow.storage.text import unified
+
 FONT_ENTRIES = "/Type /Font /Subtype /Type0 /BaseFont /Inkless /Encoding /Identity-H"
 STEPS = 20
 """Widths are counted in twentieths of an em."""
@@ -62,7 +64,8 @@ class Codes:
         # As ranges, which deflate to half the size. One may not cross a multiple of 256.
         rows: dict[int, list[str]] = {}
         for (character, _), code in self._codes.items():
-            rows.setdefault(code // 256, []).append(f"<{character.encode('utf-16-be').hex()}>")
+            typed = character.translate(unified())  # No reader's search would find U+FA45.
+            rows.setdefault(code // 256, []).append(f"<{typed.encode('utf-16-be').hex()}>")
         entries = [
             f"<{(first := max(1, 256 * row)):04X}> <{first + len(own) - 1:04X}> [{''.join(own)}]"
             for row, own in rows.items()

@@ -34,8 +34,17 @@ class PdfImage(NamedTuple):
     matrix: str = _AS_STORED
 
 
-def pdf_image(document: ImageDocument, page: int) -> PdfImage:
+def pdf_image(document: ImageDocument, page: int, *, archival: bool = False) -> PdfImage:
     """Raises ImageError if the page cannot be decoded."""
+    image = _as_stored(document, page)
+    # PDF/A takes CMYK only with a profile for it, and JPEG 2000 only in its container.
+    bare = image and "/JPXDecode" in image.entries and image.data[4:8] != b"jP  "
+    if image is None or (archival and (bare or _SPACES["CMYK"] in image.entries)):
+        return _lossless(document.picture(page))
+    return image
+
+
+def _as_stored(document: ImageDocument, page: int) -> PdfImage | None:
     data, kind = document.encoded(page) or (b"", None)
     if kind == "jpeg":
         return _jpeg(data)
@@ -48,7 +57,7 @@ def pdf_image(document: ImageDocument, page: int) -> PdfImage:
         header = Jpeg2KImageFile(io.BytesIO(data))
         if header.mode in ("L", "RGB"):
             return PdfImage(header.size, f"{_colours(header.mode)} /Filter /JPXDecode", data)
-    return _lossless(document.picture(page))
+    return None
 
 
 def _colours(mode: str) -> str:

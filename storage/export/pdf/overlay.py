@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from functools import partial
 from typing import Any
@@ -57,7 +57,12 @@ def _is_signed(pdf: pikepdf.Pdf) -> bool:
     return "/Perms" in pdf.Root
 
 
-def with_text(pdf: pikepdf.Pdf, source: PdfPages, pages: Iterable[ReadPage]) -> Iterator[bytes]:
+def with_text(
+    pdf: pikepdf.Pdf,
+    source: PdfPages,
+    pages: Iterable[ReadPage],
+    finish: Callable[[pikepdf.Pdf], None] | None = None,
+) -> Iterator[bytes]:
     """`pdf` is the source's structure. Of its pages, those that are not given are left out."""
     with tempfile.TemporaryFile() as file:
         try:
@@ -67,6 +72,8 @@ def with_text(pdf: pikepdf.Pdf, source: PdfPages, pages: Iterable[ReadPage]) -> 
             options: dict[str, Any] = {"encryption": True} if pdf.is_encrypted else as_stored
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # They are about what the source has too.
+                if finish:
+                    finish(pdf)
                 pdf.save(file, fix_metadata_version=False, compress_streams=False, **options)
         except (pikepdf.PdfError, ValueError, TypeError, IndexError, RecursionError) as error:
             raise MojiflowError(

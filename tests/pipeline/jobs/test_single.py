@@ -37,8 +37,8 @@ def test_each_format_is_written_as_export_writes_it(scans, tmp_path, name):
     mojiflow.run(scans / "1.png", tmp_path / "job", workers=0).export(tmp_path / "out", format=name)
     (expected,), file = (tmp_path / "out").iterdir(), tmp_path / f"OUT{SUFFIXES[name].upper()}"
     assert read(scans / "1.png", "-o", file) == 0
-    # These two hold the time at which they were written.
-    length = {"page": 60, "xlsx": 4}.get(name)
+    # These hold the time at which they were written, or the name of the book.
+    length = {"page": 60, "xlsx": 4, "tei": 120}.get(name)
     assert file.read_bytes()[:length] == expected.read_bytes()[:length]
 
 

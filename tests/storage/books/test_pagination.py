@@ -124,6 +124,12 @@ def test_a_lone_page_goes_by_the_side_on_which_its_number_stands():
     assert settle([scan(0, line("1928", 500, 1300, "page_number"))]).folios == [None]
 
 
+def test_loose_sheets_keep_their_own_numbers_and_raise_no_alarm():
+    values = [29, 30, 2, None, 8, 44, 104, None, 2, 14, 20]
+    sheets = [scan(-n, x and line(str(x), 500, 1300, "page_number")) for n, x in enumerate(values)]
+    assert settle(sheets)[:2] == ([x and str(x) for x in values], [])
+
+
 @pytest.mark.parametrize("first", [100, 1900])
 @pytest.mark.parametrize("both", [True, False])
 def test_a_spread_has_two_numbers(first, both):

@@ -18,7 +18,6 @@ from hypothesis import strategies as st
 from lxml import etree, html
 
 import mojiflow
-from benchmarks.material import SHARED
 from mojiflow.cli import main
 from mojiflow.options import EXPORT_FORMATS
 from mojiflow.storage.export.flat import inert
@@ -34,7 +33,9 @@ from printed_job import (
     stored_page,
     tabled,
 )
+from schema_files import validator
 
+BY_DOCUMENT = [name for name in EXPORT_FORMATS if name not in ("tei", "mets")]
 SCHEMAS = {"alto": "alto-4-4.xsd", "page": "pagecontent-2019-07-15.xsd"}
 TABLES = {"report.png": [REPORT], "tall.png": [tabled(ACCOUNTS, direction="vertical")]}
 SAMPLES = [("story.jpg", STORY), ("巻一/table.png", TABLE)]
@@ -47,7 +48,7 @@ def job(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def out(job):
-    for name in EXPORT_FORMATS:
+    for name in BY_DOCUMENT:
         assert main(["export", str(job), "--format", name, "-o", str(job.parent / "out")]) == 0
     return job.parent / "out"
 
@@ -104,20 +105,9 @@ def test_a_book_has_a_file_a_page_where_the_format_demands_it(out):
     assert properties(pages[0].find_class("ocr_line")[0])["textangle"] == "90"
 
 
-class LocalXlink(etree.Resolver):
-    def resolve(self, url, _, context):
-        if url.endswith("xlink.xsd"):
-            return self.resolve_filename(str(SHARED / "schemas/xlink.xsd"), context)
-        return None
-
-
 @pytest.mark.parametrize("name", SCHEMAS)
 def test_files_are_valid(out, name):
-    if not (file := SHARED / "schemas" / SCHEMAS[name]).exists():
-        pytest.skip(f"{file} is not part of the repository; set MOJIFLOW_SHARED")
-    parser = etree.XMLParser(no_network=True)
-    parser.resolvers.add(LocalXlink())
-    schema = etree.XMLSchema(etree.parse(file, parser))
+    schema = validator(SCHEMAS[name])
     files = list(out.rglob(f"*.{name}.xml"))
     assert len(files) == 7
     for own in files:
@@ -278,7 +268,7 @@ def test_modern_forms_and_body_only(job, tmp_path, name):
 def test_a_name_stays_text(tmp_path):
     source = '=<i a="1">&;\x01\n.png'
     job = mojiflow.open_job(make_job(tmp_path, {source: [TABLE]}))
-    for name in EXPORT_FORMATS:
+    for name in BY_DOCUMENT:
         assert job.export(tmp_path / "out", format=name) == 1
     stem, shown = tmp_path / "out" / source, source.replace("\x01", "\ufffd")
 

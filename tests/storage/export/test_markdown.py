@@ -1,7 +1,5 @@
 """Markdown, as it is written and as GitHub's parser reads it."""
 
-from dataclasses import replace
-
 import cmarkgfm
 import pytest
 from hypothesis import example, given, settings
@@ -9,6 +7,7 @@ from hypothesis import strategies as st
 from lxml import html
 
 import mojiflow
+from mojiflow.storage.books.leaf import Leaf
 from mojiflow.storage.export.markdown import markdown
 from mojiflow.storage.job.readings import ReadLine, ReadPage
 from mojiflow.storage.records import Cell
@@ -31,7 +30,11 @@ def page(*texts, stored=True, role="body", cells=()):
 
 def written(*pages):
     """None stands for a page that was not asked for."""
-    numbered = [replace(own, page=n) for n, own in enumerate(pages, 1) if own]
+    numbered = [
+        Leaf(**vars(own), sequence=n, follows=bool(pages[n - 2]))
+        for n, own in enumerate(pages, 1)
+        if own
+    ]
     return b"".join(markdown(numbered)).decode()
 
 

@@ -17,7 +17,7 @@ from mojiflow.storage.export.pdf.excerpt import keep_pages
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.images.pdf import passwords
 from pdf_files import add_page, add_scan, encoded, fax, image, save
-from printed_job import EM, FAILED, STORY, TABLE, Printed, Sheet, make_job, picture, printed_lines
+from printed_job import EM, FAILED, STORY, TABLE, Printed, Sheet, make_job, picture, typed_lines
 
 needs_programs = pytest.mark.skipif(
     not (shutil.which("pdftotext") and shutil.which("qpdf")), reason="needs pdftotext and qpdf"
@@ -44,7 +44,7 @@ def words(file, password=None):
 
 
 def printed(sheet):
-    return " ".join(printed_lines(sheet)).split()
+    return " ".join(typed_lines(sheet)).split()
 
 
 def looks(file):
@@ -112,7 +112,7 @@ def test_qpdf_finds_no_fault_and_pdftotext_copies_the_lines(book):
     subprocess.run(["qpdf", "--check", book], check=True, capture_output=True)
     for number, (sheet, _, lying) in enumerate(PLACINGS, 1):
         assert pdftotext(book, number, "-raw").split() == printed(sheet)
-        body = [line.text for line in sheet.lines if line.text and line.role == "body"]
+        body = typed_lines(Sheet(tuple(line for line in sheet.lines if line.role == "body")))
         # Without -raw it finds its own order, and may miss that of rows on a sideways page.
         order = sorted if lying and sheet is TABLE else list
         assert order(x for x in pdftotext(book, number).splitlines() if x in body) == order(body)

@@ -15,6 +15,7 @@ import mojiflow
 from benchmarks.pdf_search import pdftotext, with_pdfium, with_poppler
 from mojiflow.storage.export.pdf.font import truetype
 from mojiflow.storage.images.document import ImageDocument
+from mojiflow.storage.text import unified
 from printed_job import (
     LIBRARY,
     STORY,
@@ -23,8 +24,8 @@ from printed_job import (
     Sheet,
     make_job,
     picture,
-    printed_lines,
     stored_page,
+    typed_lines,
 )
 from typeset_pages import PROSE
 
@@ -63,8 +64,8 @@ def rendered(file, width):
 @pytest.mark.parametrize("check", [with_pdfium, pytest.param(with_poppler, marks=needs_poppler)])
 @pytest.mark.parametrize("name", SHEETS)
 def test_phrases_are_found_on_their_glyphs(folder, name, check):
-    counts = check(folder / f"out/{name}.pdf", stored_page(folder / "job", name))
-    assert counts["lines whole"] == counts["lines"] == len(printed_lines(SHEETS[name]))
+    counts = check(folder / f"out/{name}.pdf", stored_page(folder / "job", name, forms=unified()))
+    assert counts["lines whole"] == counts["lines"] == len(typed_lines(SHEETS[name]))
     assert counts["phrases found"] == counts["phrases"] > 10
     # Pdfium extracts 𠮟, but its search finds no character beyond 16 bits.
     beyond = check is with_pdfium and name.startswith("vertical")
@@ -74,16 +75,16 @@ def test_phrases_are_found_on_their_glyphs(folder, name, check):
 @pytest.mark.parametrize("name", SHEETS)
 def test_pdfium_has_the_lines_in_order(folder, name):
     (text,) = pdfium_texts(folder / f"out/{name}.pdf")
-    assert text.split() == " ".join(printed_lines(SHEETS[name])).split()
+    assert text.split() == " ".join(typed_lines(SHEETS[name])).split()
 
 
 @needs_poppler
 @pytest.mark.parametrize("name", SHEETS)
 def test_pdftotext_has_the_lines_in_order(folder, name):
     file, sheet = folder / f"out/{name}.pdf", SHEETS[name]
-    assert pdftotext(file, 1, "-raw").split() == " ".join(printed_lines(sheet)).split()
+    assert pdftotext(file, 1, "-raw").split() == " ".join(typed_lines(sheet)).split()
     # Without -raw it puts heads and page numbers where it sees fit.
-    body = [line.text for line in sheet.lines if line.text and line.role == "body"]
+    body = typed_lines(Sheet(tuple(line for line in sheet.lines if line.role == "body")))
     assert [line for line in pdftotext(file, 1).splitlines() if line in body] == body
 
 
