@@ -11,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from mojiflow.storage.catalogue.tables import BOOK_TABLES, book_table
 from mojiflow.storage.edits.edit import EDITS
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.inputs.inventory import natural_key
 from mojiflow.storage.job.commits import PageKey, Part
-from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.folder import FEATURES, JobFolder
 from mojiflow.storage.job.schemas import SCHEMAS, checked_columns
 from mojiflow.storage.job.stored import PartReader, part_rows
 from mojiflow.storage.job.versions import fetch
@@ -90,9 +91,10 @@ def _partitions(job: JobFolder) -> list[_Partition]:
 def dataframe(job: JobFolder, name: str, columns: Sequence[str] | None = None) -> "DataFrame":
     import dask.dataframe as dd
 
+    if name in (EDITS, *BOOK_TABLES):
+        rows = job.table(name, columns) if name == EDITS else book_table(job, name, columns)
+        return dd.from_pandas(_to_pandas(rows), npartitions=1)
     wanted = checked_columns(name, columns)
-    if name == EDITS:
-        return dd.from_pandas(_to_pandas(job.table(name, wanted)), npartitions=1)
     meta = _frame(_Partition(job.root), name)
     # Dask passes `columns` itself, narrowed to those that a computation uses.
     frame = dd.from_map(_frame, _partitions(job), table=name, meta=meta, label=f"read-{name}")
@@ -123,6 +125,8 @@ def features(job: JobFolder, table: str) -> "Array":
         raise UsageError(f"features belong to 'glyphs' or 'lattices', not {table!r}")
     if not job.manifest.recipe.settings.get("features", True):
         raise UsageError(f"{job.root} has no features: it was made with --no-features")
+    for part in (part for part in job.parts() if FEATURES in part.lacks):
+        raise UsageError(f"{part.pages[0].source} has no features; a run on its scans makes them")
     width = _width(job)
     partitions = _partitions(job)
     name = f"features-{tokenize(table, partitions)}"

@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with asking(_ask_password) if sys.stdin and sys.stdin.isatty() else nullcontext():
             return int(args.command(args))
     except KeyboardInterrupt:
-        resumable = args.command.__name__ in ("run", "correct", "adapt", "merge")
+        resumable = args.command.__name__ in ("run", "correct", "adapt", "merge", "remove")
         log.error("interrupted%s", "; run the same command to resume" if resumable else "")
         return 1
     except BrokenPipeError:

@@ -17,6 +17,17 @@ class ImageError(MojiflowError):
     """A page cannot be decoded. The message is the cause alone: the caller names the page."""
 
 
+class DamageError(MojiflowError):
+    """A file of a job is missing, or is not what was written."""
+
+    def __init__(self, fault: str) -> None:
+        super().__init__(fault)
+        self.fault = fault
+
+    def __str__(self) -> str:
+        return f"{self.fault}; see `mojiflow verify --repair`"
+
+
 def printable(text: str) -> str:
     """Escape the bytes of a file name that is not UTF-8, which no text format can hold."""
     return text.encode("utf-8", "backslashreplace").decode("utf-8")

@@ -24,6 +24,8 @@ def fake(monkeypatch, tmp_path):
     calls = tmp_path / "calls"
     calls.touch()
     monkeypatch.setattr("mojiflow.pipeline.engine.STAGES", "fake_stages")
+    # So that even a small job has several parts.
+    monkeypatch.setattr("mojiflow.pipeline.jobs.batching._FEWEST_THREADS_TO_SHARE", 1)
     monkeypatch.setenv("FAKE_CALLS", str(calls))
     return lambda: [tuple(map(int, line.split())) for line in calls.read_text().splitlines()]
 

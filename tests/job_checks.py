@@ -62,7 +62,7 @@ def assert_every_reader_agrees(job):
             assert sorted(map(repr, own)) == sorted(map(repr, expected.to_pylist())), name
 
 
-def stops_at_every_write(monkeypatch, start, act):
+def stops_at_every_write(monkeypatch, start, act, step=1):
     """Yield copies of a job on which `act` was stopped at its first write, its second, and so on.
 
     Deleting counts as writing. The last copy is the one on which it came to its end.
@@ -83,7 +83,7 @@ def stops_at_every_write(monkeypatch, start, act):
 
     for name in ("replace", "unlink"):
         monkeypatch.setattr(Path, name, counted(getattr(Path, name)))
-    for writes in itertools.count():
+    for writes in itertools.count(0, step):
         job = mojiflow.open_job(shutil.copytree(start.path, f"{start.path}-{writes}"))
         budget[0] = writes
         with suppress(MojiflowError):

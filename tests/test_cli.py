@@ -107,6 +107,7 @@ def test_export_stays_inside_its_folder(cli):
     cli("run scans -o job --workers 0")
     sources = Path("job/sources.jsonl")
     sources.write_bytes(sources.read_bytes().replace(b'"1.png"', b'"../1.png"'))
+    Path("job/spare/sources.jsonl").unlink()
     status, _, err = cli("export job -o text")
     assert status == 1
     assert "sources.jsonl is damaged" in err

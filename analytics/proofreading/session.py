@@ -3,25 +3,23 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 
 from mojiflow.analytics.proofreading.drafts import whole
 from mojiflow.analytics.proofreading.finder import Finder
 from mojiflow.analytics.proofreading.live import LiveJob, NoSuchPageError, StaleError, reading_of
 from mojiflow.analytics.proofreading.spots import Spot
-from mojiflow.storage.edits.edit import EDITS, Edit, standing
+from mojiflow.storage.edits.edit import Edit, standing
+from mojiflow.storage.edits.journal import edits_locked
 from mojiflow.storage.edits.lettering import checked_text
 from mojiflow.storage.edits.placing import place, speaks_for
 from mojiflow.storage.edits.proof import Fix, Proof
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.locations import Location
-from mojiflow.storage.fs.lock import InUseError, locked
+from mojiflow.storage.fs.lock import InUseError
 from mojiflow.storage.job.commits import PageKey
 from mojiflow.storage.job.manifest import FORMAT_VERSION
 from mojiflow.storage.job.writer import open_for_writing
-
-_SAVE_SECONDS = 10
-"""How long a save waits for that of another process."""
 
 
 class Session:
@@ -40,7 +38,7 @@ class Session:
     @contextmanager
     def _saving(self) -> Iterator[Callable[[Sequence[Edit]], int]]:
         live = self.live
-        with live.lock, locked(live.root, f"{EDITS}/.lock", _SAVE_SECONDS) as guard:
+        with live.lock, edits_locked(live.root) as guard:
             live.refresh()
 
             def append(edits: Sequence[Edit]) -> int:
@@ -100,7 +98,8 @@ class Session:
         journal = self.live.journal
 
         def stands(edits: list[Edit]) -> bool:
-            return edits[0] in standing(journal.by_page[edits[0].key])
+            loose = (edit for own in journal.loose.values() for edit in standing(own.edits))
+            return edits[0] in chain(standing(self.live.edits(edits[0].key)), loose)
 
         if step is None:
             if edits := next(filter(stands, reversed(journal.by_step.values())), None):
@@ -118,8 +117,9 @@ class Session:
             edits = self._step(step)
             step, pages = edits[0].step, {edit.key: edit for edit in edits}
             for key in pages:
-                last = standing(self.live.edits(key))[-1].step
-                own = {edit for edit in edits if edit.key == key}
+                laid = standing(self.live.edits(key))
+                own = {edit for edit in laid if edit.step == step}
+                last = laid[-1].step if own else 0
                 if last > step and not own <= set(self.proof(key).unplaced):
                     raise StaleError(
                         f"page {key[1]} of {key[0]} has been edited since step {step}; "
@@ -137,7 +137,9 @@ class Session:
         with self.live.lock:
             self.live.refresh()
             key, own = next(groupby(self._step(step), lambda edit: edit.key))
-            edits = list(own)
+            edits = [edit for edit in own if edit in self.live.edits(key)]
+            if not edits:  # They are loose.
+                return []
             earlier = [edit for edit in self.live.edits(key) if edit.step < edits[0].step]
             proof = self.proof(key, earlier)
             proof.fixes.clear()

@@ -1,12 +1,13 @@
 """What the API's calls share: the job they act on, and the checking of arguments."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mojiflow.options import make_settings
-from mojiflow.storage.errors import UsageError
+from mojiflow.storage.errors import DamageError, UsageError
 from mojiflow.storage.fs.files import local_path
 from mojiflow.storage.fs.locations import locate
 from mojiflow.storage.job.manifest import Manifest
@@ -27,7 +28,8 @@ class JobBase:
     def __init__(self, path: StrPath) -> None:
         self._root = locate(path)
         self.path: Path | str = self._root if isinstance(self._root, Path) else str(self._root)
-        Manifest.read(self._root)  # Refuses what is no job now, not at first use.
+        with suppress(DamageError):  # It must be possible to repair it.
+            Manifest.read(self._root)  # Refuses what is no job now, not at first use.
 
     def __repr__(self) -> str:
         return f"Job({str(self.path)!r})"

@@ -1,6 +1,7 @@
 """An open job: its tables, and the work that keeps it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from mojiflow.analytics.proofreading.editor import Editor
@@ -30,17 +31,57 @@ class Job(Delivering, Asking):
         self, name: str, *, columns: Sequence[str] | None = None, unedited: bool = False
     ) -> "pa.Table":
         """Load one of the job's tables into memory, in reading order."""
-        return read_steadily(self._root, lambda job: job.table(name, columns), unedited=unedited)
+        from mojiflow.storage.catalogue.tables import BOOK_TABLES, book_table
+
+        load = book_table if name in BOOK_TABLES else JobFolder.table
+        return read_steadily(self._root, lambda job: load(job, name, columns), unedited=unedited)
 
     def edit(self) -> Editor:
         """Open the job for proofreading. Use it in a `with` statement."""
         return Editor(self._root)
 
-    def verify(self) -> list[str]:
-        """Check every stored file, and describe each fault. The next `run` mends them."""
-        from mojiflow.storage.job.verify import verify
+    def verify(
+        self,
+        *,
+        repair: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: "Client | None" = None,
+    ) -> list[str]:
+        """Check every stored file, and describe each fault. By default it starts no cluster.
 
-        return verify(self._root)
+        With `repair`, rebuild what the sound files allow, and describe what is lost instead.
+        """
+        from mojiflow.pipeline.cluster.mapper import map_on
+
+        mapper = partial(map_on, choose_where(workers, scheduler, client) or 0)
+        if repair:
+            from mojiflow.pipeline.jobs.repairing import repair_job
+
+            return repair_job(self._root, mapper)
+        from mojiflow.storage.care.verify import verify
+
+        return verify(self._root, mapper)
+
+    def remove(
+        self, names: str | Iterable[str] = (), *, missing: bool = False, undo: bool = False
+    ) -> list[str]:
+        """Take documents, folders or books out for good, without asking. Return the documents.
+
+        `missing` takes those whose files are gone. `undo` lets later runs read the named again.
+        """
+        from mojiflow.storage.care import removal
+        from mojiflow.storage.job.writer import open_for_writing
+
+        names = [names] if isinstance(names, str) else list(names)
+        if not undo:
+            plan = removal.plan_removal(JobFolder(self._root), names, missing=missing)
+            removal.remove_from(self._root, plan)
+            return plan.sources
+        if missing or not names:
+            raise UsageError("undo takes the names of withdrawn documents, and nothing else")
+        with open_for_writing(self._root) as job:
+            return removal.readmit(job, names)
 
     def correct(
         self,

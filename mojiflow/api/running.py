@@ -1,7 +1,7 @@
 """Fill a job."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from mojiflow.api.job import Job
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.files import local_path
 from mojiflow.storage.fs.locations import locate
+from mojiflow.storage.job.folder import JobFolder
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,6 +32,7 @@ def run(
     retry_failed: bool = False,
     reread: bool = False,
     force_ocr: bool = False,
+    catalogue: StrPath | None = None,
     progress: bool = False,
 ) -> Job:
     """Read files, folders, archives and patterns into the job `output`, or resume that job.
@@ -57,8 +59,17 @@ def run(
         retry_failed=retry_failed,
         reread=reread,
         progress=progress,
+        catalogue=None if catalogue is None else _giving(local_path(catalogue), encoding),
     )
     return Job(output)
+
+
+def _giving(file: Path, encoding: str | None) -> Callable[[JobFolder], object]:
+    from mojiflow.storage.catalogue.giving import give_catalogue
+    from mojiflow.storage.catalogue.sheets import read_sheets
+
+    read_sheets(file, None, encoding)  # A bad file is refused before there is a job.
+    return lambda job: give_catalogue(job, file, None, encoding)
 
 
 def _listed(given: StrPath, encoding: str | None) -> StrPath | list[str]:

@@ -26,13 +26,13 @@ def add_settings(parser: ArgumentParser, *names: str) -> None:
         parser.add_argument(f"--{name}", choices=CHOICES[name], help=text)
 
 
-def add_where(parser: ArgumentParser) -> None:
+def add_where(parser: ArgumentParser, default: str = "one a core") -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--workers",
         type=int,
         metavar="N",
-        help="local worker processes (default: one a core; 0 works in this process)",
+        help=f"local worker processes (default: {default}; 0 works in this process)",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="join a running Dask cluster")
 

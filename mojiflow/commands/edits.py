@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 
 from mojiflow.commands import write_result
-from mojiflow.storage.edits.edit import standing
 from mojiflow.storage.errors import printable
 from mojiflow.storage.fs.files import to_json_lines
 from mojiflow.storage.fs.locations import locate
@@ -16,7 +15,7 @@ def edits(args: Namespace) -> int:
 
     root = locate(args.job)
     listed = read_steadily(
-        root, JobFolder.unplaced_edits if args.unplaced else lambda job: standing(job.edits)
+        root, JobFolder.unplaced_edits if args.unplaced else JobFolder.standing_edits
     )
     if args.json:
         write_result(to_json_lines(as_table(listed).to_pylist()))

@@ -1,6 +1,7 @@
 """Commands that make a job and keep it."""
 
 import logging
+import shlex
 from argparse import ArgumentParser, Namespace
 
 from mojiflow import api
@@ -35,6 +36,7 @@ def run(args: Namespace) -> int:
         retry_failed=args.retry_failed,
         reread=args.reread,
         force_ocr=args.force_ocr,
+        catalogue=args.catalogue,
         features=not args.no_features,
         progress=True,
         **{name: getattr(args, name) for name in CHOICES},
@@ -63,6 +65,7 @@ def _run_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--no-features", action="store_true", help="store no features; `adapt` needs them"
     )
+    parser.add_argument("--catalogue", metavar="FILE", help="the list of the books: CSV or Excel")
     parser.add_argument("--retry-failed", action="store_true", help="read failed pages again")
     parser.add_argument(
         "--reread", action="store_true", help="read again the pages that older models read"
@@ -96,19 +99,28 @@ def _correct_arguments(parser: ArgumentParser) -> None:
 
 
 def verify(args: Namespace) -> int:
-    """Check every file of a job, so that the next run mends what is missing or damaged."""
+    """Check every file of a job, or repair what is missing or damaged."""
     job = api.open_job(args.job)
-    faults = job.verify()
-    if not faults:
+    lines = job.verify(repair=args.repair, workers=args.workers, scheduler=args.scheduler)
+    write_result(printable("".join(f"{line}\n" for line in lines)).encode())
+    if args.repair:
+        outcome = "a run on the scans restores what can be" if lines else "nothing is lost"
+        log.info("the job is sound, and %s; %s", outcome, progress_line(job.status()))
+    elif lines:
+        repair = f"mojiflow verify {shlex.quote(args.job)} --repair"
+        log.error("%s; `%s` saves what it can", counted(len(lines), "fault"), repair)
+        return 1
+    else:
         log.info("no fault found; %s", progress_line(job.status()))
-        return 0
-    write_result(printable("".join(f"{fault}\n" for fault in faults)).encode())
-    log.error("%s; run the job again on its inputs to mend it", counted(len(faults), "fault"))
-    return 1
+    return 0
 
 
 def _verify_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB", help="the job folder")
+    parser.add_argument(
+        "--repair", action="store_true", help="rebuild what the sound files allow; delete nothing"
+    )
+    add_where(parser, default="this process")
 
 
 def merge(args: Namespace) -> int:

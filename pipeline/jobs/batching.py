@@ -11,6 +11,7 @@ _PARTS_A_RUN = 1000
 """Batches grow in a run that would otherwise have more, so that tables are not tiny files."""
 _BATCHES_LEFT_A_THREAD = 4
 """Batches shrink as the pages run out, so that all workers finish at about the same time."""
+_FEWEST_THREADS_TO_SHARE = 2
 
 
 def batch_size(pages: int, largest: int) -> int:
@@ -23,7 +24,8 @@ def take_batch(
 ) -> list[PageRef]:
     """Remove and return the next pages, all of one group."""
     share = -(-len(pages) // (_BATCHES_LEFT_A_THREAD * threads))
+    size = min(size, share if threads >= _FEWEST_THREADS_TO_SHARE else len(pages))
     batch = [pages.popleft()]
-    while len(batch) < min(size, share) and group(pages[0]) == group(batch[0]):
+    while len(batch) < size and group(pages[0]) == group(batch[0]):
         batch.append(pages.popleft())
     return batch

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from mojiflow.pipeline.cluster.connection import Where
 from mojiflow.pipeline.cluster.mapper import map_on
@@ -11,9 +12,9 @@ from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.inputs.inventory import natural_key
 from mojiflow.storage.job.commits import Part, models_id
 from mojiflow.storage.job.parts import copy_pages
-from mojiflow.storage.job.sweep import exchange
+from mojiflow.storage.job.sweep import exchange, forget_other_revisions
 from mojiflow.storage.job.upgrade import rewrite_log
-from mojiflow.storage.job.writer import forget_other_revisions, open_for_writing
+from mojiflow.storage.job.writer import open_for_writing
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ MOST_BYTES = 256_000_000
 
 
 def merge_job(root: Location, where: Where, *, progress: bool) -> None:
-    with open_for_writing(root) as job:
+    with open_for_writing(root, mapper=partial(map_on, where)) as job:
         before, groups = len(job.log.parts), _groups(job.parts())
         if groups:
             forget_other_revisions(job)
@@ -49,7 +50,8 @@ def _groups(parts: Sequence[Part]) -> list[list[Part]]:
     kinds = defaultdict(list)
     for part in sorted(parts, key=lambda p: (natural_key(p.pages[0].source), p.pages[0].page)):
         if _fullness(part) < 1 / 2:  # A fuller one is not worth writing again.
-            kinds[models_id(part.models), part.version, bool(part.unadapted_lattices)].append(part)
+            made = models_id(part.models), part.version, bool(part.unadapted_lattices), part.lacks
+            kinds[made].append(part)
     return [group for alike in kinds.values() for group in _filled(alike) if len(group) > 1]
 
 

@@ -110,6 +110,8 @@ def adapt(plan: Plan, part: Part, adapter: Adapter, books: Mapping[str, int], *l
     reader = PartReader(plan.root, part, unadapted=True)
 
     def rescore(key: PageKey) -> Lattice:
+        if key[0] not in books:  # It has no features.
+            return reader.lattice(key)
         stored = reader.page(key)
         lattice = adapter.rescore(learnt[books[stored.source]], _unadapted(plan, part, stored))
         # Otherwise the rows of features would belong to other spans.

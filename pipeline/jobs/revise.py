@@ -5,10 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mojiflow.pipeline.cluster.config import defaults_applied
 from mojiflow.pipeline.cluster.connection import Where, connect
+from mojiflow.pipeline.cluster.mapper import map_on
 from mojiflow.pipeline.cluster.pool import Pool
 from mojiflow.pipeline.engine import load_stages
 from mojiflow.pipeline.jobs import redecode
@@ -17,8 +19,8 @@ from mojiflow.pipeline.jobs.progress import progress_bar
 from mojiflow.pipeline.jobs.redecode import Adapter, Book, book_of
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.locations import Location
-from mojiflow.storage.job.commits import Part, models_id
-from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.commits import PageEntry, Part, models_id
+from mojiflow.storage.job.folder import FEATURES, JobFolder
 from mojiflow.storage.job.manifest import Recipe
 from mojiflow.storage.job.revisions import Draft, undo
 from mojiflow.storage.job.writer import open_for_writing
@@ -36,8 +38,8 @@ def correct_job(
     root: Location, language: str | None, words: Words | None, where: Where, *, progress: bool
 ) -> None:
     """Decode again. None keeps the job's own language, or its own words."""
-    with open_for_writing(root) as job:
-        plan, recipe = _plan(job, language, words)
+    with open_for_writing(root, mapper=partial(map_on, where)) as job:
+        plan, recipe = revision_plan(job, language, words)
         if _is_current(job, plan, recipe):  # Keeps what `undo` returns to, if it is repeated.
             log.info("the job already has these settings and models; nothing is changed")
             return
@@ -57,11 +59,11 @@ def adapt_job(
     root: Location, make_adapter: Callable[[JobFolder], Adapter], where: Where, *, progress: bool
 ) -> None:
     """Adapt every book. `make_adapter` is called once, while the job cannot change."""
-    with open_for_writing(root) as job:
+    with open_for_writing(root, mapper=partial(map_on, where)) as job:
         if not job.manifest.recipe.settings.get("features", True):
             raise UsageError(f"{root} cannot be adapted: it was made with --no-features")
         adapter = make_adapter(job)
-        plan, recipe = _plan(job)
+        plan, recipe = revision_plan(job)
         identity = adapter.identity()
         whole = all(part.unadapted_lattices for part in job.log.parts.values())
         if whole and identity == job.manifest.adaptation and _is_current(job, plan, recipe):
@@ -79,12 +81,14 @@ def undo_adaptation(root: Location, where: Where, *, progress: bool) -> None:
         if job.manifest.previous and job.manifest.previous.command == "adapt":
             undo(job)
             return
-        plan, recipe = _plan(job)
+        plan, recipe = revision_plan(job)
         draft = Draft(job, "adapt --undo", recipe, None)
         _complete(draft, _each(redecode.unadapt, plan), where, progress)
 
 
-def _plan(job: JobFolder, language: Any = None, words: Words | None = None) -> tuple[Plan, Recipe]:
+def revision_plan(
+    job: JobFolder, language: Any = None, words: Words | None = None
+) -> tuple[Plan, Recipe]:
     old = job.manifest.recipe
     choices = choices_of(old)
     if words is None:
@@ -112,6 +116,10 @@ def _each(task: Callable[[Plan, Part], Part], plan: Plan) -> _Submit:
     return lambda pool, parts: (pool.submit(task, plan, part) for part in parts)
 
 
+def _studied(part: Part) -> list[PageEntry]:
+    return [] if FEATURES in part.lacks else [page for page in part.pages if not page.failed]
+
+
 def _by_book(job: JobFolder, plan: Plan, adapter: Adapter) -> _Submit:
     book = {document.source: book_of(document) for document in job.documents}
     sources: dict[_BookKey, set[str]] = defaultdict(set)
@@ -121,13 +129,14 @@ def _by_book(job: JobFolder, plan: Plan, adapter: Adapter) -> _Submit:
         return book[source], job.feature_space(part)
 
     def books_in(part: Part) -> list[_BookKey]:
-        return sorted({book_key(part, page.source) for page in part.pages if not page.failed})
+        return sorted({book_key(part, page.source) for page in _studied(part)})
 
     for part in job.parts():
-        for page in part.pages:
-            if not page.failed:
-                sources[book_key(part, page.source)].add(page.source)
-                parts_of[book_key(part, page.source)][part.name] = part
+        for page in _studied(part):
+            sources[book_key(part, page.source)].add(page.source)
+            parts_of[book_key(part, page.source)][part.name] = part
+    if bare := sum(part.done for part in job.parts() if not _studied(part)):
+        log.warning("%d of the pages have no features, and stay as they are", bare)
     if split := sum(count > 1 for count in Counter(name for name, _ in sources).values()):
         log.warning(
             "in %d of the books, pages that different classifiers read cannot learn from each "
@@ -146,9 +155,7 @@ def _by_book(job: JobFolder, plan: Plan, adapter: Adapter) -> _Submit:
                         *name, plan, list(parts_of[name].values()), frozenset(sources[name])
                     )
                     learnt[name] = pool.submit(redecode.study, adapter, whole)
-            places = {
-                p.source: names.index(book_key(part, p.source)) for p in part.pages if not p.failed
-            }
+            places = {p.source: names.index(book_key(part, p.source)) for p in _studied(part)}
             yield pool.submit(redecode.adapt, plan, part, adapter, places, *map(learnt.get, names))
             uses.subtract(names)
             learnt = {name: result for name, result in learnt.items() if uses[name]}

@@ -1,8 +1,9 @@
 """A run from end to end: list the inputs, read what the job lacks, commit each part."""
 
 import logging
+import shlex
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Container, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -10,23 +11,29 @@ from functools import partial
 from mojiflow.pipeline.cluster.config import defaults_applied, positive_setting
 from mojiflow.pipeline.cluster.connection import Where, connect
 from mojiflow.pipeline.cluster.dispatch import Dispatcher, Work
+from mojiflow.pipeline.cluster.mapper import map_on
 from mojiflow.pipeline.cluster.pool import Pool
 from mojiflow.pipeline.jobs.access import unlock
 from mojiflow.pipeline.jobs.batch import TASKS, Batch
 from mojiflow.pipeline.jobs.batching import batch_size, take_batch
 from mojiflow.pipeline.jobs.plan import Plan
 from mojiflow.pipeline.jobs.progress import progress_bar
+from mojiflow.pipeline.jobs.repairing import mend_parts
+from mojiflow.storage.care.verify import damaged_parts, suspect_parts
+from mojiflow.storage.care.withdrawal import discard_copies, read_withdrawn
 from mojiflow.storage.fs.locations import Location
+from mojiflow.storage.inputs.barring import bar_addresses
 from mojiflow.storage.inputs.inventory import PageRef
 from mojiflow.storage.inputs.listing import enlist
 from mojiflow.storage.inputs.sources import Given, find_images
 from mojiflow.storage.inputs.web_listing import add_web_inputs
 from mojiflow.storage.job.commits import Part
 from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.job.following import land_edits
 from mojiflow.storage.job.parts import PageResult, write_part
 from mojiflow.storage.job.replacing import Committer
-from mojiflow.storage.job.sweep import sweep
-from mojiflow.storage.job.writer import forget_other_revisions, open_for_writing
+from mojiflow.storage.job.sweep import forget_other_revisions, sweep
+from mojiflow.storage.job.writer import open_for_writing
 from mojiflow.storage.records import Settings
 from mojiflow.storage.user_files.words import store_words
 from mojiflow.storage.web.copies import Copies
@@ -44,6 +51,7 @@ def run_job(
     retry_failed: bool,
     reread: bool,
     progress: bool,
+    catalogue: Callable[[JobFolder], object] | None = None,
     choose: Callable[[list[PageRef]], list[PageRef]] = list,
     few: int = 0,
 ) -> None:
@@ -53,13 +61,21 @@ def run_job(
     """
     listing = find_images(inputs, root)
     plan = Plan.make(root, settings, features=features)
-    with defaults_applied(), open_for_writing(root, plan.recipe()) as job, Copies(root) as copies:
+    writer = open_for_writing(root, plan.recipe(), mapper=partial(map_on, where))
+    with defaults_applied(), writer as job, Copies(root) as copies:
         store_words(root, settings.words)
         if job.manifest.recipe != plan.recipe():
             job.switch(replace(job.manifest, recipe=plan.recipe()))
+        withdrawn = read_withdrawn(root)
+        bar_addresses(job, listing, withdrawn)
         add_web_inputs(listing, job, copies, retry_failed=retry_failed, reread=reread)
-        pages = choose(enlist(job, listing, retry_failed=retry_failed, reread=reread))
+        pages, gone = enlist(
+            job, listing, partial(_mend, job), retry_failed=retry_failed, reread=reread
+        )
         del listing
+        if catalogue:
+            catalogue(job)
+        pages = choose(pages)
         if pages:
             forget_other_revisions(job)
             plan = replace(plan, page_seconds=positive_setting("mojiflow.page-seconds"))
@@ -68,10 +84,30 @@ def run_job(
                 where, progress = where or 0, False
             _read(job, plan, pages, copies, where, progress)
             sweep(job)
+        land_edits(job, [(ref.document.source, ref.page) for ref in pages], set(gone))
+        discard_copies(job, withdrawn)
+        _report_gone(root, gone)
         _report_older_pages(job, reread)
         parts = job.log.parts.values()
         if job.manifest.adaptation is not None and not all(p.unadapted_lattices for p in parts):
             log.warning("the pages read since `adapt` are not adapted; run `adapt` again")
+
+
+def _mend(job: JobFolder, at_hand: Container[str]) -> None:
+    if damaged := damaged_parts(job, among=suspect_parts(job)):
+        log.warning("damaged parts: %d; they are rebuilt, or their pages read again", len(damaged))
+    mend_parts(job, damaged, at_hand)
+
+
+def _report_gone(root: Location, sources: Sequence[str]) -> None:
+    if sources:
+        log.warning(
+            "the files of %d documents are gone (%s); their text stays in the job until "
+            "`mojiflow remove %s --missing`",
+            len(sources),
+            ", ".join(sources[:3]) + ", ..." * (len(sources) > 3),
+            shlex.quote(str(root)),
+        )
 
 
 def _report_older_pages(job: JobFolder, reread: bool) -> None:

@@ -1,14 +1,15 @@
 """One edit. It names its place by a box on the scan, which outlives any reading of the page."""
 
 from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Box = tuple[int, int, int, int]
-Kind = Literal["glyph", "line", "add", "order", "check", "uncheck", "undo"]
+Kind = Literal["glyph", "line", "add", "order", "check", "uncheck", "undo", "lift", "land", "void"]
 
 EDITS = "edits"
 """The table, and its folder."""
+_ABOUT_EDITS = ("undo", "lift", "land", "void")
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,10 +38,27 @@ class Edit:
         return self.source, self.page
 
 
+def void(number: int, step: int) -> Edit:
+    """What stands in the place of an edit that is lost or removed."""
+    return Edit("", 0, "void", 0, 0, edit=number, step=step)
+
+
+def scaled(edit: Edit, size: tuple[int, int]) -> Edit:
+    """A PDF that is read again may be drawn in other pixels."""
+    if (edit.width, edit.height) == size:
+        return edit
+    x, y = size[0] / edit.width, size[1] / edit.height
+
+    def grown(box: Box) -> Box:
+        return round(box[0] * x), round(box[1] * y), round(box[2] * x), round(box[3] * y)
+
+    return replace(edit, box=edit.box and grown(edit.box), anchors=tuple(map(grown, edit.anchors)))
+
+
 def standing(edits: Sequence[Edit]) -> list[Edit]:
     """Those of a page's edits that have not been taken back."""
-    undone = {edit.undoes for edit in edits}
-    return [edit for edit in edits if edit.kind != "undo" and edit.step not in undone]
+    undone = {edit.undoes for edit in edits if edit.kind == "undo"}
+    return [edit for edit in edits if edit.kind not in _ABOUT_EDITS and edit.step not in undone]
 
 
 def is_checked(edits: Sequence[Edit], unplaced: Container[int]) -> bool:

@@ -5,7 +5,8 @@ leave a proofread archive with hundreds of thousands.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import fields, replace
 from datetime import UTC, datetime
 from typing import Any
@@ -13,28 +14,40 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mojiflow.storage.edits.edit import EDITS, Edit
-from mojiflow.storage.errors import MojiflowError, cause_of
-from mojiflow.storage.fs.files import put
-from mojiflow.storage.fs.locations import Location, names_in, read_bytes
-from mojiflow.storage.job.commits import PageKey
+from mojiflow.storage.edits.edit import EDITS, Edit, void
+from mojiflow.storage.edits.homes import Homes
+from mojiflow.storage.errors import cause_of
+from mojiflow.storage.fs.files import DamagedRecordError
+from mojiflow.storage.fs.locations import Location, read_bytes
+from mojiflow.storage.fs.lock import Guard, locked
+from mojiflow.storage.fs.spares import names_in_either, put_twice, read_either
 from mojiflow.storage.job.schemas import EDIT_SCHEMA
 
 _FILE_NAME = re.compile(r"[0-9]{9}\.parquet")
 _FILE_ROWS = 2000
-"""So many are written in a few milliseconds. A file that has them is never touched again."""
+"""So many are written in a few milliseconds. No save touches a file that has them."""
+_SAVE_SECONDS = 10
+"""How long a save waits for that of another process."""
 _CORNERS = ("x0", "y0", "x1", "y1")
 _PLAIN = [field.name for field in fields(Edit) if field.name not in ("box", "anchors")]
 
 
-class Journal:
-    """A job's edits as of the last `refresh`. Only the holder of the edits' lock may append."""
+def edits_locked(root: Location) -> AbstractContextManager[Guard]:
+    return locked(root, f"{EDITS}/.lock", _SAVE_SECONDS)
+
+
+def file_names(root: Location) -> list[str]:
+    return list(filter(_FILE_NAME.fullmatch, names_in_either(root, EDITS)))
+
+
+class Journal(Homes):
+    """A job's edits as of the last `refresh`. Only the holder of the edits' lock may change it."""
 
     def __init__(self, root: Location) -> None:
-        self._folder = root / EDITS
+        super().__init__()
+        self._root = root
         self.edits: list[Edit] = []
-        self.by_page: dict[PageKey, tuple[Edit, ...]] = {}
-        self.by_step: dict[int, list[Edit]] = {}
+        """As they are stored, each under the page that it was made on."""
         self._last_name, self._last_data, self._last_rows = "", b"", EDIT_SCHEMA.empty_table()
         self.refresh()
 
@@ -44,11 +57,9 @@ class Journal:
 
     def refresh(self) -> None:
         """Take in what others have added."""
-        for name in sorted(filter(_FILE_NAME.fullmatch, names_in(self._folder))):
+        for name in file_names(self._root):
             if name >= self._last_name:
-                data = read_bytes(self._folder / name)
-                if (name, data) != (self._last_name, self._last_data):
-                    self._take(name, data)
+                read_either(self._root, f"{EDITS}/{name}", self._look_at)
 
     def append(self, edits: Sequence[Edit]) -> int:
         """Store these as one step, and return its number once it would survive a power cut."""
@@ -60,33 +71,54 @@ class Journal:
         name = f"{first:09d}.parquet"
         if 0 < self._last_rows.num_rows < _FILE_ROWS:
             name, rows = self._last_name, pa.concat_tables([self._last_rows, rows])
-        sink = pa.BufferOutputStream()
-        pq.write_table(rows.combine_chunks(), sink, compression="zstd", write_page_checksum=True)
-        data = bytes(sink.getvalue())
-        put(self._folder / name, data)
-        self._take(name, data)
+        self._take(self._root / EDITS / name, store_rows(self._root, name, rows))
         return step
 
-    def _take(self, name: str, data: bytes) -> None:
-        try:
-            file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-            rows = file.read(use_threads=False).select(EDIT_SCHEMA.names).cast(EDIT_SCHEMA)
-            known = self._last_rows.num_rows if name == self._last_name else 0
-            new = [_parse(row) for row in rows[known:].to_pylist()]
-        except (pa.ArrowException, OSError, KeyError, ValueError) as error:
-            raise MojiflowError(
-                f"{self._folder / name} is damaged ({cause_of(error)}); restore it from a backup"
-            ) from error
-        for edit in new:
+    def _look_at(self, file: Location) -> None:
+        if (file.name, data := read_bytes(file)) != (self._last_name, self._last_data):
+            self._take(file, data)
+
+    def _take(self, file: Location, data: bytes) -> None:
+        rows = read_rows(file, data)
+        known = self._last_rows.num_rows if file.name == self._last_name else 0
+        for edit in edits_in(rows[known:]):
             if edit.edit != len(self.edits) + 1:
-                raise MojiflowError(
-                    f"{self._folder} lacks the edits from number {len(self.edits) + 1}; "
-                    "restore it from a backup"
+                raise DamagedRecordError(
+                    f"{self._root / EDITS} lacks the edits from number {len(self.edits) + 1}"
                 )
             self.edits.append(edit)
-            self.by_page[edit.key] = (*self.by_page.get(edit.key, ()), edit)
-            self.by_step.setdefault(edit.step, []).append(edit)
-        self._last_name, self._last_data, self._last_rows = name, data, rows
+            self.take(edit)
+        self._last_name, self._last_data, self._last_rows = file.name, data, rows
+
+
+def erase(root: Location, numbers: Container[int]) -> None:
+    """Leave nothing of these edits but their numbers. The earliest go first, so that after a kill
+    no edit is left without the rows that have moved it."""
+    for name in file_names(root):
+        edits = stored_edits(root, name)
+        if any(edit.edit in numbers for edit in edits):
+            kept = [void(e.edit, e.step) if e.edit in numbers else e for e in edits]
+            store_rows(root, name, as_table(kept))
+
+
+def stored_edits(root: Location, name: str) -> list[Edit]:
+    """Those of one file."""
+    return edits_in(read_either(root, f"{EDITS}/{name}", lambda f: read_rows(f, read_bytes(f))))
+
+
+def store_rows(root: Location, name: str, rows: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(rows.combine_chunks(), sink, compression="zstd", write_page_checksum=True)
+    put_twice(root, f"{EDITS}/{name}", data := bytes(sink.getvalue()))
+    return data
+
+
+def read_rows(file: object, data: bytes) -> pa.Table:
+    try:
+        opened = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        return opened.read(use_threads=False).select(EDIT_SCHEMA.names).cast(EDIT_SCHEMA)
+    except (pa.ArrowException, OSError, KeyError, ValueError) as error:
+        raise DamagedRecordError(f"{file} is damaged: {cause_of(error)}") from error
 
 
 def as_table(edits: Sequence[Edit]) -> pa.Table:
@@ -97,6 +129,10 @@ def as_table(edits: Sequence[Edit]) -> pa.Table:
         for edit in edits
     ]
     return pa.Table.from_pylist(rows, EDIT_SCHEMA)
+
+
+def edits_in(rows: pa.Table) -> list[Edit]:
+    return list(map(_parse, rows.to_pylist()))
 
 
 def _parse(row: dict[str, Any]) -> Edit:

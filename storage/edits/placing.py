@@ -1,14 +1,13 @@
 """Lay edits over the machine's reading of a page, which may have changed since they were made."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import pyarrow as pa
 from rapidfuzz.distance import Levenshtein
 
 from mojiflow.storage.edits.arranging import insert, reorder
 from mojiflow.storage.edits.boxes import inside, likeness, shared
-from mojiflow.storage.edits.edit import Edit, standing
+from mojiflow.storage.edits.edit import Edit, scaled, standing
 from mojiflow.storage.edits.lettering import retype
 from mojiflow.storage.edits.proof import Proof, ProofLine
 from mojiflow.storage.job.commits import PageKey
@@ -37,18 +36,6 @@ def place(proof: Proof, edit: Edit) -> bool:
     """Apply an edit, or leave the page alone and return False."""
     placer = _PLACERS.get(edit.kind)  # A later release may know other kinds.
     return placer is not None and placer(proof, scaled(edit, proof.size))
-
-
-def scaled(edit: Edit, size: tuple[int, int]) -> Edit:
-    """A PDF that is read again may be drawn in other pixels."""
-    if (edit.width, edit.height) == size:
-        return edit
-    x, y = size[0] / edit.width, size[1] / edit.height
-
-    def grown(box: Box) -> Box:
-        return round(box[0] * x), round(box[1] * y), round(box[2] * x), round(box[3] * y)
-
-    return replace(edit, box=edit.box and grown(edit.box), anchors=tuple(map(grown, edit.anchors)))
 
 
 def line_at(lines: Sequence[ProofLine], box: Box) -> ProofLine | None:

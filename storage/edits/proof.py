@@ -152,6 +152,7 @@ class Proof:
 
 def _fill(lines: list[ProofLine], glyphs: pa.Table) -> None:
     columns, ends = glyphs.to_pydict(), [0] * len(lines)
+    columns["span"] = glyphs["span"].fill_null(NO_SPAN).to_pylist()
     boxes = zip(*(columns[corner] for corner in _CORNERS), strict=True)
     names = ("line", "text_offset", "text", "confidence", "first_choice", "span", "sentence")
     for box, number, offset, text, *rest in zip(boxes, *map(columns.get, names), strict=True):

@@ -37,11 +37,10 @@ def public(address: str) -> str:
     return shown + fragment
 
 
-def private(address: str, tail: str = "") -> str:
-    """What to ask a server for, given a public address, with `tail` added to its path."""
+def private(address: str) -> str:
+    """What to ask a server for, given a public address."""
     scheme, _, host, path, query, _ = _split(address)
     query = _queries.get(address.partition("#")[0], query)
-    path = f"{path.rstrip('/')}/{tail}" if tail else path
     return _joined(scheme + host + path, query)
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mojiflow.storage.errors import MojiflowError, UsageError, cause_of, printable
+from mojiflow.storage.errors import DamageError, UsageError, cause_of, printable
 from mojiflow.storage.fs.locations import Location, Url, locate, patiently, read_bytes
 
 T = TypeVar("T")
@@ -30,8 +30,8 @@ class StoredFile:
     sha256: str
 
 
-class DamagedRecordError(MojiflowError):
-    """A JSON file of a job cannot be parsed."""
+class DamagedRecordError(DamageError):
+    """One of a job's records cannot be read."""
 
 
 def local_path(path: str | os.PathLike[str]) -> Path:
@@ -109,9 +109,11 @@ def read_json(path: Location, parse: Callable[[Any], T]) -> T:
 
 def read_json_lines(path: Location, parse: Callable[[Any], T]) -> list[T]:
     """Read a record a line. A file that is not yet written has none."""
-    if not path.exists():
-        return []
-    return [_parse(path, line, parse) for line in read_bytes(path).splitlines()]
+    return parse_json_lines(path, read_bytes(path), parse) if path.exists() else []
+
+
+def parse_json_lines(path: Location, data: bytes, parse: Callable[[Any], T]) -> list[T]:
+    return [_parse(path, line, parse) for line in data.splitlines()]
 
 
 def field(record: Any, name: str, kind: type[T]) -> T:

@@ -10,6 +10,8 @@ from mojiflow.storage.fs.locations import Location
 
 SOURCES = "sources.jsonl"
 SKIPPED = "skipped.jsonl"
+WITHDRAWN = "withdrawn.jsonl"
+UNKNOWN_SIZE = -1
 MANIFEST_TAG = "iiif:"
 """Begins the tag of a IIIF manifest. The digest of its canvases follows."""
 
@@ -18,6 +20,11 @@ _NUMBER = re.compile(r"(\d+)")
 
 FileKey = tuple[str, str | None]
 """A file's path or URL, and the member if the file is an archive."""
+
+
+def full_path(key: FileKey) -> str:
+    """As if an archive were a folder."""
+    return "/".join(filter(None, key))
 
 
 class Stamp(NamedTuple):
@@ -31,7 +38,7 @@ class Stamp(NamedTuple):
 
 @dataclass(frozen=True)
 class Document:
-    """An input file. `source` is its name in the job, and never changes."""
+    """An input file. `source` is its name in the job."""
 
     source: str
     path: str

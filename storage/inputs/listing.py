@@ -2,61 +2,75 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
-from typing import TypeVar
+from typing import NamedTuple
 
-from mojiflow.storage.fs.addresses import is_web, path_of
+from mojiflow.storage.care.withdrawal import read_withdrawn
+from mojiflow.storage.fs.addresses import is_web
 from mojiflow.storage.fs.files import put, to_json_lines
-from mojiflow.storage.fs.locations import locate
-from mojiflow.storage.images.document import ONE_PAGE_SUFFIXES, ImageDocument
+from mojiflow.storage.inputs.barring import bar_files
+from mojiflow.storage.inputs.contents import counted, digests_of, exists, gone
 from mojiflow.storage.inputs.inventory import (
     SKIPPED,
-    SOURCES,
+    UNKNOWN_SIZE,
     Document,
     FileKey,
     PageRef,
     natural_key,
 )
 from mojiflow.storage.inputs.naming import add_inputs, name_files, parents
-from mojiflow.storage.inputs.sources import REMOTE_THREADS, Listing
+from mojiflow.storage.inputs.sources import Listing
 from mojiflow.storage.job.folder import JobFolder
-from mojiflow.storage.job.verify import drop_damaged_parts
-from mojiflow.storage.job.writer import drop_pages
+from mojiflow.storage.job.following import edits_lifted, land_moved_edits, rename_loose_edits
+from mojiflow.storage.job.replacing import drop_pages
 
-T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 _MOVE_SAMPLE = 15
 """How many files are compared by content to tell a moved folder from one with the same names."""
 
 
-def enlist(job: JobFolder, listing: Listing, *, retry_failed: bool, reread: bool) -> list[PageRef]:
-    """Record a run's inputs in the job, and return those of their pages that it must read."""
-    digests = {s: d for part in job.log.parts.values() for s, d in part.source_sha256.items()}
+class Enlisted(NamedTuple):
+    pages: list[PageRef]
+    """Those that the run must read."""
+    gone: list[str]
+    """The documents whose rows the job keeps, though their files no longer exist."""
+
+
+def enlist(
+    job: JobFolder,
+    listing: Listing,
+    mend: Callable[[Container[str]], object],
+    *,
+    retry_failed: bool,
+    reread: bool,
+) -> Enlisted:
+    """Record a run's inputs in the job. `mend` is told which documents are at hand."""
+    digests = job.source_digests()
     _follow_moves(job, listing, digests)
     inputs = add_inputs(job.manifest.inputs, listing.roots)
     if inputs != job.manifest.inputs:
         job.switch(replace(job.manifest, inputs=inputs))
+    bar_files(job, listing, read_withdrawn(job.root))
     names = name_files(listing.files, inputs, {d.key: d.source for d in job.documents})
     listed = set(names.values())
-    drop_damaged_parts(job, listed)
+    mend(listed)
     if retry_failed:
         drop_pages(job, lambda page: page.failed and page.source in listed)
-    _update_documents(job, listing, names, digests, recount=retry_failed)
+    missing = _update_documents(job, listing, names, digests, recount=retry_failed)
     _record_skipped(job, listing)
 
-    committed = set(job.log.part_of_page())
-    if reread:
-        committed -= {page.key for part in job.older_parts() for page in part.pages}
+    wanting = [part for part in job.parts() if part.lacks] + (job.older_parts() if reread else [])
+    committed = job.log.part_of_page().keys() - {p.key for part in wanting for p in part.pages}
     pages = ((d, page) for d in job.documents for page in range(1, d.pages + 1))
-    return [
+    refs = [
         PageRef(document, page, ordinal)
         for ordinal, (document, page) in enumerate(pages)
         if (document.source, page) not in committed and document.key in names
     ]
+    return Enlisted(refs, missing)
 
 
 def _update_documents(
@@ -66,50 +80,100 @@ def _update_documents(
     digests: Mapping[str, str],
     *,
     recount: bool,
-) -> None:
+) -> list[str]:
+    """Return the documents whose files are gone."""
     begun = {page.source for part in job.log.parts.values() for page in part.pages}
     archives = {path for path, member in names if member} | listing.collections
     # An archive that could not be opened stood as one failed page. Now its members stand for it.
     stale = {d.source for d in job.documents if d.member is None and d.path in archives}
-    known = {
-        d.key: d
-        for d in job.documents
-        if d.source not in stale and (d.key in names or d.source in begun or _is_there(d, archives))
-    }
-    fresh = [key for key in names if key not in known or known[key].stamp != listing.files[key]]
-    if recount:  # A book that could not be opened was listed as one page.
-        fresh = list({*fresh, *(key for key in names if names[key] not in begun)})
-    listed = [
-        Document(names[key], key[0], 1, *listing.files[key], member=key[1], job=job.root)
-        for key in fresh
-    ]
+    old = {d.key: d for d in job.documents if d.source not in stale}
+    fresh = [key for key in names if key not in old or old[key].stamp != listing.files[key]]
+    # What has no pages may be a book that could not be opened and was listed as one page, or the
+    # new name of a file, listed by a run that was then killed.
+    unread = [key for key in names if names[key] not in begun]
+    sizes = {listing.files[key].size for key in [*fresh, *unread]}
+    vanished = _vanished(
+        listing, [d for key, d in old.items() if key not in names], archives, sizes
+    )
+    listed = counted([_listed(job, listing, names, key) for key in {*fresh, *unread * recount}])
     suspects = [document for document in listed if document.source in begun]
-    for document, digest in zip(suspects, _each(_digest, suspects), strict=True):
-        if digest is None or digest != digests.get(document.source):
+    found = dict(zip((own.key for own in suspects), digests_of(suspects), strict=True))
+    changed = [d for d in suspects if found[d.key] is None or found[d.key] != digests.get(d.source)]
+    known = old | {document.key: document for document in listed}
+    left = [*vanished, *(old[document.key] for document in changed if document.key in old)]
+    moves = _moves(left, [*changed, *(known[key] for key in unread)], digests, found)
+    arrived = set(moves.values())
+    for document in changed:
+        if document.source not in arrived:
             log.warning("%s has changed, and is read again", document.source)
-            stale.add(document.source)
-    known |= {document.key: document for document in _each(_counted, listed)}
-    # Before the new stamps are written, after which the change could no longer be seen.
-    drop_pages(job, lambda page: page.source in stale)
-    if fresh or len(known) != len(job.documents):
-        _store(job, sorted(known.values(), key=lambda document: natural_key(document.source)))
+    stale |= {document.source for document in changed} - moves.keys()
+    # Edits may wait on a page that a repair has made pending, and the file may change meanwhile.
+    leaving = stale | moves.keys() | ({names[key] for key in fresh if key in old} - begun)
+    for document in vanished:
+        # One that vanished before any of it was read would otherwise be pending for ever.
+        if document.source in moves or document.source not in begun:
+            del known[document.key]
+    with edits_lifted(job, lambda key: key[0] in leaving):
+        # Before the new stamps are written, after which the change could no longer be seen.
+        drop_pages(job, lambda page: page.source in stale, moves)
+        if listed or len(known) != len(job.documents):
+            job.store_documents(known.values())
+        rename_loose_edits(job, moves)
+    land_moved_edits(job)
+    if moves:
+        first = next(iter(moves.items()))
+        log.info("%d files have moved, and are not read again (%s is now %s)", len(moves), *first)
+    return [document.source for document in vanished if document.key in known]
 
 
-def _is_there(document: Document, listed_archives: set[str]) -> bool:
-    """A file that vanished before any of it was read would otherwise be pending for ever."""
-    return document.path not in listed_archives and _exists(document.path)
+def _listed(
+    job: JobFolder, listing: Listing, names: Mapping[FileKey, str], key: FileKey
+) -> Document:
+    return Document(names[key], key[0], 1, *listing.files[key], member=key[1], job=job.root)
 
 
-def _exists(path: str) -> bool:
-    """A server is not asked about what the run was not given."""
-    return is_web(path) or locate(path).exists()
+def _vanished(
+    listing: Listing, unlisted: Sequence[Document], archives: Container[str], sizes: Container[int]
+) -> list[Document]:
+    """A store is asked only of files in this run's inputs, or that may have moved there."""
+
+    def worth_asking(own: Document) -> bool:
+        if "://" not in own.path or own.size in sizes:
+            return True
+        return not listing.roots.keys().isdisjoint([own.path, *parents(own.path)])
+
+    others = (own for own in unlisted if own.path not in archives and worth_asking(own))
+    return [*(own for own in unlisted if own.path in archives), *gone(others)]
+
+
+def _moves(
+    left: Sequence[Document],
+    new: Sequence[Document],
+    digests: Mapping[str, str],
+    found: Mapping[FileKey, str | None],
+) -> dict[str, str]:
+    """The new name of each document whose content has `left` its file for a `new` one."""
+    by_content = defaultdict(list)
+    for document in sorted(left, key=lambda own: natural_key(own.source)):
+        if document.source in digests:
+            by_content[digests[document.source], document.pages].append(document)
+    sizes = {document.size for own in by_content.values() for document in own}
+    alike = [own for own in new if own.size in sizes or UNKNOWN_SIZE in sizes]
+    # A file on the web would have to be fetched.
+    unknown = [own for own in alike if own.key not in found and not is_web(own.path)]
+    found = {**found, **dict(zip((own.key for own in unknown), digests_of(unknown), strict=True))}
+    moves = {}
+    for document in sorted(alike, key=lambda own: natural_key(own.source)):
+        if same := by_content.get((found.get(document.key) or "", document.pages)):
+            moves[same.pop(0).source] = document.source
+    return moves
 
 
 def _follow_moves(job: JobFolder, listing: Listing, digests: Mapping[str, str]) -> None:
     """Take a new input for a vanished one that held the same files, and change the job's paths."""
     old = {given.path: given for given in job.manifest.inputs}
     new = [root for root in listing.roots if root not in old]
-    gone = {p for p in old if new and p not in listing.roots and not _exists(p)}
+    gone = {p for p in old if new and p not in listing.roots and not exists(p)}
     if not gone:
         return
     held: dict[str, list[Document]] = defaultdict(list)
@@ -134,7 +198,7 @@ def _follow_moves(job: JobFolder, listing: Listing, digests: Mapping[str, str]) 
         return
     log.info("%s has moved to %s%s", *next(iter(moves.items())), ", ..." * (len(moves) > 1))
     moved = {d.source: _moved(d, root, other) for root, other in moves.items() for d in held[root]}
-    _store(job, [moved.get(document.source, document) for document in job.documents])
+    job.store_documents([moved.get(own.source, own) for own in job.documents])
     skipped = [s for s in job.skipped() if moves.keys().isdisjoint([s.path, *parents(s.path)])]
     put(job.root / SKIPPED, to_json_lines(map(asdict, skipped)))
     inputs = [replace(given, path=moves.get(given.path, given.path)) for given in old.values()]
@@ -151,39 +215,14 @@ def _holds(
     if not sample:
         return bool(there) and not any(document.source in digests for document in documents)
     same = sum(
-        d.size == listing.files[d.key].size and _digest(d) == digests[d.source] for d in sample
+        d.size == listing.files[d.key].size and digests_of([d]) == [digests[d.source]]
+        for d in sample
     )
     return 2 * same > len(sample)
 
 
 def _moved(document: Document, old: str, new: str) -> Document:
     return replace(document, path=new + document.path[len(old) :])
-
-
-def _digest(document: Document) -> str | None:
-    with ImageDocument.of(document, checked=False) as opened:
-        return opened.sha256()
-
-
-def _counted(document: Document) -> Document:
-    name = document.member or (path_of(document.path) if is_web(document.path) else document.path)
-    if name.lower().endswith(ONE_PAGE_SUFFIXES):
-        return document
-    with ImageDocument.of(document, checked=False) as opened:
-        return replace(document, pages=opened.page_count(), locked=opened.locked)
-
-
-def _each(function: Callable[[Document], T], documents: Sequence[Document]) -> list[T]:
-    if not any("://" in own.path and not is_web(own.path) for own in documents):
-        return list(map(function, documents))
-    with ThreadPoolExecutor(REMOTE_THREADS) as pool:
-        return list(pool.map(function, documents))
-
-
-def _store(job: JobFolder, documents: list[Document]) -> None:
-    job.log.guard()
-    put(job.root / SOURCES, to_json_lines(map(Document.record, documents)))
-    job.documents = documents
 
 
 def _record_skipped(job: JobFolder, listing: Listing) -> None:

@@ -12,9 +12,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from mojiflow.storage.edits.edit import Edit
-from mojiflow.storage.errors import MojiflowError
-from mojiflow.storage.fs.files import DamagedRecordError, StoredFile, field, put, read_json, to_json
-from mojiflow.storage.fs.locations import Location, MissingFileError, Url, names_in
+from mojiflow.storage.fs.files import DamagedRecordError, StoredFile, field, read_json, to_json
+from mojiflow.storage.fs.locations import Location, MissingFileError, Url
+from mojiflow.storage.fs.spares import names_in_either, put_twice, read_either
 
 COMMITS = "commits"
 _RECORD_NAME = re.compile(r"[0-9]{9}\.json")
@@ -89,6 +89,8 @@ class Part:
     unadapted_lattices: StoredFile | None = None
     """If the part is adapted, the lattices that the classifier gave it."""
     proofread: Proofread | None = None
+    lacks: tuple[str, ...] = ()
+    """The tables, or `features`, that were lost and that a repair could only make up for."""
     edits: Mapping[PageKey, tuple[Edit, ...]] = dataclasses.field(
         default_factory=dict, compare=False, repr=False
     )
@@ -135,6 +137,7 @@ class Part:
             _shared(tuple((name, field(models, name, str)) for name in models)),
             _parse_file(file) if (file := record.get("unadapted_lattices")) else None,
             Proofread.parse(own) if (own := record.get("proofread")) else None,
+            tuple(record.get("lacks", ())),
         )
 
 
@@ -142,6 +145,10 @@ class Part:
 def _shared(models: tuple[tuple[str, str], ...]) -> dict[str, str]:
     """One dictionary for the tens of thousands of parts that have the same models."""
     return dict(models)
+
+
+def record_names(root: Location, revision: int) -> list[str]:
+    return list(filter(_RECORD_NAME.fullmatch, names_in_either(root, f"{COMMITS}/{revision}")))
 
 
 class _Commit(NamedTuple):
@@ -179,10 +186,12 @@ class CommitLog:
         self._unrecorded_models = dict(unrecorded_models or {})
         self.guard = guard
         """Raises if the lock has been lost."""
-        self._folder = root / COMMITS / str(revision)
+        self.removed: set[str] = set()
+        """The names of the parts that have been replaced or dropped."""
+        self._root, self._revision = root, revision
         self.damaged: dict[int, str] = {}
         """What is wrong with each record that cannot be read."""
-        names = filter(_RECORD_NAME.fullmatch, names_in(self._folder))
+        names = record_names(root, revision)
         self.records = max((int(name.removesuffix(".json")) for name in names), default=0)
         # By number, since a listing made during a run may show a record but not the one before.
         with ThreadPoolExecutor(_READING_THREADS) as pool:
@@ -192,14 +201,14 @@ class CommitLog:
 
     def require_whole(self) -> None:
         for fault in self.damaged.values():
-            raise MojiflowError(f"{fault}; see `mojiflow verify`")
+            raise DamagedRecordError(fault)
 
     def blank_damaged_records(self) -> None:
         """Give up what those records held, so that their pages are pending."""
         if self.damaged:
             self.commit([])
         for number in self.damaged:
-            put(self._file(number), _Commit().record())
+            put_twice(self._root, self.path(number), _Commit().record())
         self.damaged = {}
 
     def commit(
@@ -208,7 +217,7 @@ class CommitLog:
         """Drop, add and hold parts in one step."""
         self.guard()
         commit = _Commit(add, remove, hold)
-        put(self._file(self.records + 1), commit.record())
+        put_twice(self._root, self.path(self.records + 1), commit.record())
         self.records += 1
         self._apply(commit)
 
@@ -216,16 +225,17 @@ class CommitLog:
         """Where each committed page is."""
         return {p.key: part for part in self.parts.values() for p in part.pages}
 
-    def _file(self, number: int) -> Location:
-        return self._folder / f"{number:09d}.json"
+    def path(self, number: int) -> str:
+        """That of a record, within the job."""
+        return f"{COMMITS}/{self._revision}/{number:09d}.json"
 
     def _read(self, number: int) -> _Commit:
         try:
-            return read_json(self._file(number), self._parse)
+            return read_either(self._root, self.path(number), lambda f: read_json(f, self._parse))
         except MissingFileError:
-            self.damaged[number] = f"{self._file(number)} is missing"
+            self.damaged[number] = f"{self._root / self.path(number)} is missing"
         except DamagedRecordError as error:
-            self.damaged[number] = str(error)
+            self.damaged[number] = error.fault
         return _Commit()
 
     def _parse(self, record: Any) -> _Commit:
@@ -237,6 +247,7 @@ class CommitLog:
         )
 
     def _apply(self, commit: _Commit) -> None:
+        self.removed.update(commit.remove)
         for name in commit.remove:
             self.parts.pop(name, None)
             self.held.pop(name, None)

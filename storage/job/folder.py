@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,8 +11,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from mojiflow.storage.edits.edit import EDITS, Edit, standing
 from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.estimates import looks_bad
-from mojiflow.storage.fs.files import put, read_json_lines, to_json
-from mojiflow.storage.fs.locations import Location, MissingFileError, names_in, read_bytes
+from mojiflow.storage.fs.files import (
+    DamagedRecordError,
+    parse_json_lines,
+    put,
+    read_json_lines,
+    to_json,
+    to_json_lines,
+)
+from mojiflow.storage.fs.locations import Location, MissingFileError, read_bytes
+from mojiflow.storage.fs.spares import either_exists, names_in_either, put_twice, read_either
 from mojiflow.storage.inputs.inventory import SKIPPED, SOURCES, Document, Skipped, natural_key
 from mojiflow.storage.job.commits import CommitLog, PageEntry, Part, models_id
 from mojiflow.storage.job.manifest import Manifest
@@ -57,6 +65,7 @@ class Status:
 class JobFolder:
     """A job as it was when opened, with its edits unless it is opened `unedited`.
 
+    If `lenient`, damaged records are passed over, and edits wait for `load_edits`.
     Arrow is imported only once a table is read, or if there are edits.
     """
 
@@ -72,38 +81,57 @@ class JobFolder:
                 break
         if not lenient:
             self.log.require_whole()
-        self.documents = read_json_lines(root / SOURCES, lambda own: Document.parse(own, root))
+        self.documents: list[Document] = []
+        with suppress(*[DamagedRecordError] * lenient):
+            self.documents = read_documents(root)
         self.edits: list[Edit] = []
-        self._journal: Journal | None = None
+        """The rows of the table, each under the page that it was made on."""
+        self.journal: Journal | None = None
         if unedited:
             self.log.parts = {name: part.unedited() for name, part in self.log.parts.items()}
-        else:
+        elif not lenient:
             self.load_edits()
 
     def load_edits(self) -> None:
         """Give each part the edits of its pages, as they are now."""
-        if names_in(self.root / EDITS):
+        if names_in_either(self.root, EDITS):
             from mojiflow.storage.edits.journal import Journal
 
-            if self._journal:
-                self._journal.refresh()
-            self._journal = self._journal or Journal(self.root)
-            self.edits, by_page = self._journal.edits, self._journal.by_page
+            if self.journal:
+                self.journal.refresh()
+            self.journal = self.journal or Journal(self.root)
+            self.edits, by_page = self.journal.edits, self.journal.by_page
             for name, part in self.log.parts.items():
                 if own := {p.key: by_page[p.key] for p in part.pages if p.key in by_page}:
                     self.log.parts[name] = replace(part, edits=own)
         for part in self.log.parts.values():
             if part.proofread and part.proofread.step > part.last_step():
-                raise MojiflowError(
-                    f"{self.root / EDITS} lacks step {part.proofread.step}, which the tables "
-                    "show; restore it from a backup"
+                raise DamagedRecordError(
+                    f"{self.root / EDITS} lacks step {part.proofread.step}, which the tables show"
                 )
 
+    def standing_edits(self) -> list[Edit]:
+        """Those that have not been undone, each under the page that it belongs to now."""
+        groups = self.journal.groups() if self.journal else []
+        return sorted((edit for own in groups for edit in standing(own)), key=lambda e: e.edit)
+
     def unplaced_edits(self) -> list[Edit]:
-        """Those that stand, but do not fit their pages as these are now read."""
-        parts, part_of = [p for p in self.parts() if p.edits], self.log.part_of_page()
-        unfit = {edit.edit for part in parts for edit in self.part_reader(part).unplaced()}
-        return [e for e in standing(self.edits) if e.edit in unfit or e.key not in part_of]
+        """Those that stand, but whose picture is no page now, or that do not fit its reading."""
+        parts = [part for part in self.parts() if part.edits]
+        laid = {edit.edit for part in parts for own in part.edits.values() for edit in own}
+        laid -= {edit.edit for part in parts for edit in self.part_reader(part).unplaced()}
+        return [edit for edit in self.standing_edits() if edit.edit not in laid]
+
+    def store_documents(self, documents: Iterable[Document]) -> None:
+        """Replace the list of documents. Only the holder of the job's lock may."""
+        self.log.guard()
+        self.documents = sorted(documents, key=lambda document: natural_key(document.source))
+        put_twice(self.root, SOURCES, to_json_lines(map(Document.record, self.documents)))
+        vars(self).pop("_by_source", None)
+
+    def source_digests(self) -> dict[str, str]:
+        """The SHA-256 of each document whose first page is committed."""
+        return {s: d for part in self.log.parts.values() for s, d in part.source_sha256.items()}
 
     def switch(self, manifest: Manifest) -> None:
         """Replace the manifest. Only the holder of the job's lock may."""
@@ -113,6 +141,7 @@ class JobFolder:
             self.log = CommitLog(
                 self.root, manifest.revision, self.log.guard, manifest.recipe.models
             )
+            self.log.require_whole()
         self.manifest = manifest
 
     def parts(self) -> list[Part]:
@@ -244,6 +273,17 @@ class JobFolder:
         # The sort is stable, and a page's rows are stored together and in order.
         order = pc.sort_indices(keys, [("source", "ascending"), ("page", "ascending")])
         return rows.select(wanted).take(order)
+
+
+def read_listed(root: Location, name: str, parse: Callable[[Any], T]) -> list[T]:
+    """The lines of a record that has a spare. One that is not yet written has none."""
+    if not either_exists(root, name):
+        return []
+    return read_either(root, name, lambda file: parse_json_lines(file, read_bytes(file), parse))
+
+
+def read_documents(root: Location) -> list[Document]:
+    return read_listed(root, SOURCES, lambda own: Document.parse(own, root))
 
 
 def read_steadily(root: Location, read: Callable[[JobFolder], T], *, unedited: bool = False) -> T:

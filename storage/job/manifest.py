@@ -1,11 +1,13 @@
 """The manifest: what a job is, and what its results were made with."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 from mojiflow.storage.errors import MojiflowError, UsageError
-from mojiflow.storage.fs.files import field, put, read_json, to_json
-from mojiflow.storage.fs.locations import Location
+from mojiflow.storage.fs.files import DamagedRecordError, field, read_json, to_json
+from mojiflow.storage.fs.locations import Location, names_in
+from mojiflow.storage.fs.spares import either_exists, put_twice, read_either
 
 MANIFEST = "manifest.json"
 FORMAT = "mojiflow-job"
@@ -73,14 +75,16 @@ class Manifest:
             "previous": self.previous and asdict(self.previous),
             "inputs": [asdict(given) for given in self.inputs],
         }
-        put(root / MANIFEST, to_json(record, indent=2))
+        put_twice(root, MANIFEST, to_json(record, indent=2))
 
     @classmethod
     def read(cls, root: Location) -> "Manifest":
-        if not (root / MANIFEST).exists():
+        if not either_exists(root, MANIFEST):
+            if looks_like_a_job(root):
+                raise DamagedRecordError(f"{root / MANIFEST} is missing")
             cause = f"it has no {MANIFEST}" if root.exists() else "no such folder"
             raise UsageError(f"{root} is not a job: {cause}")
-        return read_json(root / MANIFEST, lambda record: cls._parse(root, record))
+        return read_either(root, MANIFEST, lambda file: read_json(file, partial(cls._parse, root)))
 
     @classmethod
     def _parse(cls, root: Location, record: Any) -> "Manifest":
@@ -101,6 +105,11 @@ class Manifest:
         revision, adaptation = field(record, "revision", int), record.get("adaptation")
         previous = _parse_previous(record["previous"]) if record.get("previous") else None
         return cls(_parse_recipe(record), inputs, revision, adaptation, previous, version)
+
+
+def looks_like_a_job(root: Location) -> bool:
+    """Whether a folder without a manifest has lost it."""
+    return {"lattices", "glyphs", "pages"} <= set(names_in(root))
 
 
 def _parse_recipe(record: Any) -> Recipe:

@@ -33,6 +33,8 @@ _GROUP_ROWS = 100_000
 _SMALL_BYTES = 2_000_000
 """Such a file decodes to about one row group, and is copied faster whole than page by page."""
 
+_SAME: Mapping[str, str] = {}
+
 Excerpt = tuple[Part, Sequence[PageEntry]]
 """Some pages of a part."""
 
@@ -81,17 +83,21 @@ def write_part(
     )
 
 
-def copy_pages(root: Location, excerpts: Sequence[Excerpt]) -> Part:
+def copy_pages(
+    root: Location, excerpts: Sequence[Excerpt], names: Mapping[str, str] = _SAME
+) -> Part:
     """Write a new part with some pages of others, which have the same models and adaptation.
 
-    It has the machine's reading: edits are applied to it afterwards.
+    It has the machine's reading: edits are applied to it afterwards. `names` are new ones for
+    some of its documents.
     """
     excerpts = [(part.unedited(), pages) for part, pages in excerpts]
     first = excerpts[0][0]
     name = _fresh_name(min(int(part.name.partition("-")[0]) for part, _ in excerpts))
 
     def copied(table: str, *, unadapted: bool = False) -> bytes:
-        return parquet(table, (x for own in excerpts for x in _rows(root, own, table, unadapted)))
+        pieces = (x for own in excerpts for x in _rows(root, own, table, unadapted))
+        return parquet(table, (_renamed(rows, names) for rows in pieces))
 
     tables = {table: store(root, f"{table}/{name}.parquet", copied(table)) for table in SCHEMAS}
     unadapted = None
@@ -110,11 +116,13 @@ def copy_pages(root: Location, excerpts: Sequence[Excerpt]) -> Part:
     return replace(
         first,
         name=name,
-        pages=[page for _, pages in excerpts for page in pages],
+        pages=[
+            replace(p, source=names.get(p.source, p.source)) for _, own in excerpts for p in own
+        ],
         tables=tables,
         features=features,
         source_sha256={
-            page.source: part.source_sha256[page.source]
+            names.get(page.source, page.source): part.source_sha256[page.source]
             for part, pages in excerpts
             for page in pages
             if page.source in part.source_sha256
@@ -122,6 +130,14 @@ def copy_pages(root: Location, excerpts: Sequence[Excerpt]) -> Part:
         seconds=seconds,
         unadapted_lattices=unadapted,
     )
+
+
+def _renamed(rows: pa.Table, names: Mapping[str, str]) -> pa.Table:
+    if not names:
+        return rows
+    coded = rows["source"].combine_chunks().dictionary_encode()
+    new = pa.array([names.get(own, own) for own in coded.dictionary.to_pylist()], pa.string())
+    return rows.set_column(0, "source", new.take(coded.indices))
 
 
 def _rows(root: Location, excerpt: Excerpt, table: str, unadapted: bool) -> Iterator[pa.Table]:
@@ -135,11 +151,14 @@ def _rows(root: Location, excerpt: Excerpt, table: str, unadapted: bool) -> Iter
 
 
 def without_pages(
-    root: Location, parts: Iterable[Part], unwanted: Callable[[PageEntry], bool]
+    root: Location,
+    parts: Iterable[Part],
+    unwanted: Callable[[PageEntry], bool],
+    names: Mapping[str, str] = _SAME,
 ) -> list[Part]:
     """A copy of each part with its other pages, if it has any."""
     rests = ((part, [page for page in part.pages if not unwanted(page)]) for part in parts)
-    return [copy_pages(root, [(part, pages)]) for part, pages in rests if pages]
+    return [copy_pages(root, [(part, pages)], names) for part, pages in rests if pages]
 
 
 def _fresh_name(ordinal: int) -> str:

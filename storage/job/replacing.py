@@ -6,12 +6,12 @@ wanted from the old one have come back. No large part is copied once for every b
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from mojiflow.storage.job.commits import PageEntry, PageKey, Part
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.parts import without_pages
-from mojiflow.storage.job.sweep import exchange
+from mojiflow.storage.job.sweep import exchange, forget_other_revisions, sweep
 from mojiflow.storage.job.versions import DamagedFileError
 
 log = logging.getLogger(__name__)
@@ -39,6 +39,20 @@ class Committer:
             self._job.log.commit([], hold=[part])
         else:
             _replace(self._job, [old], self._held.pop(old.name))
+
+
+def drop_pages(
+    job: JobFolder, unwanted: Callable[[PageEntry], bool], names: Mapping[str, str] | None = None
+) -> None:
+    """Make pages pending again, and give documents new `names`. Nothing else is read again."""
+    names = names or {}
+    parts = [p for p in job.parts() if any(unwanted(x) or x.source in names for x in p.pages)]
+    if parts:
+        forget_other_revisions(job)
+        rests = without_pages(job.root, parts, unwanted, names)
+        # In one step, or a document could be left with pages of two different files.
+        job.log.commit(rests, remove=[part.name for part in parts])
+        sweep(job)
 
 
 def release_held_parts(job: JobFolder) -> None:

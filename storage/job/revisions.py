@@ -3,13 +3,15 @@
 import hashlib
 from dataclasses import asdict, replace
 
+from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.fs.files import put, to_json
 from mojiflow.storage.fs.locations import MissingFileError, read_bytes, remove
 from mojiflow.storage.job.commits import COMMITS, CommitLog, Part
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.manifest import Previous, Recipe
-from mojiflow.storage.job.sweep import PURPOSE, sweep
+from mojiflow.storage.job.sweep import PURPOSE, clear_revision, sweep
 from mojiflow.storage.job.upgrade import upgrade
+from mojiflow.storage.job.versions import DamagedFileError, fetch
 
 
 class Draft:
@@ -28,8 +30,7 @@ class Draft:
         except MissingFileError:
             resumed = False
         if not resumed:
-            remove(folder / PURPOSE)  # First, so that half of a draft is never resumed.
-            remove(folder)
+            clear_revision(job, self._revision)
             put(folder / PURPOSE, purpose)
         self.log = CommitLog(job.root, self._revision, job.log.guard)
         self.log.blank_damaged_records()
@@ -59,7 +60,16 @@ def undo(job: JobFolder) -> None:
     """Return to the previous revision. The present one is deleted."""
     previous = job.manifest.previous
     assert previous is not None
-    CommitLog(job.root, previous.revision).require_whole()
+    earlier = CommitLog(job.root, previous.revision)
+    earlier.require_whole()
+    if earlier.parts.keys() != job.log.parts.keys():
+        raise MojiflowError(f"cannot undo: {job.root / COMMITS}/{previous.revision} lacks a record")
+    for name, part in earlier.parts.items():
+        for file in set(part.table_files()) - set(job.log.parts[name].table_files()):
+            try:
+                fetch(job.root, file)
+            except DamagedFileError as error:
+                raise MojiflowError(f"cannot undo: the earlier {error.fault}") from error
     remove(job.root / COMMITS / str(job.manifest.revision) / PURPOSE)
     job.switch(
         replace(

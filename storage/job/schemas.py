@@ -121,7 +121,9 @@ def checked_columns(table: str, columns: Sequence[str] | None) -> list[str]:
     """The columns that a user asks of a table; by default all."""
     schemas = SCHEMAS | {EDITS: EDIT_SCHEMA}
     if table not in schemas:
-        raise UsageError(f"there is no table {table!r}; a job has {', '.join(schemas)}")
+        raise UsageError(
+            f"there is no table {table!r}; a job has {', '.join(schemas)}, books, book_pages"
+        )
     known = schemas[table].names
     for column in columns or ():
         if column not in known:

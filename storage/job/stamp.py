@@ -6,17 +6,20 @@ from pathlib import Path
 
 from mojiflow.storage.edits.edit import EDITS
 from mojiflow.storage.fs.locations import Location, MissingFileError, names_in, read_bytes
+from mojiflow.storage.fs.spares import names_in_either, read_either
 from mojiflow.storage.job.commits import COMMITS
 from mojiflow.storage.job.manifest import Manifest
 
 
 def stamp_of(root: Location) -> str | None:
     """Equal stamps mean equal results, edits included. None if the job changed during the call."""
-    last = max((name for name in names_in(root / EDITS) if name.endswith(".parquet")), default="")
+    last = max((n for n in names_in_either(root, EDITS) if n.endswith(".parquet")), default="")
     stamp = commit_stamp(root)
     if stamp is None or not last:
         return stamp
-    return hashlib.sha256(stamp.encode() + read_bytes(root / EDITS / last)).hexdigest()
+    return hashlib.sha256(
+        stamp.encode() + read_either(root, f"{EDITS}/{last}", read_bytes)
+    ).hexdigest()
 
 
 def commit_stamp(root: Location) -> str | None:

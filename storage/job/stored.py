@@ -77,7 +77,7 @@ def part_rows(
                 raise
             return part_rows(root, _reapplying(part), table, columns)
         rows = pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
-        return _with_later_columns(rows, table, columns)
+        return with_later_columns(rows, table, columns)
     return implied_rows(part, table).select(SCHEMAS[table].names if columns is None else columns)
 
 
@@ -93,7 +93,7 @@ def _with_estimate(page: pa.Table, proof: Proof) -> pa.Table:
     return pa.Table.from_pylist([page.to_pylist()[0] | own], SCHEMAS["pages"])
 
 
-def _with_later_columns(rows: pa.Table, table: str, columns: Sequence[str] | None) -> pa.Table:
+def with_later_columns(rows: pa.Table, table: str, columns: Sequence[str] | None) -> pa.Table:
     """Columns that came into being after the file was written are null."""
     wanted = SCHEMAS[table].names if columns is None else list(columns)
     for name in wanted:
@@ -236,7 +236,7 @@ class PartReader:
         file = self._opened(part.tables[table])
         if key not in file.places:
             return _no_rows(table)
-        return _with_later_columns(file.rows(file.places[key]), table, None)
+        return with_later_columns(file.rows(file.places[key]), table, None)
 
     def lines(self, key: PageKey) -> list[Line]:
         return lines_from(self.rows("layout", key), self.rows("paragraphs", key))
@@ -287,7 +287,12 @@ class PartReader:
 
         if not self._part.features:
             if self._file("lattices").places:
-                raise UsageError(f"{self._root} has no features: it was made with --no-features")
+                cause = "it was made with --no-features"
+                if self._part.lacks:
+                    cause = (
+                        f"those of {self._part.pages[0].source} are lost; `run` makes them again"
+                    )
+                raise UsageError(f"{self._root} has no features: {cause}")
             return np.empty((0, 0), np.int8)
         objects = {
             file.path.rpartition("/")[2]: cpu.Buffer.from_bytes(_contents(self._root, file))

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from mojiflow.storage.fs.locations import remove
-from mojiflow.storage.job.commits import COMMITS, CommitLog, Part
+from mojiflow.storage.job.commits import CommitLog, Part
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.manifest import FORMAT_VERSION
 from mojiflow.storage.job.parts import parquet
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.job.stored import implied_rows
-from mojiflow.storage.job.sweep import PURPOSE, sweep
+from mojiflow.storage.job.sweep import clear_revision, sweep
 from mojiflow.storage.job.tables import page_entries
 from mojiflow.storage.job.versions import DamagedFileError, store, store_aside
 
@@ -26,9 +25,7 @@ _WRITING_THREADS = 8
 def rewrite_log(job: JobFolder, parts: Sequence[Part]) -> None:
     """Switch to a fresh log of these parts, in the present format. What can be undone stays so."""
     revision = job.manifest.revision + 1
-    folder = job.root / COMMITS / str(revision)
-    remove(folder / PURPOSE)
-    remove(folder)
+    clear_revision(job, revision)
     fresh = CommitLog(job.root, revision, job.log.guard)
     for start in range(0, len(parts), _RECORD_PARTS):
         fresh.commit(parts[start : start + _RECORD_PARTS])

@@ -7,9 +7,8 @@ and is moved over the one on show in one step. So direct readers never meet a ro
 import hashlib
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
-from mojiflow.storage.errors import MojiflowError
+from mojiflow.storage.errors import DamageError
 from mojiflow.storage.fs.files import StoredFile, put
 from mojiflow.storage.fs.locations import Location, MissingFileError, names_in, read_bytes, remove
 
@@ -53,15 +52,8 @@ def fetch(root: Location, file: StoredFile) -> bytes:
     raise DamagedFileError(f"{shown} is {fault}")
 
 
-class DamagedFileError(MojiflowError):
+class DamagedFileError(DamageError):
     """A committed file is missing, or is not what was written."""
-
-    def __init__(self, fault: str) -> None:
-        super().__init__(fault)
-        self.fault = fault
-
-    def __str__(self) -> str:
-        return f"{self.fault}; see `mojiflow verify`"
 
 
 def settle(root: Location, shown: Iterable[StoredFile], kept: Iterable[StoredFile]) -> None:
@@ -79,8 +71,10 @@ def settle(root: Location, shown: Iterable[StoredFile], kept: Iterable[StoredFil
                 store_aside(root, file.path, old)
         except MissingFileError:
             pass
-        with suppress(DamagedFileError):  # `verify` reports it, and a run must be able to start.
+        try:
             put(root / file.path, fetch(root, file))
+        except DamagedFileError:  # `verify` reports it, and a run must be able to start.
+            keep.add(aside_name(file))
 
     with ThreadPoolExecutor(_COPYING_THREADS) as pool:
         list(pool.map(show, [wanted[name] for name in sorted(waiting & set(wanted))]))

@@ -2,36 +2,52 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 
+from mojiflow.storage.care.recovery import mark_ended, mark_working, recover
+from mojiflow.storage.care.relisting import relist
+from mojiflow.storage.care.twins import mend_twins
+from mojiflow.storage.care.withdrawal import resume_removal
+from mojiflow.storage.catalogue.settling import Mapper
+from mojiflow.storage.catalogue.tables import update_books
 from mojiflow.storage.edits.edit import EDITS
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.files import TEMPORARY_PREFIX, put, to_json
 from mojiflow.storage.fs.locations import Location, names_in, remove
 from mojiflow.storage.fs.lock import LOCK, locked
+from mojiflow.storage.fs.spares import SPARE, bytes_or_none, either_exists
 from mojiflow.storage.job.applying import apply_edits
-from mojiflow.storage.job.commits import COMMITS, PageEntry
 from mojiflow.storage.job.folder import FEATURES, JobFolder
-from mojiflow.storage.job.manifest import MANIFEST, Manifest, Recipe
-from mojiflow.storage.job.parts import without_pages
+from mojiflow.storage.job.following import land_moved_edits
+from mojiflow.storage.job.manifest import (
+    FORMAT_VERSION,
+    MANIFEST,
+    Manifest,
+    Recipe,
+    looks_like_a_job,
+)
 from mojiflow.storage.job.replacing import release_held_parts
-from mojiflow.storage.job.sweep import PURPOSE, sweep
+from mojiflow.storage.job.sweep import sweep
 from mojiflow.storage.job.upgrade import upgrade
 
-DAMAGED = "damaged.json"
-"""The note that `verify` leaves for the next run."""
 _TURN_SECONDS = 120
+_GROUP = to_json({"zarr_format": 3, "node_type": "group", "attributes": {}})
 
 
 @contextmanager
 def open_for_writing(
-    root: Location, recipe: Recipe | None = None, *, briefly: bool = False
+    root: Location,
+    recipe: Recipe | None = None,
+    *,
+    briefly: bool = False,
+    mend: Callable[[JobFolder], None] | None = None,
+    mapper: Mapper = map,
 ) -> Iterator[JobFolder]:
     """Open the job at `root` as its only writer. Given a recipe, create it or check it.
 
-    Whatever is written, the job's edits are applied to it at the end. A writer that finds another
-    at work is refused, but waits for one that has opened the job `briefly`.
+    Whatever is written, the job's edits are applied to it at the end, and its books brought up to
+    date by `mapper`. A writer that finds another at work is refused, but waits for one that has
+    opened the job `briefly`. `mend` is called before the edits are read.
     """
     _check_usable(root, recipe)  # Before the lock, which would leave a file in a stranger's folder.
     with ExitStack() as held:
@@ -39,22 +55,45 @@ def open_for_writing(
             (held if briefly else waiting).enter_context(_turn(root))
             guard = held.enter_context(locked(root))
         _check_usable(root, recipe)  # Another run may have made the job meanwhile.
-        if recipe and not (root / MANIFEST).exists():
+        if recipe and not either_exists(root, MANIFEST):
             Manifest(recipe, inputs=[]).write(root)
-        group = root / FEATURES / "zarr.json"
-        if not group.exists():
-            put(group, to_json({"zarr_format": 3, "node_type": "group", "attributes": {}}))
-        job = JobFolder(root, lenient=recipe is not None and (root / DAMAGED).exists())
-        job.log.guard = guard
-        if job.log.damaged:
-            forget_other_revisions(job)
-            job.log.blank_damaged_records()
-        release_held_parts(job)
-        sweep(job)
-        upgrade(job)
+        if bytes_or_none(root / FEATURES / "zarr.json") != _GROUP:
+            put(root / FEATURES / "zarr.json", _GROUP)
+        job = _opened(root, guard)
+        if mend:
+            mend(job)
         job.load_edits()
-        yield job
+        resume_removal(job)
+        land_moved_edits(job)
+        try:
+            yield job
+        except UsageError:
+            sweep(job)
+            mark_ended(job)
+            raise
         apply_edits(job)
+        update_books(job, mapper)
+        mark_ended(job)
+
+
+def _opened(root: Location, guard: Callable[[], None]) -> JobFolder:
+    """With whole records, in the present format, and with no file that the records do not name."""
+    outdated = Manifest.read(root).format_version < FORMAT_VERSION
+    if outdated:  # Its release may have worked on it since an upgrade was begun.
+        remove(root / SPARE)
+    else:
+        mend_twins(root)
+    job = JobFolder(root, lenient=True)
+    job.log.guard = guard
+    recover(job)
+    mark_working(job)
+    relist(job)
+    release_held_parts(job)
+    sweep(job)
+    upgrade(job)
+    if outdated:
+        mend_twins(root)
+    return job
 
 
 def _turn(root: Location) -> AbstractContextManager[object]:
@@ -62,28 +101,10 @@ def _turn(root: Location) -> AbstractContextManager[object]:
     return locked(root, f"{EDITS}/.turn", _TURN_SECONDS) if edited else nullcontext()
 
 
-def forget_other_revisions(job: JobFolder) -> None:
-    """Before the job's pages change: no earlier result or draft would have the same ones."""
-    if job.manifest.previous:
-        job.switch(replace(job.manifest, previous=None))
-    remove(job.root / COMMITS / str(job.manifest.revision + 1) / PURPOSE)
-
-
-def drop_pages(job: JobFolder, unwanted: Callable[[PageEntry], bool]) -> None:
-    """Make pages pending again. The other pages of their parts are copied, and not read again."""
-    parts = [part for part in job.parts() if any(map(unwanted, part.pages))]
-    if parts:
-        forget_other_revisions(job)
-        rests = without_pages(job.root, parts, unwanted)
-        # In one step, or a document could be left with pages of two different files.
-        job.log.commit(rests, remove=[part.name for part in parts])
-        sweep(job)
-
-
 def _check_usable(root: Location, recipe: Recipe | None) -> None:
     if recipe is None:
         Manifest.read(root)
-    elif (root / MANIFEST).exists():
+    elif either_exists(root, MANIFEST) or looks_like_a_job(root):
         differences = Manifest.read(root).recipe.differences(recipe)
         if differences:
             raise UsageError(

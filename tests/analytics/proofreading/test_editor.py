@@ -226,7 +226,7 @@ def test_no_command_overwrites_an_edit(edited, scans, monkeypatch):
 def test_an_edit_that_no_longer_fits_is_kept_and_listed(edited, scans, caplog, capsys):
     save_page(scans / "1.png", 1, BLANK)
     mojiflow.run(scans, edited.path, workers=0)
-    assert "1 of the edits no longer fit" in caplog.text
+    assert "edits --unplaced" in caplog.text
     assert main(["edits", str(edited.path), "--unplaced"]) == 0
     (line,) = capsys.readouterr().out.splitlines()
     assert line.startswith("1\t1.png\t1\tline\t0,1,30,2\t") and line.endswith("手で打った行")
@@ -269,6 +269,7 @@ def test_rows_are_only_added_and_their_loss_is_reported(job, monkeypatch):
             editor.retype("story.jpg", 1, 0, f"第{number}版")
             assert job.table("edits")[:number] == earlier
     _, middle, last = sorted((job.path / "edits").glob("*.parquet"))
+    shutil.rmtree(job.path / "spare")
     last.unlink()
     with pytest.raises(MojiflowError, match="lacks step 5"):
         job.table("lines")
@@ -289,5 +290,5 @@ def test_a_job_of_the_first_release_can_be_edited(name, tmp_path):
     assert text(job, "book.tif") == f"余白\n鰯{before[1:]}"
     sentence = rows(job, "sentences", "book.tif")[1]
     assert sentence["text"][0] == "鰯" and "".join(sentence["words"]) == sentence["text"]
-    assert json.loads((job.path / "manifest.json").read_bytes())["format_version"] == 2
+    assert json.loads((job.path / "manifest.json").read_bytes())["format_version"] == 3
     assert job.verify() == []

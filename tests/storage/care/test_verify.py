@@ -31,7 +31,7 @@ def test_a_fault_is_named_and_the_next_run_mends_it(job, scans, capsys, fake, pa
     assert main(["verify", str(job.path)]) == 1
     assert capsys.readouterr().out.startswith(f"{file} is {fault}")
     mojiflow.run(scans, job.path, workers=0)
-    assert len(fake()) == 8 + 2
+    assert len(fake()) == 8 + 2 * pattern.startswith("features")
     assert job.verify() == []
     assert contents(job.path) == expected
 
@@ -42,16 +42,17 @@ def test_a_run_sees_a_missing_file_by_itself(job, scans):
     assert contents(mojiflow.run(scans, job.path, workers=0).path) == expected
 
 
-def test_a_damaged_part_is_kept_while_its_images_are_not_given(job, tmp_path, caplog):
-    min(job.path.glob("features/0*/c.*")).unlink()
-    assert job.verify()
+def test_a_part_past_repair_is_kept_while_its_images_are_not_given(job, tmp_path, caplog):
+    for table in ("glyphs", "lattices"):
+        min((job.path / table).iterdir()).unlink()
     mojiflow.run(save_page(tmp_path / "other.png", 9), job.path, workers=0)
     assert "give those inputs too" in caplog.text
     assert job.table("pages").num_rows == 9
 
 
 def test_a_lost_list_of_documents_is_made_again(job, scans, fake):
-    (job.path / "sources.jsonl").unlink()
+    for top in (job.path, job.path / "spare"):
+        (top / "sources.jsonl").unlink()
     assert "lacks 8 of the stored pages" in job.verify()[0]
     assert mojiflow.run(scans, job.path, workers=0).verify() == []
     assert len(fake()) == 8

@@ -1,0 +1,1 @@
+"""Keeping a job sound for years: finding damage, mending it, and taking documents out."""
