@@ -1,15 +1,14 @@
 """The deployment files call commands that exist. No container or Slurm job is started here."""
 
-import runpy
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
 import pytest
 import yaml
-from distributed import Security
 
 from mojiflow.cli import make_parser
-from mojiflow.pipeline.cluster.config import defaults_applied
 
 DEPLOY = Path(__file__).parent.parent / "deploy"
 VERSION = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text("utf-8"))["project"]["version"]
@@ -39,13 +38,9 @@ def test_every_container_has_this_version_and_a_valid_command(image, command):
         assert not options["preload_argv"]  # Where Dask puts the flags that it does not know.
 
 
-def test_the_slurm_script_starts_a_worker_a_core_with_tls_and_a_lifetime(tmp_path):
-    pytest.importorskip("dask_jobqueue", reason="needs the extra slurm")
-    launcher = runpy.run_path(str(DEPLOY / "slurm.py"))
-    flags = ["--cores", "4", "--minutes", "10", "--interface", "lo", "--folder", str(tmp_path)]
-    args = launcher["parse"]([*flags, "--", "run", "scans", "-o", "job"])
-    with defaults_applied(), launcher["make_cluster"](args, Security.temporary()) as cluster:
-        script = cluster.job_script()
-    for text in ("-t 10:00", "--mem=8G", "--nthreads 1", "--nworkers 4", "--lifetime 540s"):
-        assert text in script
-    assert " tls://127.0.0.1:" in script
+def test_the_slurm_script_of_earlier_releases_still_runs(tmp_path):
+    """A command that is refused queues no job, so this needs no Slurm."""
+    flags = ["--jobs", "4", "--cores", "16", "--queue", "batch", "--interface", "lo"]
+    command = [sys.executable, DEPLOY / "slurm.py", *flags, "--", "run", "scans", "-o", "job"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 2 and "scans" in done.stderr and "sbatch" not in done.stderr

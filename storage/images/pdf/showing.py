@@ -18,7 +18,7 @@ _MOST_LAYERS = 6
 """Each is drawn twice. Text that lies deeper than this is left to recognition."""
 _LEAST_INK = 0.04
 """Of a character's box. Even a thin 丿 or a slash fills more."""
-_TRACE, _WHOLE = 0.15, 0.6
+_TRACE, _WHOLE = 0.25, 0.6
 """Of a glyph: with less it is hidden, with more it shows, and between them it is in doubt."""
 _OVERPRINTED = 0.25
 """Of a character's box, under another's. Kerning and italics overlap less, or without touching."""
