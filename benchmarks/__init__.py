@@ -1,1 +1,1 @@
-"""Benchmarks. Run each from the top of the checkout, as `python -m benchmarks.NAME`."""
+"""Benchmarks. Run each from the top of the checkout, as `python -m benchmarks.FOLDER.NAME`."""

@@ -15,7 +15,7 @@ from PIL import Image
 from rapidfuzz import fuzz
 
 import mojiflow
-from benchmarks.calibration import logistic_regression
+from benchmarks.accuracy.calibration import logistic_regression
 from benchmarks.material import (
     EVALUATION_FONTS,
     fitting_fonts,
@@ -24,7 +24,7 @@ from benchmarks.material import (
     scans,
     scorer,
 )
-from benchmarks.printing import printed_pages
+from benchmarks.pages.printing import printed_pages
 from mojiflow.analytics.search.context import Judge
 from mojiflow.analytics.search.hits import Hit
 from mojiflow.analytics.search.searcher import Searcher

@@ -17,7 +17,7 @@ from mojiflow.storage.fs.arrayfile import Arrays
 SURE = 0.9
 """Below this confidence a glyph is doubtful, as the viewer marks it."""
 WEIGHTS = np.array([-3.03, -0.4, 1.98, 2.41, 2.19, 4.36, 0.15])
-"""A logistic regression on `evidence`. `benchmarks.proofreading fit` fits it again."""
+"""A logistic regression on `evidence`. `benchmarks.proofing.actions fit` fits it again."""
 _LEAST_RISK = 0.05
 """A sure glyph with less is not visited."""
 _USUAL = 0.15

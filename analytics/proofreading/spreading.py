@@ -28,7 +28,7 @@ from mojiflow.storage.fs.arrayfile import Arrays
 WEIGHTS = np.array(
     [0.64, -0.44, -5.47, 1.92, -0.05, -0.05, 0.35, 0.36, -0.79, -2.15, -0.11, 3.98, 0.8]
 )
-"""In the order of `Suspects.evidence`. `benchmarks.proofreading fit` fits these again."""
+"""In the order of `Suspects.evidence`. `benchmarks.proofing.actions fit` fits these again."""
 _LEAST_LIKELIHOOD = 0.1
 """Below it, looking at the crops would cost more than the few fixes among them save."""
 _NEAREST = 1000

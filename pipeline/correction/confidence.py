@@ -2,7 +2,7 @@
 
 import numpy as np
 
-# A logistic regression on `evidence`, fitted by benchmarks/calibration.py.
+# A logistic regression on `evidence`, fitted by benchmarks/accuracy/calibration.py.
 _WEIGHTS = np.array([1.09, 0.6, -0.97])
 # Beyond this a likeness is simply poor, and the two classifiers differ in how they count it.
 _POOR_COST = 3.0

@@ -1,4 +1,4 @@
-"""What each language charges, in the classifier's units. `benchmarks.fit` finds these values."""
+"""What each language charges, in the classifier's units, as `benchmarks.language.fit` finds it."""
 
 from dataclasses import dataclass, replace
 

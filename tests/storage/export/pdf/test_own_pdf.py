@@ -12,7 +12,7 @@ import pytest
 from pikepdf import Dictionary, Name, OutlineItem
 
 import mojiflow
-from benchmarks.pdf_search import pdftotext
+from benchmarks.jobs.pdf_search import pdftotext
 from mojiflow.storage.export.pdf.excerpt import keep_pages
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.images.pdf import passwords

@@ -12,7 +12,7 @@ from fontTools.ttLib import TTFont
 from PIL import Image
 
 import mojiflow
-from benchmarks.pdf_search import pdftotext, with_pdfium, with_poppler
+from benchmarks.jobs.pdf_search import pdftotext, with_pdfium, with_poppler
 from mojiflow.storage.export.pdf.font import truetype
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.text import unified

@@ -1,15 +1,15 @@
 """Fit the weights of `correction/weights.py` on the validation text, printed in training fonts.
 
-python -m benchmarks.fit CLASSIFIER LANGUAGE
+python -m benchmarks.language.fit CLASSIFIER LANGUAGE
 """
 
 import argparse
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from benchmarks.lattices import Sample, printed_samples
+from benchmarks.language.lattices import Sample, printed_samples
+from benchmarks.language.thesis import editorial_prose
 from benchmarks.material import SHARED, held_out_text, scorer
-from benchmarks.thesis import editorial_prose
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.pipeline.correction.weights import WEIGHTS, Weights

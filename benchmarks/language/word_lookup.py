@@ -1,6 +1,6 @@
 """Hisamitsu's three look-ups, with and without expanded affixes, on his four measures.
 
-python -m benchmarks.word_lookup
+python -m benchmarks.language.word_lookup
 """
 
 from collections import Counter, defaultdict
@@ -12,7 +12,7 @@ import ipadic
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from benchmarks.lattices import Sample, printed_samples
+from benchmarks.language.lattices import Sample, printed_samples
 from benchmarks.material import EVALUATION_FONTS, held_out_text
 from mojiflow.dictionaries.builders.lexicon import compile_lexicon
 from mojiflow.dictionaries.characters.charset import load_charset

@@ -1,6 +1,6 @@
 """Speed and memory, beside the peers that are installed. Run it on an idle machine.
 
-python -m benchmarks.speed [workers] [peers] [release] [start] [growth]
+python -m benchmarks.jobs.speed [workers] [peers] [release] [start] [growth]
 """
 
 import argparse
@@ -21,8 +21,8 @@ from PIL import Image
 
 import mojiflow
 from benchmarks.material import EVALUATION_FONTS, SHARED, decode, held_out_text, require, scans
+from benchmarks.pages.printing import printed_pages
 from benchmarks.peers import installed_peers
-from benchmarks.printing import printed_pages
 from benchmarks.reading import read
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.pipeline.layout.trace import mostly_vertical

@@ -1,4 +1,4 @@
-"""How a job's cost grows with its size: `python -m benchmarks.scale real|trivial [--pages N...]`.
+"""How a job's cost grows: `python -m benchmarks.jobs.scale real|trivial [--pages N...]`.
 
 The client, the scheduler and each worker are processes of their own, so that each one's CPU time
 and peak memory can be told apart. It needs Linux, for the peaks.
@@ -22,13 +22,13 @@ import psutil
 from PIL import Image
 
 from benchmarks.material import EVALUATION_FONTS, held_out_text, require
-from benchmarks.printing import printed_pages
+from benchmarks.pages.printing import printed_pages
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.pipeline import engine
 from mojiflow.storage.job.folder import JobFolder
 
-_ROOT = Path(__file__).resolve().parent.parent
-_STAGES = {"real": engine.STAGES, "trivial": "benchmarks.trivial_stages"}
+_ROOT = Path(__file__).resolve().parents[2]
+_STAGES = {"real": engine.STAGES, "trivial": "benchmarks.jobs.trivial_stages"}
 _SIZES = {"real": [200, 2000], "trivial": [100_000]}
 _DIFFERENT_PAGES = 8
 _BOOK_PAGE = Plan(vertical=True, width=34, height=52)

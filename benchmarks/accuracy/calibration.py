@@ -1,13 +1,13 @@
 """Fit the three numbers in `correction/confidence.py`, on synthetic pages of the validation text.
 
-python -m benchmarks.calibration
+python -m benchmarks.accuracy.calibration
 """
 
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.losses import varied_pages
+from benchmarks.accuracy.losses import varied_pages
 from benchmarks.material import fitting_fonts, held_out_text
 from benchmarks.reading import read
 from mojiflow.dictionaries.characters.charset import SAME_MARK

@@ -1,6 +1,6 @@
 """What people search for and compute with, set by Chromium in faces that were not trained on.
 
-python -m benchmarks.modern [--verbose]
+python -m benchmarks.accuracy.modern [--verbose]
 """
 
 import argparse

@@ -19,7 +19,7 @@ from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.worksheet.worksheet import Worksheet
 
 from benchmarks.material import EVALUATION_FONTS, held_out_text, require
-from benchmarks.printing import capture_of
+from benchmarks.pages.printing import capture_of
 from mojiflow.dictionaries.synth.damage import Scanner
 from mojiflow.dictionaries.synth.leaf import Leaf
 from mojiflow.dictionaries.synth.page import photograph

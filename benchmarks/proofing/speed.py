@@ -1,8 +1,8 @@
 """How long a save and a grid take on a large job, as the viewer's page asks for them over HTTP.
 
-python -m benchmarks.proofreading_speed [--pages 10000] [--merged] [--keep FOLDER]
+python -m benchmarks.proofing.speed [--pages 10000] [--merged] [--keep FOLDER]
 
-The job is the degraded book of benchmarks.proofreading, copied under other names.
+The job is the degraded book of benchmarks.proofing.actions, copied under other names.
 """
 
 import argparse
@@ -27,8 +27,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 import mojiflow
-from benchmarks.proofreader import Place, Truth, align
-from benchmarks.proofreading import prepared
+from benchmarks.proofing.actions import prepared
+from benchmarks.proofing.proofreader import Place, Truth, align
 from mojiflow.analytics.proofreading.finder import Finder
 from mojiflow.storage.fs.files import put, to_json_lines
 from mojiflow.storage.inputs.inventory import SOURCES
@@ -145,7 +145,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pages", type=int, default=10_000)
     parser.add_argument("--merged", action="store_true", help="merge the job's parts first")
-    parser.add_argument("--keep", type=Path, help="as for benchmarks.proofreading")
+    parser.add_argument("--keep", type=Path, help="as for benchmarks.proofing.actions")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.keep) as scratch:
         book, texts = prepared("book", args.keep or Path(scratch))

@@ -1,6 +1,6 @@
 """The template classifier against the thesis's first-choice rates, and against the network.
 
-Usage: python -m benchmarks.def_classifier [printed | scans] [--fonts DIR]...
+Usage: python -m benchmarks.accuracy.def_classifier [printed | scans] [--fonts DIR]...
 With the training fonts, the plain method and the square roots alone are measured as well.
 """
 
@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, scans, scorer
-from benchmarks.printing import printed_pages
+from benchmarks.pages.printing import printed_pages
 from mojiflow.dictionaries.builders.template_samples import draw_samples
 from mojiflow.dictionaries.builders.templates import fit_templates
 from mojiflow.dictionaries.characters.charset import load_charset

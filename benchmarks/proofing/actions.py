@@ -1,6 +1,6 @@
 """The actions that spreading and the order of doubt save a simulated proofreader.
 
-python -m benchmarks.proofreading [book | core | hard | fit]... [--keep FOLDER]
+python -m benchmarks.proofing.actions [book | core | hard | fit]... [--keep FOLDER]
 
 With --keep, the pages and jobs stay in that folder, and are not made again.
 """
@@ -26,8 +26,14 @@ from benchmarks.material import (
     require,
     scorer,
 )
-from benchmarks.printing import printed_pages
-from benchmarks.proofreader import Proofreader, align, fewest_possible, one_by_one, place_of
+from benchmarks.pages.printing import printed_pages
+from benchmarks.proofing.proofreader import (
+    Proofreader,
+    align,
+    fewest_possible,
+    one_by_one,
+    place_of,
+)
 from mojiflow.analytics.proofreading import doubts
 from mojiflow.analytics.proofreading.finder import Finder, example_at
 from mojiflow.analytics.proofreading.spreading import suspects

@@ -1,6 +1,6 @@
 """What repairing words with the key index adds to the decoder.
 
-python -m benchmarks.repair [--split valid] [--pages N]
+python -m benchmarks.language.repair [--split valid] [--pages N]
 """
 
 import argparse
@@ -13,7 +13,7 @@ from unittest import mock
 
 import ipadic
 
-from benchmarks.lattices import Sample, effect, printed_samples, sample_of
+from benchmarks.language.lattices import Sample, effect, printed_samples, sample_of
 from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, scans
 from mojiflow.dictionaries.builders.mecab import read_morphemes
 from mojiflow.dictionaries.fuzzy_keys.repair import Repairer

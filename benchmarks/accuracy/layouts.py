@@ -1,6 +1,6 @@
 """Order and layout: on real documents, and on each family of pages that the browser lays out.
 
-python -m benchmarks.layouts [documents] [cases] [families] [--pages N] [--split valid]
+python -m benchmarks.accuracy.layouts [documents] [cases] [families] [--pages N] [--split valid]
 
 Each set is read twice: in the order of the network `order`, and with the same blocks ordered by
 cutting the page at its widest gaps.

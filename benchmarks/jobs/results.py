@@ -1,6 +1,6 @@
 """The figures of docs/exports.md and docs/analysis.md.
 
-python -m benchmarks.results [pdf] [exports] [report]
+python -m benchmarks.jobs.results [pdf] [exports] [report]
 """
 
 import argparse
@@ -17,8 +17,8 @@ import pyarrow as pa
 from PIL import Image
 
 import mojiflow
+from benchmarks.jobs.pdf_search import with_pdfium, with_poppler
 from benchmarks.material import SHARED, require
-from benchmarks.pdf_search import with_pdfium, with_poppler
 from mojiflow.options import EXPORT_FORMATS
 from mojiflow.storage.fs.files import put, to_json_lines
 from mojiflow.storage.inputs.inventory import SOURCES, Document, PageRef
@@ -30,7 +30,7 @@ from mojiflow.storage.job.versions import describe
 from mojiflow.storage.job.writer import open_for_writing
 from mojiflow.storage.text import unified
 
-EXAMPLES = Path(__file__).resolve().parents[1] / "examples/pages"
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples/pages"
 _PART_PAGES = 16
 _RECORD_PARTS = 50
 # A child's ru_maxrss would include this process's own peak.

@@ -1,6 +1,6 @@
 """How many cells of a table come out right, and how often prose is taken for a table.
 
-python -m benchmarks.tables [cells] [prose] [--pages N] [--split valid]
+python -m benchmarks.accuracy.tables [cells] [prose] [--pages N] [--split valid]
 """
 
 import argparse
@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 from itertools import islice
 
 from benchmarks.material import EVALUATION_FONTS, held_out_text, require, scorer
-from benchmarks.office_tables import office_tables
-from benchmarks.printing import QUALITIES, printed_pages
+from benchmarks.pages.office_tables import office_tables
+from benchmarks.pages.printing import QUALITIES, printed_pages
 from benchmarks.reading import Read, read
 from mojiflow.dictionaries.synth.compose import Plan
 

@@ -1,7 +1,7 @@
 """The key index on the error patterns of Numakura et al., and at a million Japanese keys.
 
-python -m benchmarks.keys english [--words FILE]     Debian's wamerican
-python -m benchmarks.keys japanese [--keys N]        needs symspellpy for its row
+python -m benchmarks.language.keys english [--words FILE]     Debian's wamerican
+python -m benchmarks.language.keys japanese [--keys N]        needs symspellpy for its row
 """
 
 import argparse

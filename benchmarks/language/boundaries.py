@@ -1,6 +1,6 @@
 """Bunsetsu boundaries in kana text with errors, as in Araki's paper.
 
-python -m benchmarks.boundaries
+python -m benchmarks.language.boundaries
 """
 
 import unicodedata

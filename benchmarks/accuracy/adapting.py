@@ -1,6 +1,7 @@
 """What `adapt` gains on a degraded book and on the scans, and what three examples teach.
 
-Usage: python -m benchmarks.adapting [book | scans | teaching | fit]... [--font mincho | gothic]
+Usage: python -m benchmarks.accuracy.adapting [book | scans | teaching | fit]...
+       [--font mincho | gothic]
 """
 
 import argparse
@@ -19,7 +20,7 @@ from rapidfuzz.distance import Levenshtein
 
 import mojiflow
 from benchmarks.material import EVALUATION_FONTS, fitting_fonts, held_out_text, scans, scorer
-from benchmarks.printing import printed_pages
+from benchmarks.pages.printing import printed_pages
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.characters.scripts import TO_NARROW, is_kanji
 from mojiflow.dictionaries.synth.compose import Plan

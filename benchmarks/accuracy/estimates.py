@@ -1,4 +1,4 @@
-"""How well the estimate knows a bad page: `python -m benchmarks.estimates [real] [strangers]`."""
+"""How well the estimate knows a bad page: `python -m benchmarks.accuracy.estimates [real] [strangers]`."""
 
 import argparse
 import time

@@ -1,6 +1,6 @@
 """Tables 3.1 and 3.2 of Akiyama's thesis on their own terms, with the errors left by cause.
 
-python -m benchmarks.thesis [--split valid] [--pages N]
+python -m benchmarks.language.thesis [--split valid] [--pages N]
 """
 
 import argparse
@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from benchmarks.lattices import Sample, effect_on, sample_of
+from benchmarks.language.lattices import Sample, effect_on, sample_of
 from benchmarks.material import EVALUATION_FONTS, held_out_text, require, scorer
-from benchmarks.printing import printed_pages
+from benchmarks.pages.printing import printed_pages
 from mojiflow.dictionaries.language.folding import Orthography
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.pipeline.correction.correct import transcribe

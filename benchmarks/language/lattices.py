@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rapidfuzz.distance import Levenshtein
 
 from benchmarks.material import require, scorer
-from benchmarks.printing import printed_pages
+from benchmarks.pages.printing import printed_pages
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.pipeline import stages
 from mojiflow.pipeline.correction.correct import transcribe

@@ -1,6 +1,6 @@
 """DuckDB on a large job, before and after `merge`: the figures of docs/command-line.md.
 
-python -m benchmarks.merging [--pages 100000] [--part-pages 16]
+python -m benchmarks.jobs.merging [--pages 100000] [--part-pages 16]
 """
 
 import argparse
@@ -15,7 +15,7 @@ import pyarrow as pa
 from PIL import Image
 
 import mojiflow
-from benchmarks.results import EXAMPLES
+from benchmarks.jobs.results import EXAMPLES
 from mojiflow.storage.fs.files import put, to_json_lines
 from mojiflow.storage.inputs.inventory import SOURCES, Document
 from mojiflow.storage.job.commits import PageEntry

@@ -1,6 +1,6 @@
 """Accuracy on real scans, on the same scans disturbed, and on synthetic pages.
 
-python -m benchmarks.accuracy [scans] [disturbed] [synthetic] [confidence] [strangers]
+python -m benchmarks.accuracy.pages [scans] [disturbed] [synthetic] [confidence] [strangers]
 """
 
 import argparse
@@ -14,8 +14,8 @@ from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
 from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, require, scans, scorer
+from benchmarks.pages.printing import printed_pages
 from benchmarks.peers import installed_peers
-from benchmarks.printing import printed_pages
 from benchmarks.reading import Read, read
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import load_charset

@@ -1,6 +1,6 @@
 """What each language mends and spoils, and how fast.
 
-python -m benchmarks.correction [poor] [sizes] [cnn] [names] [speed]
+python -m benchmarks.language.correction [poor] [sizes] [cnn] [names] [speed]
 """
 
 import argparse
@@ -13,7 +13,7 @@ from pathlib import Path
 import ipadic
 import numpy as np
 
-from benchmarks.lattices import Sample, effect_on, printed_samples, sample_of, wrong_places
+from benchmarks.language.lattices import Sample, effect_on, printed_samples, sample_of, wrong_places
 from benchmarks.material import EVALUATION_FONTS, decode, held_out_text, scans, scorer
 from mojiflow.dictionaries.builders.mecab import read_morphemes
 from mojiflow.dictionaries.characters import scripts

@@ -1,4 +1,4 @@
-"""A run on separate hosts and an S3 server, while things break: `python -m benchmarks.cluster`.
+"""A run on separate hosts and an S3 server, as things break: `python -m benchmarks.jobs.cluster`.
 
 It needs Linux, root, iproute2, and SeaweedFS's `weed`. The exit status is 1 if the job differs from
 that of an unbroken run on a local disk, if memory grew, or if the run ended before its last fault.
@@ -24,12 +24,12 @@ import psutil
 import pyarrow.parquet as pq
 
 import mojiflow
-from benchmarks.hosts import HOSTS, SWITCH, Network, address_of
-from benchmarks.mixed_archive import write_archive
+from benchmarks.jobs.hosts import HOSTS, SWITCH, Network, address_of
+from benchmarks.pages.mixed_archive import write_archive
 from mojiflow.storage.fs.caches import cache_folder
 from mojiflow.storage.job.schemas import SCHEMAS
 
-_ROOT = Path(__file__).resolve().parent.parent
+_ROOT = Path(__file__).resolve().parents[2]
 _WORKERS = [host for host in HOSTS if host.startswith("worker")]
 _SCHEDULER = f"tcp://{address_of('head')}:8786"
 _RUN = [sys.executable, "-m", "mojiflow", "run"]
@@ -258,7 +258,7 @@ def main() -> int:
         unbroken = [*_RUN, work / "scans", "-o", work / "unbroken", "--reread"]
         if subprocess.call(unbroken, env=environment) not in _FINISHED:
             return 1
-        inside = [sys.executable, "-m", "benchmarks.cluster", "--inside", name, "--work", work]
+        inside = [sys.executable, "-m", "benchmarks.jobs.cluster", "--inside", name, "--work", work]
         inside += ["--pages", str(args.pages), "--weed", Path(weed).resolve()]
         try:
             with network.built():

@@ -1,6 +1,6 @@
 """Where the errors arise, stage by stage, on synthetic pages of every layout.
 
-python -m benchmarks.losses [--pages N] [--split valid] [--pictures DIR]
+python -m benchmarks.accuracy.losses [--pages N] [--split valid] [--pictures DIR]
 """
 
 import argparse

@@ -1,0 +1,1 @@
+"""How well pages are read, and how well that is known."""

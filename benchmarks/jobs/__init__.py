@@ -1,0 +1,1 @@
+"""What a job costs: in time and memory, at scale, and while things break."""

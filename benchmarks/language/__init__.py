@@ -1,0 +1,1 @@
+"""Correction, and the papers' methods on their own terms."""

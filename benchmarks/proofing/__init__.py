@@ -1,0 +1,1 @@
+"""What proofreading takes and saves."""
