@@ -2,99 +2,48 @@
 
 import logging
 from collections import Counter
-from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
-from rapidfuzz.distance import Levenshtein
-
+from mojiflow.analytics.evaluation.acceptance import checked_truths, estimate
+from mojiflow.analytics.evaluation.scoring import Score, score_pages
 from mojiflow.analytics.evaluation.truth import read_truths
-from mojiflow.dictionaries.characters.comparing import folded, strict
+from mojiflow.storage.catalogue.sample import Sample, drawn_pages
 from mojiflow.storage.errors import UsageError
+from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.readings import Wanted, page_loader
 
 log = logging.getLogger(__name__)
 
-UNREADABLE = "▣"
-"""In a transcription, it stands for any one character."""
-
-
-def mistakes(truth: str, text: str) -> list[tuple[int, str, str]]:
-    """Each edit: its place, what is printed, and what was read. Either may be empty."""
-    found = []
-    for edit in Levenshtein.editops(truth, text, score_hint=len(truth) // 20):
-        printed = "" if edit.tag == "insert" else truth[edit.src_pos]
-        read = "" if edit.tag == "delete" else text[edit.dest_pos]
-        if not (printed == UNREADABLE and read):
-            found.append((edit.src_pos, printed, read))
-    return found
-
-
-@dataclass(frozen=True)
-class Score:
-    strict_length: int = 0
-    strict_before: int = 0
-    strict_after: int = 0
-    folded_length: int = 0
-    folded_before: int = 0
-    folded_after: int = 0
-    mended: int = 0
-    made: int = 0
-
-    def __add__(self, other: "Score") -> "Score":
-        return Score(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
-
-    def record(self) -> dict[str, Any]:
-        return {
-            "strict": _rates(self.strict_length, self.strict_before, self.strict_after),
-            "folded": _rates(self.folded_length, self.folded_before, self.folded_after),
-            "mended": self.mended,
-            "made": self.made,
-        }
-
-
-def _rates(length: int, before: int, after: int) -> dict[str, Any]:
-    return {
-        "characters": length,
-        "errors_before": before,
-        "errors_after": after,
-        "cer_before": before / length if length else None,
-        "cer_after": after / length if length else None,
-    }
-
-
-def score(truth: str, first_choice: str, text: str) -> tuple[Score, Counter[tuple[str, str]]]:
-    """The score, and the confusions that are left in the folded text."""
-    exact = [len(mistakes(strict(truth), strict(own))) for own in (first_choice, text)]
-    before, after = (mistakes(folded(truth), folded(own)) for own in (first_choice, text))
-    # One wrong reading in place of another is neither mended nor made.
-    was, now = (Counter(at for at, _, _ in own) for own in (before, after))
-    counts = Score(
-        *(len(strict(truth)), exact[0], exact[1]),
-        *(len(folded(truth)), len(before), len(after)),
-        *((was - now).total(), (now - was).total()),
-    )
-    return counts, Counter((printed, read) for _, printed, read in after)
-
 
 def evaluate(
-    job: JobFolder, folder: Path, *, encoding: str | None = None, body_only: bool = False
+    root: Location,
+    folder: Path | None,
+    *,
+    encoding: str | None = None,
+    body_only: bool = False,
+    unedited: bool = False,
 ) -> dict[str, Any]:
-    """What `mojiflow eval --json` prints."""
-    part_of = job.log.part_of_page()
-    load = page_loader(job.root, job.log.parts, Wanted(body_only=body_only))
+    """What `mojiflow eval --json` prints. With no folder, the checked pages are the truth."""
+    job, wanted = JobFolder(root, unedited=unedited or folder is None), Wanted(body_only=body_only)
+    edited = JobFolder(root) if folder is None else job
+    truths = (
+        read_truths(folder, job.documents, encoding) if folder else checked_truths(edited, wanted)
+    )
+    part_of, load = job.log.part_of_page(), page_loader(job.root, job.log.parts, wanted)
+    drawn, sampled = set(drawn_pages(job)), {}
     rows, total, pending = [], Score(), 0
     confusions: Counter[tuple[str, str]] = Counter()
-    for truth in read_truths(folder, job.documents, encoding):
+    for truth in truths:
         keys = [(truth.source, page) for page in truth.pages]
         if not all(key in part_of for key in keys):
             pending += len(keys)
             continue
         pages = [load(part_of[key].name, key) for key in keys]
-        lines = [line for page in pages for line in page.lines if line.role != "ruby"]
-        first, text = "".join(x.first_choice for x in lines), "".join(x.text for x in lines)
-        own, confused = score(truth.text, first, text)
+        own, confused = score_pages(truth.text, pages)
+        if len(keys) == 1 and keys[0] in drawn:
+            sampled[keys[0]] = truth.text
         if own.folded_after and not own.folded_length:
             log.warning("the transcription of %s, page %d is empty, but text was read", *keys[0])
         total += own
@@ -102,13 +51,19 @@ def evaluate(
         place = {"source": truth.source, "page": keys[0][1] if len(keys) == 1 else None}
         failed = any(page.error is not None for page in pages)
         rows.append(place | {"failed": failed} | own.record())
+    if not rows and folder is None:
+        raise UsageError(
+            "no page is checked; mark pages in `mojiflow view --edit`, or give TRUTH_DIR"
+        )
     if not rows:
         raise UsageError(f"every page that {folder} transcribes is still pending")
     if pending:
         log.warning("%d of the transcribed pages are left out: the job is unfinished", pending)
     ranked = sorted(confusions.items(), key=lambda item: (-item[1], item[0]))
+    sample = Sample.read(job)
     return {
         "total": total.record(),
+        "sample": sample and estimate(job if unedited else edited, sample, sampled, wanted),
         "pages": rows,
         "confusions": [{"truth": t, "text": x, "count": count} for (t, x), count in ranked],
     }

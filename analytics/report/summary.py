@@ -1,10 +1,11 @@
-"""What the report says of a job, gathered part by part into containers of a fixed size."""
+"""What the report says of a job, gathered from a few parts at a time."""
 
 import heapq
 from bisect import bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,9 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mojiflow.dictionaries.language.user_words import MAX_WORD_LENGTH
+from mojiflow.storage.catalogue.settling import Mapper
+from mojiflow.storage.catalogue.shelf import Shelf
 from mojiflow.storage.estimates import looks_bad, page_error
-from mojiflow.storage.job.commits import Part
-from mojiflow.storage.job.folder import JobFolder
+from mojiflow.storage.fs.locations import Location
+from mojiflow.storage.job.commits import PageKey, Part
+from mojiflow.storage.job.stored import part_rows
 
 K = TypeVar("K", bound=Hashable)
 T = TypeVar("T")
@@ -24,6 +28,7 @@ CONFIDENCE_EDGES = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 LISTED = 25
 _COUNTED = 20_000
 _EXCERPT = 40
+_TASK_PAGES = 1000
 
 
 class Frequent(Generic[K]):
@@ -34,10 +39,14 @@ class Frequent(Generic[K]):
         self._size = size
         self._counts: Counter[K] = Counter()
 
-    def update(self, keys: Iterable[K]) -> None:
+    def update(self, keys: Iterable[K] | Counter[K]) -> None:
         self._counts.update(keys)
         if len(self._counts) > 2 * self._size:
             self._counts, self.exact = Counter(dict(self._counts.most_common(self._size))), False
+
+    def add(self, other: "Frequent[K]") -> None:
+        self.exact &= other.exact
+        self.update(other._counts)
 
     def top(self, count: int) -> list[tuple[K, int]]:
         return heapq.nsmallest(count, self._counts.items(), key=lambda item: (-item[1], item[0]))
@@ -63,64 +72,96 @@ class PageError(NamedTuple):
     cause: str
 
 
-class DocumentError(NamedTuple):
-    error: float
+class Failure(NamedTuple):
     source: str
-    pages: int
-    glyphs: int
+    page: int
+    cause: str
+
+
+@dataclass
+class Tally:
+    """Of a document's pages, or a book's."""
+
+    glyphs: int = 0
+    errors: float = 0
+
+    def add(self, other: "Tally") -> None:
+        self.glyphs += other.glyphs
+        self.errors += other.errors
+
+    @property
+    def error(self) -> float | None:
+        return self.errors / self.glyphs if self.glyphs else None
 
 
 @dataclass
 class Summary:
-    glyphs: int = 0
-    expected_errors: float = 0
     corrected: int = 0
     causes: Counter[str] = field(default_factory=Counter)
     """Of the pages that look bad."""
     blank_pages: int = 0
-    blank_examples: list[tuple[str, int]] = field(default_factory=list)
-    seconds: dict[str, float] = field(default_factory=dict)
-    page_errors: list[int] = field(default_factory=lambda: [0] * (len(ERROR_EDGES) + 1))
-    confidences: list[int] = field(default_factory=lambda: [0] * (len(CONFIDENCE_EDGES) + 1))
+    blank_examples: list[PageKey] = field(default_factory=list)
+    page_errors: Counter[int] = field(default_factory=Counter)
+    confidences: Counter[int] = field(default_factory=Counter)
     worst_pages: Largest[PageError] = field(default_factory=Largest)
-    worst_documents: Largest[DocumentError] = field(default_factory=Largest)
-    failures: Frequent[tuple[str, str]] = field(default_factory=Frequent)
-    failure_examples: dict[tuple[str, str], tuple[str, int, str]] = field(default_factory=dict)
+    tallies: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
+    """By book; in a task's own summary, by document."""
+    failures: dict[tuple[str, str], list[Failure]] = field(default_factory=dict)
+    """By stage and cause."""
     corrections: Frequent[tuple[str, str]] = field(default_factory=Frequent)
     unknown_words: Frequent[str] = field(default_factory=Frequent)
 
+    def add(self, other: "Summary", shelf: Shelf) -> None:
+        self.corrected += other.corrected
+        self.causes += other.causes
+        self.blank_pages += other.blank_pages
+        self.blank_examples = sorted(self.blank_examples + other.blank_examples)[:LISTED]
+        self.page_errors += other.page_errors
+        self.confidences += other.confidences
+        for page in other.worst_pages.items():
+            self.worst_pages.add(page)
+        for source, tally in other.tallies.items():
+            if source in shelf.places.documents:
+                self.tallies[shelf.book_of(source).name].add(tally)
+        for cause, pages in other.failures.items():
+            self.failures.setdefault(cause, []).extend(pages)
+        self.corrections.add(other.corrections)
+        self.unknown_words.add(other.unknown_words)
 
-@dataclass
-class _Tally:
-    """A document of which some pages have been seen."""
 
-    pages: int = 0
-    glyphs: int = 0
-    errors: float = 0
+def summarise(shelf: Shelf, mapper: Mapper = map) -> Summary:
+    tasks: list[tuple[Location, list[Part]]] = []
+    held = _TASK_PAGES
+    for part in shelf.job.parts():
+        if held >= _TASK_PAGES:
+            tasks.append((shelf.job.root, []))
+            held = 0
+        tasks[-1][1].append(part)
+        held += len(part.pages)
+    whole = Summary()
+    for own in mapper(summarise_parts, tasks):
+        whole.add(own, shelf)
+    return whole
 
 
-def summarise(job: JobFolder) -> Summary:
-    summary, unfinished = Summary(), dict[str, _Tally]()
-    lengths = {document.source: document.pages for document in job.documents if document.pages > 1}
-    for part in job.parts():
-        for stage, seconds in part.seconds.items():
-            summary.seconds[stage] = summary.seconds.get(stage, 0) + seconds
-        for row in job.part_table(part, "pages").to_pylist():
-            source = row["source"]
-            _add_page(summary, unfinished.setdefault(source, _Tally()), row)
-            if unfinished[source].pages == lengths.get(source, 1):
-                _add_document(summary, source, unfinished.pop(source))
-        _add_glyphs(summary, job.part_table(part, "glyphs", ["text", "first_choice", "confidence"]))
-        words = pc.list_flatten(job.part_table(part, "sentences", ["unknown_words"])[0])
+def summarise_parts(task: tuple[Location, list[Part]]) -> Summary:
+    (root, parts), summary = task, Summary()
+    for part in parts:
+        rows = partial(part_rows, root, part)
+        for row in rows("pages").to_pylist():
+            _add_page(summary, summary.tallies[row["source"]], row)
+        _add_glyphs(summary, rows("glyphs", ["text", "first_choice", "confidence"]))
+        words = pc.list_flatten(rows("sentences", ["unknown_words"])[0])
         summary.unknown_words.update(filter(_worth_listing, words.to_pylist()))
-        _add_failures(summary, job, part)
-    for source, tally in unfinished.items():
-        _add_document(summary, source, tally)
+        for row in rows("errors").to_pylist() if part.done < len(part.pages) else ():
+            # What follows a colon or a bracket is detail that differs from page to page.
+            cause = row["stage"], row["cause"].split(" (")[0].split(": ")[0]
+            failure = Failure(row["source"], row["page"], row["cause"])
+            summary.failures.setdefault(cause, []).append(failure)
     return summary
 
 
-def _add_page(summary: Summary, tally: _Tally, row: dict[str, Any]) -> None:
-    tally.pages += 1
+def _add_page(summary: Summary, tally: Tally, row: dict[str, Any]) -> None:
     error, glyphs, cause = page_error(row), row["glyph_count"], row["error_cause"] or ""
     if error is None:
         return
@@ -135,16 +176,7 @@ def _add_page(summary: Summary, tally: _Tally, row: dict[str, Any]) -> None:
         summary.worst_pages.add(PageError(error, *key, glyphs, excerpt, cause))
     if not glyphs:
         summary.blank_pages += 1
-        if len(summary.blank_examples) < LISTED:
-            summary.blank_examples.append((row["source"], row["page"]))
-
-
-def _add_document(summary: Summary, source: str, tally: _Tally) -> None:
-    summary.glyphs += tally.glyphs
-    summary.expected_errors += tally.errors
-    if tally.glyphs:
-        error = tally.errors / tally.glyphs
-        summary.worst_documents.add(DocumentError(error, source, tally.pages, tally.glyphs))
+        summary.blank_examples.append((row["source"], row["page"]))
 
 
 def _add_glyphs(summary: Summary, glyphs: pa.Table) -> None:
@@ -155,18 +187,6 @@ def _add_glyphs(summary: Summary, glyphs: pa.Table) -> None:
     summary.corrected += changed.num_rows
     pairs = zip(changed["first_choice"].to_pylist(), changed["text"].to_pylist(), strict=True)
     summary.corrections.update(pairs)
-
-
-def _add_failures(summary: Summary, job: JobFolder, part: Part) -> None:
-    if any(page.failed for page in part.pages):
-        for row in job.part_table(part, "errors").to_pylist():
-            # What follows a colon or a bracket is detail that differs from page to page.
-            cause = row["stage"], row["cause"].split(" (")[0].split(": ")[0]
-            summary.failures.update([cause])
-            if len(summary.failure_examples) < _COUNTED:
-                summary.failure_examples.setdefault(
-                    cause, (row["source"], row["page"], row["cause"])
-                )
 
 
 def _worth_listing(word: str) -> bool:

@@ -1,6 +1,6 @@
 """The figures of docs/exports.md and docs/analysis.md.
 
-python -m benchmarks.jobs.results [pdf] [exports] [report]
+python -m benchmarks.jobs.results [pdf] [exports] [books] [report]
 """
 
 import argparse
@@ -79,8 +79,8 @@ def _with(table: pa.Table, column: str, values: list) -> pa.Table:
     return table.set_column(table.schema.names.index(column), field, pa.array(values, field.type))
 
 
-def _model(scratch: Path) -> JobFolder:
-    mojiflow.run(EXAMPLES / "1-story.jpg", scratch / "model", workers=0)
+def _model(scratch: Path, page: Path = EXAMPLES / "1-story.jpg") -> JobFolder:
+    mojiflow.run(page, scratch / "model", workers=0)
     return JobFolder(scratch / "model")
 
 
@@ -107,6 +107,25 @@ def exports(scratch: Path) -> None:
             size = sum(file.stat().st_size for file in (scratch / "out").rglob("*.*"))
             print(f"{pages} pages, {name}: {cost}, {size / pages / 1000:.0f} kB a page")
             shutil.rmtree(scratch / "out")
+
+
+def books(scratch: Path) -> None:
+    """A folder of scans with a table on each, and one small book among ever more."""
+    scan = scratch / "scan.png"
+    with Image.open(EXAMPLES / "2-report.png") as page:
+        page.convert("L").convert("1", dither=Image.Dither.NONE).save(scan)
+    model, size = _model(scratch, scan), scan.stat().st_size
+    assert model.table("cells").num_rows
+    for pages in (200, 2000):
+        names = [*(f"long/{n}.png" for n in range(pages)), *(f"short/{n}.png" for n in range(16))]
+        _make(
+            job := scratch / str(pages), model, [Document(n, str(scan), 1, size, 0) for n in names]
+        )
+        for name in ("txt", "md", "jsonl", "xlsx", "tei", "pdf", "mets"):
+            flags = "--by-book", "--format", name, "--workers", 0, "-o", scratch / "out", "--only"
+            print(f"{pages} pages, {name}: {_cost('export', job, *flags, 'long')}", flush=True)
+            shutil.rmtree(scratch / "out")
+        print(f"16 pages beside them, {name}: {_cost('export', job, *flags, 'short')}", flush=True)
 
 
 def _alike(root: Path, first: Part, rows: dict[str, pa.Table], at: int) -> Part:
@@ -143,7 +162,7 @@ def report(scratch: Path) -> None:
         print(f"{pages} pages: report {cost}; status {_cost('status', root)}", flush=True)
 
 
-PARTS = {"pdf": pdf, "exports": exports, "report": report}
+PARTS = {"pdf": pdf, "exports": exports, "books": books, "report": report}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,5 +1,6 @@
 """A job's books, and their delivery."""
 
+import logging
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -7,14 +8,17 @@ from mojiflow.api.common import JobBase, StrPath, choose_where
 from mojiflow.options import TRANSCRIPTIONS
 from mojiflow.storage.catalogue.choice import Choice, Conditions, Only
 from mojiflow.storage.catalogue.giving import Catalogued, give_catalogue
+from mojiflow.storage.catalogue.sample import draw
 from mojiflow.storage.catalogue.shelf import Shelf
-from mojiflow.storage.errors import UsageError
+from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.fs.files import local_path
 from mojiflow.storage.fs.locations import locate
 from mojiflow.storage.job.folder import JobFolder
 
 if TYPE_CHECKING:
     from distributed import Client
+
+log = logging.getLogger(__name__)
 
 
 class Delivering(JobBase):
@@ -48,6 +52,21 @@ class Delivering(JobBase):
                 row[fault.kind] += fault.folios
             rows.append(row)
         return rows
+
+    def sample(
+        self, pages: int = 50, *, seed: int = 0, only: Only = None, where: Conditions = None
+    ) -> list[dict[str, Any]]:
+        """Draw pages at random to be checked. The job keeps the sample for `eval`."""
+        shelf = Shelf(job := JobFolder(self._root))
+        sample, keys = draw(job, Choice.parse(only, where).some_books(shelf), pages, seed)
+        try:
+            sample.write(job)
+        except MojiflowError as error:
+            log.warning("%s; `eval` will not know of this sample", error)
+        books = dict.fromkeys(shelf.book_of(source) for source, _ in keys)
+        shelf.settler.prepare(books)
+        rows = {own[:2]: own for book in books for own in shelf.pages(book)}
+        return [rows[key]._asdict() for key in keys]
 
     def export(
         self,

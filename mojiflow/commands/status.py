@@ -1,10 +1,13 @@
 """The command that says how far a job is, in lines that other commands use too."""
 
+import heapq
 import shlex
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
 from mojiflow.commands import counted, write_result
+from mojiflow.storage.catalogue.progress import Progress, progress_by_book
+from mojiflow.storage.catalogue.shelf import Shelf
 from mojiflow.storage.errors import printable
 from mojiflow.storage.estimates import BAD_ERROR, in_words
 from mojiflow.storage.fs.files import to_json
@@ -14,20 +17,23 @@ from mojiflow.storage.job.folder import JobFolder, Status
 
 _FAILURES_SHOWN = 10
 _BAD_PAGES_SHOWN = 5
+_BOOKS_SHOWN = 20
 
 
 def status(args: Namespace) -> int:
-    """Show how far a job is, and which pages failed or look bad."""
+    """Show how far a job and its books are, and which pages failed or look bad."""
     folder = JobFolder(locate(args.job))
     counts = folder.status()
+    books = progress_by_book(Shelf(folder))
     if args.json:
-        write_result(to_json(asdict(counts)))
+        write_result(to_json(asdict(counts) | {"books": [own._asdict() for own in books]}))
         return 0
     lines = [
         progress_line(counts),
         f"documents: {counts.documents}; skipped files: {counts.skipped}",
         settings_line(counts),
         *_models(folder, counts),
+        *_books(books),
         quality_line(counts, args.job),
         *_worst(folder),
         *failure_lines(folder, counts),
@@ -41,7 +47,7 @@ def _status_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def progress_line(counts: Status) -> str:
+def progress_line(counts: Status | Progress) -> str:
     pages = counted(counts.pages, "page")
     return f"{pages}: {counts.done} done, {counts.failed} failed, {counts.pending} pending"
 
@@ -55,6 +61,18 @@ def quality_line(counts: Status, job: str) -> str:
         f"{counted(counts.bad, 'page')} {verb} bad, with {limit}; "
         f"`mojiflow view {shlex.quote(job)}` shows the worst first"
     )
+
+
+def _books(books: list[Progress]) -> list[str]:
+    """Of many, those that most need looking at."""
+    worst = heapq.nsmallest(_BOOKS_SHOWN, books, lambda own: (-own.failed, -own.pending, -own.bad))
+    lines = [
+        f"book {own.book}: {progress_line(own)}" + f"; looking bad: {own.bad}" * bool(own.bad)
+        for own in books
+        if own in worst
+    ]
+    more = len(books) - len(lines)
+    return lines + [f"books: {more} more, listed by --json"] * bool(more)
 
 
 def _worst(folder: JobFolder) -> list[str]:

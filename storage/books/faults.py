@@ -42,6 +42,8 @@ def _holes(numbering: Numbering, count: Count, length: int) -> Iterator[Fault]:
         if high - low > 1:
             after_low = unnumbered(held[low], count.step) if low else 0
             room = max(after_low, unnumbered(held[high], -count.step))
+            if (low, high) == (0, 2) and numbering.is_blank(held[high] - count.step):
+                room = 0  # A part does not open with a blank page.
             folios = [str(Folio(count.style, value)) for value in range(low + 1, high)]
             if room < len(folios):
                 yield Fault("missing", folios, held[high], len(folios) - room)

@@ -72,7 +72,7 @@ class Furniture:
                 side = None if titles else _clear_side(line, lines, edges)
                 inner = 0 if side is None else 1 - edges[line.line][side ^ 2] / size[side % 2]
                 letters = _letters(line.text)
-                shows = any(str(folio) in folios for folio, _ in readings(line, place))
+                shows = any(str(folio) in folios for folio, _ in readings(leaf, line, place))
                 short = len(line.text) <= LONGEST_NUMBER
                 found.append(
                     _Outer(line.line, line.role, letters, place, short, shows, side, inner)

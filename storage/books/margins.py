@@ -26,7 +26,7 @@ _MOST_BEYOND = 4
 _MARGIN = 1 / 3
 """Of the page's side. Scans often show much more than the page."""
 _LONGEST_HEAD, LONGEST_NUMBER = 60, 12
-_TRUST = {"page_number": 1.0, "running_head": 0.5}
+_TRUST = {"page_number": 1.0, "running_head": 0.5, "table_cell": -1.0}
 _SECOND_GUESS = 1.5
 _MOST_COST = 3.5
 """A reading of a numeral that is thirty times less likely than the best is no guess at all."""
@@ -110,7 +110,7 @@ def margins_of(page: ReadPage) -> Margins:
         if len(line.text) <= LONGEST_NUMBER:
             short[line.line] = place
         trust = _TRUST.get(line.role, -0.5 * max(depth - 2, 0))
-        for folio, weight in readings(line, place, 2 * vertical > len(text), leftward):
+        for folio, weight in readings(page, line, place, 2 * vertical > len(text), leftward):
             # Any line of a list or a table may begin or end with a number.
             if weight > DOUBTFUL or line.role in FURNITURE or depth <= 1:
                 marks.append(Mark(folio, weight + trust, place, line.confidence))
@@ -126,12 +126,17 @@ def margins_of(page: ReadPage) -> Margins:
 
 
 def readings(
-    line: ReadLine, place: Place, vertical_page: bool = True, leftward_page: bool = False
+    page: ReadPage,
+    line: ReadLine,
+    place: Place,
+    vertical_page: bool = True,
+    leftward_page: bool = False,
 ) -> Iterator[tuple[Folio, float]]:
     """Nothing in a level row of kanji numerals says from which end it is read."""
+    x0, y0, x1, y1 = page.upright(line.box)  # So short a line's direction is often wrong.
     for numeral, weight in numerals_in(line.text):
         forward = folio_of(numeral)
-        level = line.direction != "vertical" and not numeral.isascii()
+        level = x1 - x0 > y1 - y0 and not numeral.isascii()
         backward = folio_of(numeral[::-1]) if level or line.direction == "right-to-left" else None
         both = [folio for folio in dict.fromkeys([forward, backward]) if folio]
         if (
@@ -150,7 +155,7 @@ def _is_backward(
     forward, backward = (folio.value % 2 for folio in both)
     if vertical_page and forward != backward and abs(place.x - 0.5) > 1 / 6:
         return backward == (place.x < 0.5)
-    return leftward_page and line.direction == "horizontal"
+    return leftward_page and line.direction != "right-to-left"
 
 
 def second_guesses(reader: PartReader, key: PageKey, margins: Margins) -> tuple[Mark, ...]:

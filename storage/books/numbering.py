@@ -58,6 +58,11 @@ class Numbering:
         count = self.count_of.get(at)
         return Folio(count.style, count.values[at]) if count else None
 
+    def is_blank(self, at: int) -> bool:
+        """Not if it has yet to be read."""
+        page = self._pages[at] if 0 <= at < len(self._pages) else Margins()
+        return page.wide is not None and not page.characters
+
     def _give(self, at: int, count: Count, value: int) -> None:
         if at in self.count_of:
             del self.count_of[at].values[at]
@@ -182,10 +187,11 @@ class Numbering:
                 value, at = (min if downward else max)((v, at) for at, v in count.values.items())
                 change = -1 if downward else 1
                 usual = median(self._pages[own].characters for own in count.values)
+                traced = len(count.values) >= _NEARBY
                 opens = downward and value == _FIRST_NUMBERS
                 while (value := value + change) and self._is_free(at := at + change * count.step):
                     full = self._pages[at].characters >= _FULL_PAGE * usual
-                    if not (self._is_smudged(at) or (opens and full)):
+                    if not ((traced and self._is_smudged(at)) or (opens and full)):
                         break
                     self._give(at, count, value)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, permutations
 from typing import NamedTuple
 
 from mojiflow.storage.books.chains import Anchor, best_chain
@@ -12,6 +12,7 @@ from mojiflow.storage.books.margins import Margins, Mark, Place
 from mojiflow.storage.books.numbering import Numbering
 
 SPREAD_DASH = "–"
+_EDGE = 0.12
 _LONE_CONFIDENCE, _LONE_LIMIT = 0.5, 1000
 """With no neighbour to bear it out, a number of four digits is more likely a year."""
 
@@ -116,10 +117,18 @@ def _cited(folios: Sequence[Folio | None]) -> str | None:
 
 
 def _lone(scan: Margins) -> str | None:
-    marks = [
+    """What the engine took for a page number, or else the only number at the very edge."""
+    plain = [
         mark
-        for mark in scan.marks
-        if mark.weight > PLAIN and mark.confidence >= _LONE_CONFIDENCE
+        for mark in sorted(scan.marks, key=lambda mark: -mark.weight)
+        if mark.weight >= PLAIN and mark.confidence >= _LONE_CONFIDENCE
         if mark.folio.value < _LONE_LIMIT
     ]
-    return str(max(marks, key=lambda mark: mark.weight).folio) if marks else None
+    for one, other in permutations(plain if scan.wide else (), 2):
+        facing = (one.place.x > 0.5) != (other.place.x > 0.5) and one.place.is_level_with(
+            other.place
+        )
+        if facing and other.folio == one.folio.after(1):
+            return _cited([one.folio, other.folio])
+    at_the_edge = len(plain) == 1 and max(abs(x - 0.5) for x in plain[0].place) > 0.5 - _EDGE
+    return str(plain[0].folio) if at_the_edge or (plain and plain[0].weight > PLAIN) else None

@@ -10,8 +10,9 @@ from mojiflow.storage.catalogue.grouping import Places
 from mojiflow.storage.catalogue.headings import meaning_of
 from mojiflow.storage.catalogue.years import year_in
 from mojiflow.storage.errors import MojiflowError
-from mojiflow.storage.fs.files import field, put, read_json, to_json
+from mojiflow.storage.fs.files import field, read_json, to_json
 from mojiflow.storage.fs.locations import Location, MissingFileError
+from mojiflow.storage.fs.spares import put_twice, read_either
 
 CATALOGUE = "catalogue.json"
 DESCRIBING = ("title", "creator", "publisher", "year")
@@ -79,12 +80,12 @@ class Catalogue:
         return matching
 
     def write(self, root: Location) -> None:
-        put(root / CATALOGUE, to_json(asdict(self)))
+        put_twice(root, CATALOGUE, to_json(asdict(self)))
 
     @classmethod
     def read(cls, root: Location) -> "Catalogue | None":
         try:
-            return read_json(root / CATALOGUE, cls._parse)
+            return read_either(root, CATALOGUE, lambda file: read_json(file, cls._parse))
         except MissingFileError:
             return None
 

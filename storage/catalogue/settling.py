@@ -21,7 +21,7 @@ from mojiflow.storage.job.versions import DamagedFileError
 if TYPE_CHECKING:
     from mojiflow.storage.catalogue.shelf import Book
 
-_METHOD = "2"
+_METHOD = "3"
 """Changed with the method, so that stored numbers are settled again."""
 _TASK_PAGES = 2000
 

@@ -56,9 +56,9 @@ def _rounded(row: dict[str, Any]) -> dict[str, Any]:
 
 def spreadsheet(pages: Iterable[ReadPage]) -> Iterator[bytes]:
     # Without the mark, Japanese Excel takes the file for CP932.
-    yield "\ufeff".encode() + _rows([_CSV_HEADER])
+    yield "\ufeff".encode() + csv_rows([_CSV_HEADER])
     for page in pages:
-        yield _rows(
+        yield csv_rows(
             (
                 *(page.source, page.page, x.line, x.role, x.direction, x.block, x.base_line),
                 *(*x.box, round(x.confidence, 4), x.text, x.first_choice),
@@ -75,7 +75,7 @@ def inert(cell: str) -> str:
     return "'" + cell if risky else cell
 
 
-def _rows(rows: Iterable[Iterable[object]]) -> bytes:
+def csv_rows(rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows([inert(x) if isinstance(x, str) else x for x in row] for row in rows)
     return text.getvalue().encode()

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import unicodedata
 from dataclasses import replace
 from pathlib import Path
@@ -9,18 +10,32 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 import pytest
+from distributed import Client
 from hypothesis import given
 from hypothesis import strategies as st
 from lxml import html
 from rapidfuzz.distance import Levenshtein
 
 import mojiflow
-from mojiflow.analytics.evaluation.errors import folded, score
+from mojiflow.analytics.evaluation.scoring import score
+from mojiflow.analytics.report import summary
 from mojiflow.analytics.report.summary import Frequent
+from mojiflow.analytics.report.words import JAPANESE
 from mojiflow.cli import main
+from mojiflow.dictionaries.characters.comparing import folded
 from mojiflow.dictionaries.language.user_words import read_words
 from mojiflow.storage.job.schemas import SCHEMAS
-from printed_job import FAILED, LIBRARY, STORY, TABLE, Sheet, feature, make_job, printed_lines
+from printed_job import (
+    FAILED,
+    LIBRARY,
+    STORY,
+    TABLE,
+    Sheet,
+    catalogued_job,
+    feature,
+    make_job,
+    printed_lines,
+)
 
 STORY_TEXT, TABLE_TEXT = ("\n".join(printed_lines(sheet)) + "\n" for sheet in (STORY, TABLE))
 
@@ -172,8 +187,9 @@ def test_the_counts_add_up(truth, first_choice, text):
     assert own.folded_after == Levenshtein.distance(folded(truth), folded(text)) <= own.strict_after
 
 
-def report_of(root, folder):
-    assert main(["report", str(root), "-o", str(folder / "report.html")]) == 0
+def report_of(root, folder, *flags):
+    flags = flags or ("--lang", "en")
+    assert main(["report", str(root), "-o", str(folder / "report.html"), *flags]) == 0
     return html.parse(folder / "report.html").getroot()
 
 
@@ -193,10 +209,10 @@ def test_the_report(job, tmp_path):
     pages = rows_of(report, "pages")
     assert (pages[0][:2], pages[0][4], pages[-1][0]) == (["book.tif", "1"], "20.8%", "story.jpg")
     assert "no text was found: 1 book.tif, page 3" in text_of(report, "pages")
-    documents = [row[:2] for row in rows_of(report, "documents")]
-    assert documents == [["book.tif", "4"], ["巻一/table.png", "1"], ["story.jpg", "1"]]
+    books = [[row[0], *row[2:4]] for row in rows_of(report, "books")]
+    assert books == [["book.tif", "4", "1"], ["scans", "1", "0"], ["巻一", "1", "0"]]
     assert "0 <30 4 30–50" in text_of(report, "confidence")
-    assert "too large such as book.tif, page 2: 9×9 pixels decode 1" in text_of(report, "failures")
+    assert "too large book.tif, page 2: 9×9 pixels decode 1" in text_of(report, "failures")
     assert ["力 U+529B", "カ U+30AB", "2", ""] in rows_of(report, "corrections")
 
 
@@ -210,6 +226,46 @@ def test_the_report_is_self_contained_and_its_words_are_a_word_list(tmp_path):
     (link,) = report.xpath("//@href")
     (tmp_path / "words.txt").write_text(unquote(link.partition(",")[2]), "utf-8")
     assert read_words(tmp_path / "words.txt") == (("name", ""), ("龍之介", ""))
+
+
+def test_status_and_the_report_give_figures_by_book(tmp_path, capsys):
+    job = catalogued_job(tmp_path)
+    report = report_of(job.path, tmp_path)
+    assert rows_of(report, "books")[2][:3] == ["甲國の本, 1928", "1–3, 5", "5"]
+    assert rows_of(report, "faults") == [["甲", "never scanned", "4", "甲/11.png"]]
+    assert main(["status", str(job.path)]) == main(["status", str(job.path), "--json"]) == 0
+    *lines, record = capsys.readouterr().out.splitlines()
+    assert "book 甲: 5 pages: 5 done, 0 failed, 0 pending" in lines
+    assert [own["done"] for own in json.loads(record)["books"]] == [2, 3, 5]
+
+
+def test_a_cluster_writes_the_same_report(job, tmp_path, monkeypatch):
+    def text(*flags):
+        return html.tostring(report_of(job, tmp_path, "--lang", "en", *flags).find(".//main"))
+
+    alone = text()
+    monkeypatch.setattr("mojiflow.analytics.report.summary._TASK_PAGES", 1)
+    local = {"processes": False, "dashboard_address": None, "protocol": "tcp", "host": "127.0.0.1"}
+    with Client(n_workers=1, **local) as client:
+        assert text("--scheduler", client.scheduler.address) == alone
+        assert client.cluster.workers[0].state.executed_count >= 4
+
+
+def test_the_report_follows_a_japanese_locale(job, tmp_path, monkeypatch):
+    monkeypatch.setenv("LC_ALL", "ja_JP.UTF-8")
+    assert "book.tif の 2 ページ目" in text_of(report_of(job, tmp_path, "-v"), "failures")
+    template = Path(summary.__file__).with_name("report.html").read_text("utf-8")
+    calls = "".join(re.findall(r'(?:_\("[^"]*"|heads\(".*?\))', template))
+    assert set(re.findall(r'">?([^"]*)"', calls)) - set(JAPANESE) == {""}
+
+
+def test_the_reports_command_tries_the_failed_pages_again(fake, scans, tmp_path):
+    (scans / "it's bad.png").write_bytes(b"no image")
+    job = mojiflow.run(scans, tmp_path / "my job", workers=0, language="none", features=False)
+    (command,) = report_of(job.path, tmp_path).xpath("//*[@id='failures']//code/text()")
+    (scans / "it's bad.png").write_bytes((scans / "1.png").read_bytes())
+    assert main([*shlex.split(command)[1:], "--workers", "0"]) == 0
+    assert (job.status().done, job.status().failed) == (9, 0)
 
 
 def test_the_report_replaces_no_other_kind_of_file(job):

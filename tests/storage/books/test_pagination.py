@@ -120,6 +120,9 @@ def test_a_lone_page_goes_by_the_side_on_which_its_number_stands():
     def alone(x):
         return settle([scan(0, line("八三", x, 100, "page_number"), direction="vertical")]).folios
 
+    head = line("國民之友", 500, 100, "running_head", "right-to-left")
+    turned = scan(0, line("五一", 230, 100, "page_number", "vertical"), head, direction="vertical")
+    assert settle([turned]).folios == ["15"]
     assert (alone(900), alone(100)) == (["38"], ["83"])
     assert settle([scan(0, line("1928", 500, 1300, "page_number"))]).folios == [None]
 
@@ -160,6 +163,7 @@ def test_an_index_that_counts_from_the_back_is_in_order():
         ([1, 2, 3, 6, 7], [("missing", "4", "5")]),
         ([1, 2, 3, 5, 7, 8], [("missing", "4"), ("missing", "6")]),
         ([1, 2, 3, 4, 6], [("missing", "5")]),
+        ([None, 2, 3, 4], [("missing", "1")]),
         ([1, 2, 3, 3, 4, 5], [("repeated", "3")]),
         ([1, 2, 3, 4, 5, 4, 5, 6], [("repeated", "4"), ("repeated", "5")]),
         ([1, 2, 3, 9, 4, 5, 6, 7, 8, 10], [("misplaced", "9")]),
@@ -168,7 +172,7 @@ def test_an_index_that_counts_from_the_back_is_in_order():
     ],
 )
 def test_faults_of_scanning_are_named(values, expected):
-    assert settle(numbers(*values)).folios == list(map(str, values))
+    assert settle(numbers(*values)).folios == [value and str(value) for value in values]
     assert faults(numbers(*values)) == expected
 
 

@@ -242,6 +242,8 @@ def test_documents_that_have_left_leave_nothing(job):
 def test_a_damaged_catalogue_is_reported_and_stops_nothing(job):
     assert not catalogue_faults(job.path)
     (job.path / "catalogue.json").write_text("{")
+    assert job.books()[0]["title"] == "年報"
+    (job.path / "spare/catalogue.json").write_text("{")
     assert "mojiflow catalogue" in catalogue_faults(job.path)[0]
     assert [book["title"] for book in job.books()] == [None] * 3
 

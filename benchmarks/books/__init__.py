@@ -1,0 +1,1 @@
+"""Page numbers, the interval of a sample, and the cost of delivering a book."""
