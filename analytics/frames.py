@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from dask.array import Array
     from dask.dataframe import DataFrame
 
+    from mojiflow.analytics.search.searcher import Searcher
+
 log = logging.getLogger(__name__)
 
 _PARTITION_PAGES = 256
@@ -99,6 +101,19 @@ def dataframe(job: JobFolder, name: str, columns: Sequence[str] | None = None) -
     # Dask passes `columns` itself, narrowed to those that a computation uses.
     frame = dd.from_map(_frame, _partitions(job), table=name, meta=meta, label=f"read-{name}")
     return frame[wanted]
+
+
+def word_frame(searcher: "Searcher", columns: Sequence[str] | None, unedited: bool) -> "DataFrame":
+    import dask.dataframe as dd
+
+    from mojiflow.analytics.corpus import tokens
+
+    wanted, meta = tokens.checked_columns(columns, unedited), _called(tokens.SCHEMA.empty_table)
+    return dd.from_map(_called, tokens.partitions(searcher), meta=meta, label="read-words")[wanted]
+
+
+def _called(rows: Callable[[], pa.Table]) -> "pd.DataFrame":
+    return _to_pandas(rows())
 
 
 def _frame(

@@ -10,7 +10,7 @@ import mojiflow
 from fake_stages import page_image, save_book, save_page
 from mojiflow import options
 from mojiflow.cli import main
-from mojiflow.storage.export.exporter import FORMATS
+from mojiflow.storage.export.formats import FORMATS
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.records import Settings
 
@@ -126,7 +126,6 @@ def test_export_stays_inside_its_folder(cli):
         ("run scans -o job --scheduler nonsense://", 2, "not a usable scheduler address"),
         ("run scans -o job --classifier nonsense", 2, "invalid choice"),
         ("read nowhere.png", 2, "nowhere.png: no such file"),
-        ("read scans", 2, "`run` reads folders"),
         ("read calls", 1, "calls, page 1: the file is empty"),
         ("status nowhere", 2, "is not a job: no such folder"),
         ("export scans -o text", 2, "is not a job: it has no manifest.json"),

@@ -2,7 +2,7 @@
 
 A misreading is poor Japanese, and putting the query in its place mends the sentence. Another
 word reads at least as well as the query would. The weights are those of a logistic regression on
-degraded pages of the validation text (benchmarks/search_recall.py).
+degraded pages of the validation text (benchmarks/searching/recall.py).
 """
 
 import sys
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mojiflow.analytics.search.costs import Query
+from mojiflow.analytics.search.text import in_context
 from mojiflow.dictionaries.characters.charset import read_charset
 from mojiflow.dictionaries.characters.lookalikes import EDIT
 from mojiflow.dictionaries.language.ngram import (
@@ -104,10 +105,10 @@ class Judge:
     def __init__(self, query: Query) -> None:
         slots, table = _model(model_path("ngram"), model_path("charset"))
         self._letters = query.letters
-        self._rarity, context = 1.0, 0
+        self.rarity, context = 1.0, 0
         for symbol in table[query.letters].tolist():
             cost, context = step(slots, context, symbol)
-            self._rarity += cost
+            self.rarity += cost
 
     def evidence(self, shard: Arrays, found: np.ndarray) -> np.ndarray:
         """A row of terms for each inexact match."""
@@ -121,7 +122,7 @@ class Judge:
             np.log(found[:, 2] / EDIT),
             # A long or rare query is unlikely to be neared by chance.
             length,
-            np.log(self._rarity),
+            np.log(self.rarity),
             mended,
             # Another word is likelier to differ at an end, and in one place.
             (agreeing == 0).sum(axis=1),
@@ -135,20 +136,3 @@ class Judge:
         if not kept.all():
             kept[~kept] = self.evidence(shard, found[~kept]) @ _WEIGHTS > np.log(_LEAST_ODDS)
         return found[kept]
-
-
-def last_from(starts: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """The run that each position is in."""
-    # With equal types NumPy need not copy the whole of `starts`.
-    return np.searchsorted(starts, positions.astype(starts.dtype), "right") - 1
-
-
-def in_context(shard: Arrays, found: np.ndarray, reach: int) -> np.ndarray:
-    """Rows of (first, start, end, last), with as much on each side as the passage has."""
-    starts, ends, bounds = found[:, 0], found[:, 1], shard["passage_starts"]
-    passage = last_from(bounds, starts)
-    firsts, lasts = (
-        np.maximum(starts - reach, bounds[passage]),
-        np.minimum(ends + reach, bounds[passage + 1]),
-    )
-    return np.column_stack([firsts, starts, ends, lasts])

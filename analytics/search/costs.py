@@ -1,7 +1,7 @@
 """What a difference between a query and the text costs, in hundredths of an edit.
 
-The figures were chosen on degraded pages of the validation text (benchmarks/search_recall.py).
-A stored index holds costs, so a change here needs a new KIND in search_index.py.
+The figures were chosen on degraded pages of the validation text (benchmarks/searching/recall.py).
+A stored index holds costs, so a change here needs a new KIND in shard.py.
 """
 
 import sys
@@ -14,11 +14,16 @@ from mojiflow.storage.errors import UsageError
 
 MOST_SURPRISE = 30.0
 """In nats. It keeps logarithms and their inverses finite."""
-_LONGEST_QUERY = 200
+LONGEST_QUERY = 200
 # An alternative's cost rises with the logarithm of its odds. One in 10,000 is not worth storing.
 _CHEAPEST_ALTERNATIVE, _PER_NAT, _DEAREST_ALTERNATIVE = 5, 6, 60
 # A glyph that is probably wrong takes the cheapest edit, and one that is 98% sure a whole one.
 _DOUBT_NATS, _DOUBT_COSTS = (0.3, 4.0), (CHEAPEST_EDIT, EDIT)
+DOUBTS = np.append(np.exp(-np.interp(range(EDIT), _DOUBT_COSTS, _DOUBT_NATS)), 0).astype(np.float32)
+"""For each cost of an edit, the chance that the glyph is wrong."""
+CLEAR_EDIT = 77
+"""The edit of a glyph whose confidence is 0.9."""
+_NUMERALS = codes_of("0123456789○一二三四五六七八九十百千万億兆廿卅壱弐参")
 # The glyph's own alternatives already tell much of what its likeness to a letter could.
 _LIKENESS_WEIGHT = 0.5
 # By length. Each stops just short of one more cheap edit, which would slow the search.
@@ -45,6 +50,10 @@ def edit_costs(confidence: np.ndarray) -> np.ndarray:
     return np.interp(_surprise(1 - confidence), _DOUBT_NATS, _DOUBT_COSTS).astype(np.uint8)
 
 
+def are_numerals(letters: np.ndarray) -> np.ndarray:
+    return (letters[:, None] == _NUMERALS).any(axis=1)
+
+
 class Query:
     """Folded letters, and how much a match may differ from them."""
 
@@ -53,9 +62,9 @@ class Query:
             raise UsageError(f"the query must be text, not {text!r}")
         self.letters = codes_of(Folder()(text))
         length = len(self.letters)
-        if not 0 < length <= _LONGEST_QUERY:
+        if not 0 < length <= LONGEST_QUERY:
             raise UsageError(
-                f"a query has 1 to {_LONGEST_QUERY} characters besides spaces, not {length}"
+                f"a query has 1 to {LONGEST_QUERY} characters besides spaces, not {length}"
             )
         if errors is not None and not (isinstance(errors, int | float) and 0 <= errors < length):
             raise UsageError(
@@ -63,6 +72,7 @@ class Query:
                 f"not {errors!r}"
             )
         self.budget = default_budget(length) if errors is None else round(errors * EDIT)
+        self.numerals = are_numerals(self.letters)
         misreadings = list(map(load_lookalikes().misreadings, self.letters.tolist()))
         alike = np.unique(np.concatenate([letters for letters, _ in misreadings]))
         self._row_of = np.zeros(sys.maxunicode + 1, np.uint16)

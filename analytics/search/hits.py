@@ -1,6 +1,6 @@
 """What a search finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 Box = tuple[int, int, int, int]
 
@@ -13,7 +13,7 @@ class Hit:
     page: int
     text: str
     box: Box
-    """Around the whole hit."""
+    """Around all of it that is on this page."""
     score: float
     """1 less the errors for each letter of the query, so 1 for an exact hit."""
     errors: float
@@ -25,3 +25,8 @@ class Hit:
     lines: tuple[int, ...]
     boxes: tuple[Box, ...]
     """The hit's part of each of `lines`."""
+    book: str = field(default="", compare=False)
+    folio: str | None = field(default=None, compare=False)
+    """The printed number of its page."""
+    runs_on: tuple[tuple[str, int, int, Box], ...] = ()
+    """The source, page, line and box of each of its parts on later pages."""

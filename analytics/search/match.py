@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mojiflow.analytics.search.costs import Query
+from mojiflow.analytics.search.costs import CLEAR_EDIT, Query, are_numerals
 from mojiflow.dictionaries.characters.lookalikes import CHEAPEST_EDIT, EDIT
 from mojiflow.dictionaries.fuzzy_keys.probes import first_from
 from mojiflow.storage.compiled.kernels import kernel
@@ -14,6 +14,7 @@ _ONE, _LAST_BIT = np.uint64(1), np.uint64(63)
 _USUAL_MATCHES = 4096
 # An alignment is one number: its cost, then its gaps to break ties, then its length in the text.
 _COST_SHIFT, _GAP = 24, 1 << 12
+_NEVER = 10_000 * EDIT
 
 
 class _Text(NamedTuple):
@@ -80,6 +81,14 @@ def _disjoint(found: np.ndarray, taken: np.ndarray, kept: np.ndarray) -> None:
             taken[at] = True
 
 
+def disjoint(found: np.ndarray) -> np.ndarray:
+    """Those rows, which begin with a start and an end, that overlap none that was kept before."""
+    kept = np.ones(len(found), bool)
+    if len(found) > 1:
+        _disjoint(found, np.zeros(found[:, 1].max(), bool), kept)
+    return found[kept]
+
+
 @kernel(nogil=True)
 def _align(
     text: _Text,
@@ -87,15 +96,18 @@ def _align(
     reach: int,
     postings: np.ndarray,
     discounts: np.ndarray,
+    numerals: tuple[np.ndarray, np.ndarray],
     budget: int,
     found: np.ndarray,
 ) -> int:
     """Count the matches in the `reach` letters before each of `ends`: the best for each end.
 
-    `found` receives as many rows of (start, end, cost) as it has room for.
+    `found` receives as many rows of (start, end, cost) as it has room for. `numerals` marks those
+    among the symbols and in the query: another number is never a slip, if it is clearly printed.
     """
     length, count, at, passage_end = len(postings), 0, -1, 0
     column, cursors = np.empty(length + 1, np.int64), np.empty(length, np.int64)
+    asked = numerals[1]
     for end in ends:
         start = max(0, end - reach)
         if start > at:
@@ -106,17 +118,31 @@ def _align(
         while at < min(end, len(text.symbols)):
             if at == passage_end:
                 passage_end = text.passage_starts[first_from(text.passage_starts, at + 1)]
-                for i in range(length + 1):
-                    column[i] = i * ((EDIT << _COST_SHIFT) + _GAP)
+                column[0] = 0
+                for i in range(length):
+                    column[i + 1] = (
+                        column[i] + ((_NEVER if asked[i] else EDIT) << _COST_SHIFT) + _GAP
+                    )
             edit, diagonal = np.int64(text.edit_costs[at]), 0
+            clear, printed = edit >= CLEAR_EDIT, numerals[0][text.symbols[at]]
             for i in range(length):
                 cost = max(CHEAPEST_EDIT, edit - discounts[text.symbols[at], i])
                 if cursors[i] < postings[i, 1] and text.positions[cursors[i]] == at:
                     cost = min(cost, text.costs[cursors[i]])
                     cursors[i] += 1
+                if clear and cost and (printed or asked[i]):
+                    # 一 may still be ー, and 0 an O, however sure the reading is.
+                    cost = _NEVER if (printed and asked[i]) or cost >= edit else cost
                 # A letter lost within a match was most likely swallowed by a doubtful glyph.
-                lost = column[i] + ((edit if 0 < i < length - 1 else EDIT) << _COST_SHIFT) + _GAP
-                extra = column[i + 1] + (edit << _COST_SHIFT) + _GAP + 1
+                loss = edit if 0 < i < length - 1 else EDIT
+                loss = _NEVER if asked[i] and loss >= CLEAR_EDIT else loss
+                lost = column[i] + (loss << _COST_SHIFT) + _GAP
+                extra = (
+                    column[i + 1]
+                    + ((_NEVER if clear and printed else edit) << _COST_SHIFT)
+                    + _GAP
+                    + 1
+                )
                 replaced = diagonal + (cost << _COST_SHIFT) + 1
                 diagonal, column[i + 1] = column[i + 1], min(replaced, extra, lost)
             at += 1
@@ -143,13 +169,11 @@ def matches(shard: Arrays, query: Query) -> np.ndarray:
     own = np.flatnonzero(np.unpackbits(bits[marked].view(np.uint8), bitorder="little").view(bool))
     text, ends = _Text(*(shard[name] for name in _Text._fields)), marked[own >> 6] * 64 + (own & 63)
     discounts = query.discounts(shard["letters"])
-    arguments = text, ends, len(postings) + edits, postings, discounts, query.budget
+    numerals = are_numerals(shard["letters"]), query.numerals
+    arguments = text, ends, len(postings) + edits, postings, discounts, numerals, query.budget
     found = np.empty((_USUAL_MATCHES, 3), np.int64)
     if (count := _align(*arguments, found)) > len(found):
         _align(*arguments, found := np.empty((count, 3), np.int64))
     start, end, cost = found[:count].T
-    found, kept = found[np.lexsort((abs(end - start - len(postings)), cost))], np.ones(count, bool)
-    if count > 1:
-        _disjoint(found, np.zeros(end.max(), bool), kept)
-    found = found[kept]
+    found = disjoint(found[np.lexsort((abs(end - start - len(postings)), cost))])
     return found[np.lexsort((found[:, 0], found[:, 2]))]

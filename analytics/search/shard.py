@@ -1,10 +1,12 @@
-"""Turn some parts of a job into one shard of its search index.
+"""Turn some of a job's books into one shard of its search index.
 
 A shard lays the folded letters of its pages end to end. Lines that are read on from one another
-form a passage, and no match leaves its passage. For each letter the shard lists the positions
+form a passage, also from page to page, and no match leaves its passage.
+For each letter the shard lists the positions
 where it was chosen, or was an alternative.
 """
 
+import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
@@ -14,6 +16,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from mojiflow.analytics.search.costs import MOST_SURPRISE, alternative_costs, edit_costs
+from mojiflow.analytics.search.stretches import Stretch
+from mojiflow.analytics.search.text import NARROW, WIDE
 from mojiflow.dictionaries.characters.letters import Folder
 from mojiflow.storage.fs.arrayfile import Arrays, starts_of
 from mojiflow.storage.fs.locations import Location
@@ -22,6 +26,7 @@ from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.stored import part_rows
 from mojiflow.storage.job.versions import fetch
 
+KIND = "mojiflow search 2"
 _CORNERS = ["x0", "y0", "x1", "y1"]
 _COLUMNS = {
     "lines": ["line", "role", "block"],
@@ -35,9 +40,19 @@ _ENCODED = {
     "lattices": ["source", "candidates.list.element"],
 }
 _RUNNING_TEXT = ("body", "heading")
+_LATIN_START, _LATIN_END = re.compile("[A-Za-zÀ-ɏ]"), re.compile("[A-Za-zÀ-ɏ,.;:!?)]$")
 _UNJOINED = ("ruby", "table_cell")
 # Rows are numbered within their page, and no page has this many.
 _ROW_BITS = 24
+_RUNNING = (1 << _ROW_BITS) - 1
+"""Stands for a line in the key of the running text that begins on a page."""
+
+
+def spelling(label: str, fold: Folder) -> list[tuple[int, str]]:
+    """A glyph's folded letters, each with its text. It may make several, as 12 and … do."""
+    letters = fold(label)
+    printed = list(label) if len(label) == len(letters) else [label][: len(letters)]
+    return list(zip_longest(map(ord, letters), printed, fillvalue=""))  # type: ignore[arg-type]
 
 
 class _Symbols:
@@ -54,11 +69,8 @@ class _Symbols:
         """Of each label: in symbols, and in code points as printed."""
 
     def _spell(self, label: str) -> int:
-        """A glyph may make several letters, as 12 and … do."""
-        letters = self._fold(label)
-        printed = list(label) if len(label) == len(letters) else [label][: len(letters)]
-        for letter, text in zip_longest(letters, printed, fillvalue=""):
-            self.spelt.append(self.numbers.setdefault((ord(letter), text), len(self.numbers)))
+        letters = spelling(label, self._fold)
+        self.spelt += (self.numbers.setdefault(own, len(self.numbers)) for own in letters)
         return len(letters)
 
     def labels(self, texts: pa.ChunkedArray) -> np.ndarray:
@@ -81,13 +93,20 @@ class _Symbols:
 
 
 def _keys(table: pa.Table, column: str, pages: dict[PageKey, int]) -> np.ndarray:
-    """A number for each row that joins its page with one of its columns."""
+    """A number for each row that joins its page with one of its columns.
+
+    It is negative for a page that is not among these.
+    """
     source, page = table["source"].combine_chunks(), table["page"].to_numpy()
     other = np.diff(source.indices.to_numpy()) != 0
     opens = np.flatnonzero(np.append(True, other | (page[1:] != page[:-1])))
-    own = [pages[source[at].as_py(), int(page[at])] for at in opens]
+    own = [pages.get((source[at].as_py(), int(page[at])), -1) for at in opens]
     numbers = np.repeat(np.array(own, np.int64), np.diff(opens, append=len(page)))
     return numbers << _ROW_BITS | table[column].to_numpy()
+
+
+def _on(pages: dict[PageKey, int], rows: pa.Table) -> pa.Table:
+    return rows.filter(_keys(rows, "page", pages) >= 0) if rows.num_rows else rows
 
 
 def _rows_with(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -104,14 +123,15 @@ def _span_rows(glyphs: pa.Table, spans: pa.Table, pages: dict[PageKey, int]) -> 
     return pa.array(rows, mask=~known)
 
 
-def _passages(lines: pa.Table, keys: np.ndarray) -> np.ndarray:
-    """For each line, the key of the first line of its passage."""
+def _passages(lines: pa.Table, keys: np.ndarray, begins: np.ndarray) -> np.ndarray:
+    """A key for each line's passage. Each page's running text `begins` on some page."""
     first: dict[tuple[object, ...], int] = {}
     passages = []
     roles, blocks = lines["role"].to_pylist(), lines["block"].to_pylist()
-    for key, role, block in zip(keys.tolist(), roles, blocks, strict=True):
-        kind = () if role in _RUNNING_TEXT else (role, key if role in _UNJOINED else block)
-        passages.append(first.setdefault((key >> _ROW_BITS, *kind), key))
+    running = (begins[keys >> _ROW_BITS] << _ROW_BITS | _RUNNING).tolist()
+    for key, role, block, text in zip(keys.tolist(), roles, blocks, running, strict=True):
+        kind = key >> _ROW_BITS, role, key if role in _UNJOINED else block
+        passages.append(text if role in _RUNNING_TEXT else first.setdefault(kind, key))
     return np.array(passages, np.int64)
 
 
@@ -140,7 +160,12 @@ def _file(root: Location, part: Part, table: str) -> bytes:
 
 
 def _read_part(
-    root: Location, part: Part, pages: dict[PageKey, int], symbols: _Symbols, roles: dict[str, int]
+    root: Location,
+    part: Part,
+    pages: dict[PageKey, int],
+    begins: np.ndarray,
+    symbols: _Symbols,
+    roles: dict[str, int],
 ) -> Arrays | None:
     """Columns with a row a letter, and others (named other_*) with a row an alternative."""
     lines, glyphs, spans = (
@@ -149,6 +174,8 @@ def _read_part(
         ).read(["source", "page", *columns], use_threads=False)
         for name, columns in _COLUMNS.items()
     )
+    if any(page.key not in pages and not page.failed for page in part.pages):
+        lines, glyphs, spans = (_on(pages, rows) for rows in (lines, glyphs, spans))
     if not glyphs.num_rows:
         return None
     line_keys, line = _keys(lines, "line", pages), _keys(glyphs, "line", pages)
@@ -174,7 +201,7 @@ def _read_part(
         "boxes": np.column_stack([glyphs[corner].to_numpy()[glyph] for corner in _CORNERS]),
         "line": line[glyph],
         "role": role[line_row[glyph]],
-        "passage": _passages(lines, line_keys)[line_row[glyph]],
+        "passage": _passages(lines, line_keys, begins)[line_row[glyph]],
         "other_positions": firsts[row],
         "other_symbols": symbol.astype(np.uint16),
         "other_costs": cost,
@@ -200,37 +227,75 @@ def _run_starts(values: np.ndarray) -> np.ndarray:
     return np.append(np.flatnonzero(np.diff(values, prepend=-1)), len(values)).astype(np.uint32)
 
 
-def shard_arrays(root: Location, parts: Sequence[Part]) -> Arrays:
-    """The shard, with its pages in reading order. It has only `symbols` if they hold no text."""
-    keys = [(page.source, page.page) for part in parts for page in part.pages]
+def _leads(
+    printed: np.ndarray, symbols: np.ndarray, spaced: np.ndarray, lines: np.ndarray
+) -> Arrays:
+    """Only Latin words are parted by a narrow space, and they are also where a line ends."""
+    ends = np.array([bool(_LATIN_END.search(text)) for text in printed.tolist()])
+    starts = np.array([bool(_LATIN_START.match(text)) for text in printed.tolist()])
+    inner = lines[1:-1]
+    spaced[inner] = ends[symbols[inner - 1]] & starts[symbols[inner]]
+    spaces, narrow = np.flatnonzero(spaced), printed < "\u2100"
+    kinds = np.where(narrow[symbols[spaces - 1]] & narrow[symbols[spaces]], NARROW, WIDE)
+    return {"spaces": spaces.astype(np.uint32), "space_kinds": kinds.astype(np.uint8)}
+
+
+def _pages(stretches: Sequence[Stretch]) -> tuple[dict[PageKey, int], np.ndarray, Arrays]:
+    """Their numbers in reading order, where each one's running text begins, and their arrays."""
+    keys = [key for stretch in stretches for key in stretch.pages if key]
     keys.sort(key=lambda key: (natural_key(key[0]), key[1]))
-    pages, symbols = {key: number for number, key in enumerate(keys)}, _Symbols()
+    pages = {key: number for number, key in enumerate(keys)}
+    begins, books, own = np.zeros((3, len(keys)), np.int64)
+    for book, stretch in enumerate(stretches):
+        first = None
+        for place, key in enumerate(stretch.pages):
+            first = key and (first or key)
+            if key and first:
+                number = pages[key]
+                begins[number], books[number], own[number] = (
+                    pages[first],
+                    book,
+                    place in stretch.own,
+                )
+    sources, source_of = np.unique([source for source, _ in keys], return_inverse=True)
+    arrays = {
+        "sources": sources,
+        "pages": np.column_stack([source_of, [page for _, page in keys]]),
+        "books": np.array([stretch.book for stretch in stretches]),
+        "book_of": books,
+        "own": own.astype(bool),
+    }
+    return pages, begins, arrays
+
+
+def shard_arrays(root: Location, stretches: Sequence[Stretch]) -> Arrays:
+    """The shard. It has only `symbols` if its pages hold no text."""
+    (pages, begins, page_arrays), symbols = _pages(stretches), _Symbols()
     roles: dict[str, int] = {}
     pieces, size = [], 0
-    for part in parts:
-        if piece := _read_part(root, part, pages, symbols, roles):
+    for part in {part.name: part for own in stretches for part in own.parts}.values():
+        if piece := _read_part(root, part, pages, begins, symbols, roles):
             piece["other_positions"] += size
             size += len(piece["symbols"])
             pieces.append(piece)
     if not size:
         return {"symbols": np.empty(0, np.uint16)}
     whole = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-    order = np.argsort(whole["passage"], kind="stable")
+    order = np.lexsort((whole["line"] >> _ROW_BITS, whole["passage"]))
     moved_to = np.empty_like(order)
     moved_to[order] = np.arange(size)
     line, boxes = whole["line"][order], whole["boxes"].take(order, axis=0)
     line_starts = _run_starts(line)
     small = boxes.min() >= 0 and boxes.max() <= np.iinfo(np.uint16).max
-    sources, source_of = np.unique([source for source, _ in keys], return_inverse=True)
+    printed, text = np.array([text for _, text in symbols.numbers]), whole["symbols"][order]
     return {
-        "sources": sources,
-        "pages": np.column_stack([source_of, [page for _, page in keys]]),
+        **page_arrays,
         "roles": np.array(list(roles)),
         "letters": symbols.letters(),
-        "printed": np.array([text for _, text in symbols.numbers]),
-        "symbols": whole["symbols"][order],
+        "printed": printed,
+        "symbols": text,
         "edit_costs": whole["edit_costs"][order],
-        "spaces": np.flatnonzero(whole["spaced"][order]).astype(np.uint32),
+        **_leads(printed, text, whole["spaced"][order], line_starts),
         "boxes": boxes.astype(np.uint16 if small else np.int32),
         "passage_starts": _run_starts(whole["passage"][order]),
         "line_starts": line_starts,

@@ -11,10 +11,10 @@ from PIL import Image
 
 from mojiflow.analytics.proofreading.live import LiveJob
 from mojiflow.storage import estimates
+from mojiflow.storage.books.inference import with_structure
+from mojiflow.storage.books.structure import Table, tables_of
 from mojiflow.storage.edits.edit import Edit, is_checked, standing
 from mojiflow.storage.edits.proof import Proof
-from mojiflow.storage.export.inference import with_structure
-from mojiflow.storage.export.structure import Table, tables_of
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.images.document import ImageDocument
 from mojiflow.storage.inputs.inventory import natural_key

@@ -33,6 +33,11 @@ class Job(Delivering, Asking):
         """Load one of the job's tables into memory, in reading order."""
         from mojiflow.storage.catalogue.tables import BOOK_TABLES, book_table
 
+        if name == "words":
+            from mojiflow.analytics.corpus import tokens
+
+            wanted = tokens.checked_columns(columns, unedited)
+            return tokens.whole_table(self._searcher).select(wanted)
         load = book_table if name in BOOK_TABLES else JobFolder.table
         return read_steadily(self._root, lambda job: load(job, name, columns), unedited=unedited)
 
@@ -154,8 +159,10 @@ class Job(Delivering, Asking):
         self, name: str, *, columns: Sequence[str] | None = None, unedited: bool = False
     ) -> "DataFrame":
         """One of the job's tables as a lazy Dask DataFrame, in reading order."""
-        from mojiflow.analytics.frames import dataframe
+        from mojiflow.analytics.frames import dataframe, word_frame
 
+        if name == "words":
+            return word_frame(self._searcher, columns, unedited)
         return dataframe(JobFolder(self._root, unedited=unedited), name, columns)
 
     def features(self, table: str = "glyphs") -> "Array":

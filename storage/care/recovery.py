@@ -25,7 +25,7 @@ from mojiflow.storage.job.commits import (
     Proofread,
     record_names,
 )
-from mojiflow.storage.job.folder import FEATURES, JobFolder
+from mojiflow.storage.job.folder import FEATURES, WORKING, JobFolder
 from mojiflow.storage.job.parts import without_pages
 from mojiflow.storage.job.schemas import EDITED_TABLES, SCHEMAS
 from mojiflow.storage.job.stored import with_later_columns
@@ -35,7 +35,6 @@ from mojiflow.storage.job.versions import VERSIONS, describe
 
 log = logging.getLogger(__name__)
 
-WORKING = "working.json"
 _FIRST_TABLES = ("pages", "lines", "sentences", "glyphs", "layout", "lattices", "errors")
 """Those of format 1."""
 

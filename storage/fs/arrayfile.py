@@ -52,6 +52,15 @@ def map_arrays(kind: str, path: Path) -> Arrays | None:
         return None
 
 
+def release(arrays: Arrays) -> None:
+    """Leave the pages of mapped arrays to the system's cache. They can still be used."""
+    owner: object = next(iter(arrays.values()), None)
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.madvise(mmap.MADV_DONTNEED)
+
+
 def starts_of(counts: np.ndarray | list[int]) -> np.ndarray:
     """Where each of some runs begins when they are laid end to end, and where the last ends."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.uint32)

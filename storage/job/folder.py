@@ -39,7 +39,10 @@ T = TypeVar("T")
 
 FEATURES = "features"
 DERIVED = "derived"
+WORKING = "working.json"
+"""It is there while a writer is at work, and after one was killed."""
 _READING_ATTEMPTS = 3
+NO_REVISION = -1
 
 
 @dataclass(frozen=True)
@@ -66,16 +69,28 @@ class JobFolder:
     """A job as it was when opened, with its edits unless it is opened `unedited`.
 
     If `lenient`, damaged records are passed over, and edits wait for `load_edits`.
+    With `documents_only` it has no parts, and opens in a moment however large it is.
     Arrow is imported only once a table is read, or if there are edits.
     """
 
-    def __init__(self, root: Location, *, lenient: bool = False, unedited: bool = False) -> None:
+    def __init__(
+        self,
+        root: Location,
+        *,
+        lenient: bool = False,
+        unedited: bool = False,
+        documents_only: bool = False,
+    ) -> None:
         self.root = root
         latest = Manifest.read(root)
         # The log first: a run lists a document before it commits any of its pages.
         while True:
             self.manifest = latest
-            self.log = CommitLog(root, latest.revision, unrecorded_models=latest.recipe.models)
+            self.log = CommitLog(
+                root,
+                NO_REVISION if documents_only else latest.revision,
+                unrecorded_models=latest.recipe.models,
+            )
             # A writer may have switched to another revision meanwhile, and deleted this one.
             if (latest := Manifest.read(root)).revision == self.manifest.revision:
                 break
@@ -89,7 +104,7 @@ class JobFolder:
         self.journal: Journal | None = None
         if unedited:
             self.log.parts = {name: part.unedited() for name, part in self.log.parts.items()}
-        elif not lenient:
+        elif not (lenient or documents_only):
             self.load_edits()
 
     def load_edits(self) -> None:

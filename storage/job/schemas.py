@@ -122,7 +122,7 @@ def checked_columns(table: str, columns: Sequence[str] | None) -> list[str]:
     schemas = SCHEMAS | {EDITS: EDIT_SCHEMA}
     if table not in schemas:
         raise UsageError(
-            f"there is no table {table!r}; a job has {', '.join(schemas)}, books, book_pages"
+            f"there is no table {table!r}; a job has {', '.join(schemas)}, books, book_pages, words"
         )
     known = schemas[table].names
     for column in columns or ():

@@ -18,6 +18,7 @@ from mojiflow.analytics.search.hits import Hit
 from mojiflow.analytics.search.match import matches
 from mojiflow.analytics.search.searcher import Searcher
 from mojiflow.analytics.search.shard import shard_arrays
+from mojiflow.analytics.search.stretches import stretches
 from mojiflow.cli import main
 from mojiflow.storage.fs.arrayfile import pack, unpack
 from mojiflow.storage.fs.locations import locate
@@ -60,7 +61,8 @@ def test_a_hit_runs_across_a_line_end_and_past_the_ruby(root):
 
 def test_no_hit_joins_what_is_not_read_on(root):
     cells = [Printed(text, "table_cell") for text in "東京"]
-    add_pages(root, [Printed("東", "running_head"), "京と東"], ["京", *cells])
+    add_pages(root, [Printed("東", "running_head"), "京と東"], cells)
+    add_pages(root, ["京"], source="b.tif")
     assert found(root, "東京", errors=0) == []
 
 
@@ -142,7 +144,9 @@ def random_shard(tmp_path_factory):
     rng = np.random.default_rng(0)
     glyphs = [*"土士未末山川" * 2, "土(士)", "山(川未)", "末()", "川()"]
     root = add_pages(tmp_path_factory.mktemp("job"), ["".join(rng.choice(glyphs, 300))])
-    return unpack("", pack("", shard_arrays(root, JobFolder(root).parts())))
+    return unpack(
+        "", pack("", shard_arrays(root, [own.content for own in stretches(JobFolder(root))]))
+    )
 
 
 @settings(max_examples=100, phases=[Phase.generate])
@@ -168,8 +172,8 @@ def test_the_index_grows_with_the_job_and_keeps_its_full_shards(root, monkeypatc
     (full,) = shard_files(root)
     written = full.stat().st_ino
     for page in range(9, 21):
-        add_pages(root, ["山"], first=page)
-        assert [hit.page for hit in searcher.search("山")] == list(range(1, page + 1))
+        add_pages(root, ["山"], source="b.pdf", first=page - 8)
+        assert [hit.page for hit in searcher.search("山")] == [*range(1, 9), *range(1, page - 7)]
     assert full.stat().st_ino == written
     assert len(shard_files(root)) <= 5
 

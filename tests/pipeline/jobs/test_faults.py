@@ -21,6 +21,7 @@ pytestmark = pytest.mark.usefixtures("fake")
 
 
 def test_a_client_killed_between_a_write_and_its_commit(scans, tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_MOJIFLOW__BATCH_PAGES", "2")
     job, moments = tmp_path / "job", random.Random(1)
     for _ in range(2):
         after = moments.randrange(3)
@@ -28,7 +29,7 @@ def test_a_client_killed_between_a_write_and_its_commit(scans, tmp_path, monkeyp
             tmp_path / "fault",
             monkeypatch,
             who="client",
-            below="/commits/",
+            below="job/commits/",
             after=after,
             fault=KILL,
         )

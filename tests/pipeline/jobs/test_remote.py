@@ -219,12 +219,16 @@ def test_a_dead_lease_is_taken_over_and_its_holder_may_not_commit(monkeypatch):
                 first()
 
 
-def test_a_job_on_s3_is_proofread(s3, bucket, scans, tmp_path):
-    job = mojiflow.run(scans / "本.tif", f"{bucket}/job", workers=0)
+def test_a_job_on_s3_loses_a_document_and_is_proofread(s3, bucket, scans, tmp_path):
+    job = mojiflow.run([scans / "本.tif", scans / "1.png"], f"{bucket}/job", workers=0)
+    with job.edit() as editor:
+        editor.retype("1.png", 1, 1, "取り下げる")
+    assert job.remove("1.png") == ["1.png"]
+    assert (job.table("edits")["text"].to_pylist(), job.verify()) == ([""], [])
     with job.edit() as editor:
         editor.replace("本.tif", 1, 0, "鰯")
         editor.accept([next(editor.doubts())], "鯖")
         editor.retype("本.tif", 2, 1, "手で打った行")
-    assert job.table("edits")["step"][-1].as_py() == 3
+    assert job.table("edits")["step"][-1].as_py() == 4
     pages = downloaded(s3, f"{bucket}/job", tmp_path)["pages"]
     assert pages[0]["text"].startswith("鰯") and "手で打った行" in pages[1]["text"]

@@ -52,7 +52,7 @@ def test_words_are_stored_once_and_named_by_digest(job, scans, tmp_path):
     holders = [
         p
         for p, data in snapshot(job.path).items()
-        if p.suffix == ".json" and "珍名".encode() in data
+        if p.suffix == ".json" and "spare" not in p.parts and "珍名".encode() in data
     ]
     assert [p.stem for p in holders] == [job.status().settings["words"]]
     with pytest.raises(UsageError, match=f"words is {holders[0].stem} in the job, absent here"):

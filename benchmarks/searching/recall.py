@@ -1,6 +1,6 @@
 """How much of what substring search misses is found, on degraded pages and on real scans.
 
-python -m benchmarks.search_recall [--split valid] [--pages N] [--queries N] [--work DIR]
+python -m benchmarks.searching.recall [--split valid] [--pages N] [--queries N] [--work DIR]
 """
 
 import argparse
@@ -28,6 +28,7 @@ from benchmarks.pages.printing import printed_pages
 from mojiflow.analytics.search.context import Judge
 from mojiflow.analytics.search.hits import Hit
 from mojiflow.analytics.search.searcher import Searcher
+from mojiflow.analytics.search.text import Text
 from mojiflow.dictionaries.characters.letters import Folder
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.storage.fs.arrayfile import Arrays
@@ -36,23 +37,24 @@ Truths = dict[str, str]
 Place = tuple[str, int]
 
 _DPIS = (145, 155, 165)
+_CLEAN_DPIS = (200,)
 _LEAST_CER = 0.05
 _PAGE_CHARACTERS = 1000
 # The errors in a hit's context shift its place in the truth by about this many characters.
 _SLACK = 4
 
 
-def print_pages(folder: Path, split: str, count: int) -> None:
+def print_pages(folder: Path, split: str, count: int, quality: str = "degraded") -> None:
     """Consecutive passages, so that words and near misses recur as they do in a book."""
     text = held_out_text(split)
     fonts = EVALUATION_FONTS if split == "test" else fitting_fonts()
-    designs = cycle(product(_DPIS, fonts.values(), (True, False)))
+    designs = cycle(
+        product(_DPIS if quality == "degraded" else _CLEAN_DPIS, fonts.values(), (True, False))
+    )
     folder.mkdir(parents=True)
     for number, (dpi, font, vertical) in zip(range(count), designs, strict=False):
         passage, plan = text[number * _PAGE_CHARACTERS :], Plan(vertical, width=42, height=54)
-        pages = printed_pages(
-            require(font), passage, plan, quality="degraded", dpi=dpi, seed=number
-        )
+        pages = printed_pages(require(font), passage, plan, quality=quality, dpi=dpi, seed=number)
         page = next(pages)
         Image.fromarray(page.image).save(folder / f"{number}.png", compress_level=1)
         (folder / f"{number}.gt.txt").write_text(page.text, "utf-8")
@@ -145,14 +147,16 @@ def fit(job: Path, pages: dict[Path, str], count: int) -> None:
     rows: list[np.ndarray] = []
 
     def keep_all(judge: Judge, shard: Arrays, found: np.ndarray) -> np.ndarray:
-        rows.extend(judge.evidence(shard, found[found[:, 2] > 0]))
+        near, text = found[found[:, 2] > 0], Text(shard)
+        pages, lines, _ = shard["lines"][text.lines_at(near[:, 0])].T
+        rows.extend(judge.evidence(shard, near[np.lexsort((lines, pages, near[:, 2]))]))
         return found
 
     terms, right, searcher = [], [], Searcher(job)
     with mock.patch.object(Judge, "plausible", keep_all):
         for query in draw_queries(truths, count):
             unclaimed = occurrences(query, truths)
-            # The job is one shard, whose matches are in the order of the hits.
+            # The job is one shard, and its rows were put in the order of the hits.
             for hit in searcher.search(query):
                 found = hit.role != "ruby" and claim(hit, unclaimed, truths)
                 if hit.errors:

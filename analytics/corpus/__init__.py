@@ -1,0 +1,1 @@
+"""Questions to a whole archive: counts, concordances and word lists."""

@@ -1,0 +1,1 @@
+"""Search, counts and word lists."""
