@@ -112,7 +112,7 @@ def exports(scratch: Path) -> None:
 def books(scratch: Path) -> None:
     """A folder of scans with a table on each, and one small book among ever more."""
     scan = scratch / "scan.png"
-    with Image.open(EXAMPLES / "2-report.png") as page:
+    with Image.open(require(SHARED / "documents/dev/joyo-table-p30.png")) as page:
         page.convert("L").convert("1", dither=Image.Dither.NONE).save(scan)
     model, size = _model(scratch, scan), scan.stat().st_size
     assert model.table("cells").num_rows

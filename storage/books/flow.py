@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from mojiflow.storage.books.continuing import rest_of
 from mojiflow.storage.books.inference import (
@@ -17,7 +17,7 @@ from mojiflow.storage.books.inference import (
 from mojiflow.storage.books.leaf import Leaf
 from mojiflow.storage.books.lists import list_item
 from mojiflow.storage.books.outline import body_em, level_by_size
-from mojiflow.storage.books.structure import Table, mostly_vertical, regions_of
+from mojiflow.storage.books.structure import Block, Table, mostly_vertical, regions_of
 from mojiflow.storage.job.readings import ReadLine
 from mojiflow.storage.records import Box
 from mojiflow.storage.text import FURNITURE, joined
@@ -146,6 +146,8 @@ def _pieces(leaf: Leaf) -> list[Piece]:
             continue
         elif region.continues and region.paragraph in begun:
             begun[region.paragraph].lines += region.lines
+        elif _completes(leaf, region, pieces):
+            cast(Paragraph, pieces[-1]).lines += region.lines
         else:
             first = region.lines[0]
             level = leaf.levels.get(first.line) or level_by_size(first, usual)
@@ -153,6 +155,14 @@ def _pieces(leaf: Leaf) -> list[Piece]:
             pieces.append(begun[region.paragraph])
     pieces = [own for piece in pieces for own in _parted(piece)]
     return pieces if leaf.book is None else _with_pictures(leaf, pieces)
+
+
+def _completes(leaf: Leaf, block: Block, pieces: Sequence[Piece]) -> bool:
+    """Whether the book's outline takes it for more of the heading before it."""
+    is_more = (
+        leaf.book is not None and block.role == "heading" and block.lines[0].line not in leaf.levels
+    )
+    return is_more and any(isinstance(own, Paragraph) and own.level for own in pieces[-1:])
 
 
 def _parted(piece: Piece) -> Iterator[Piece]:

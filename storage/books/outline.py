@@ -22,8 +22,8 @@ _DIVISIONS = tuple(
     map(
         re.compile,
         (
-            f"{_ORDINAL}[編篇部]|(?i:part)\\s+[0-9IVX]",
-            f"{_ORDINAL}章|(?i:chapter)\\s+[0-9IVX]",
+            f"{_ORDINAL}[編篇部]|(?i:part)\\s+[0-9IVX]+",
+            f"{_ORDINAL}章|(?i:chapter)\\s+[0-9IVX]+",
             f"{_ORDINAL}節|[0-9]+\\.[0-9]+(?![.0-9])",
             f"{_ORDINAL}[款項]|[0-9]+\\.[0-9]+\\.[0-9]",
         ),
@@ -32,6 +32,7 @@ _DIVISIONS = tuple(
 """From the largest. Their numbering tells their level better than their size does."""
 _LONGEST, _LABEL = 80, 12
 _LEAST_CONFIDENCE = 0.6
+_OTHER_SIZE = 1.15
 _COUNTED = 50_000
 
 
@@ -40,6 +41,8 @@ class Heading(NamedTuple):
     lines: tuple[int, ...]
     text: str
     level: int
+    size: float
+    """That of its type, in shares of the page's height."""
 
 
 def body_em(page: ReadPage) -> float:
@@ -74,7 +77,26 @@ class Outliner:
             if role == "heading" and _is_legible(text, own) and not _is_label(page, own[0], near):
                 numbers = tuple(line.line for line in own)
                 level = level_by_size(own[0], usual)
-                self._headings.append(Heading(leaf.sequence, numbers, text, level))
+                size = own[0].em / max(leaf.upright((0, 0, leaf.width, leaf.height))[3], 1)
+                self._keep(Heading(leaf.sequence, numbers, text, level, size), near[0][-2:-1])
+
+    def _keep(self, heading: Heading, before: Sequence[ReadLine]) -> None:
+        """第一章 on a line of its own belongs with the title that follows."""
+        for last in self._headings[-1:]:
+            next_to = last.sequence == heading.sequence and [x.line for x in before] == [
+                last.lines[-1]
+            ]
+            plain = unicodedata.normalize("NFKC", last.text)
+            if (
+                next_to
+                and _division(heading.text) is None
+                and any(x.fullmatch(plain) for x in _DIVISIONS)
+            ):
+                heading = heading._replace(
+                    lines=last.lines + heading.lines, text=f"{last.text} {heading.text}"
+                )
+                self._headings.pop()
+        self._headings.append(heading)
 
     def outline(self, furniture: Container[tuple[int, int]]) -> list[Heading]:
         """A word that the book more often sets as text is no heading where it looks like one."""
@@ -82,22 +104,30 @@ class Outliner:
         times = Counter(_bare(own.text) for own in found)
         # Its entry in the contents counts once.
         found = [x for x in found if self._as_body[_bare(x.text)] <= times[_bare(x.text)] + 1]
-        kinds = [_division(own.text) for own in found]
-        ranks = sorted({kind for kind in kinds if kind is not None})
-        sizes = sorted({own.level for own in found})
-        largest = min(
-            (x.level for x, k in zip(found, kinds, strict=True) if k is not None), default=0
-        )
+        levels = _levels(found)
+        return [own._replace(level=level) for own, level in zip(found, levels, strict=True)]
 
-        def level(own: Heading, kind: int | None) -> int:
-            if kind is not None:
-                return 1 + ranks.index(kind)
-            # Among numbered chapters, a preface is as large as they are, and the rest lie within.
-            return (
-                1 + sizes.index(own.level) if not ranks else 1 + len(ranks) * (own.level > largest)
-            )
 
-        return [x._replace(level=level(x, kind)) for x, kind in zip(found, kinds, strict=True)]
+def _levels(headings: Sequence[Heading]) -> list[int]:
+    """Numbering tells a level best. Where there is any, the rest go with those of their size."""
+    kinds = [_division(own.text) for own in headings]
+    sizes = {
+        kind: median(own.size for own, its in zip(headings, kinds, strict=True) if its == kind)
+        for kind in set(kinds)
+        if kind is not None
+    }
+
+    def rank(own: Heading, kind: int | None) -> int:
+        if kind is not None or not sizes:
+            return own.level if kind is None else kind
+        if own.size > _OTHER_SIZE * max(sizes.values()):
+            return -1
+        alike = [other for other in sorted(sizes) if own.size * _OTHER_SIZE > sizes[other]]
+        return min(alike, key=lambda other: abs(sizes[other] - own.size), default=len(_DIVISIONS))
+
+    ranks = list(map(rank, headings, kinds))
+    order = sorted(set(ranks))
+    return [1 + order.index(own) for own in ranks]
 
 
 def _bare(text: str) -> str:
@@ -112,7 +142,8 @@ def _division(text: str) -> int | None:
 def _is_legible(text: str, lines: Sequence[ReadLine]) -> bool:
     letters = sum(map(str.isalpha, text))
     sure = min(line.confidence for line in lines) >= _LEAST_CONFIDENCE
-    return sure and letters > 2 * text.count(UNKNOWN) and len(text) <= _LONGEST and text[-1] != "。"
+    is_text = text[-1] == "。" or text[0] in "・•"
+    return sure and letters > 2 * text.count(UNKNOWN) and len(text) <= _LONGEST and not is_text
 
 
 def in_a_figure(page: ReadPage, line: ReadLine) -> bool:

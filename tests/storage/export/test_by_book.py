@@ -211,6 +211,34 @@ def test_files_are_valid(out, schema, pattern):
         check.assertValid(etree.parse(own))
 
 
+def test_the_outline_leaves_out_labels_and_ranks_by_numbering_then_size(tmp_path):
+    def sized(text, y, size, x=4):
+        return replace(heading(text, y, x, paragraph=100 + y), em=size * EM)
+
+    text = body(FULL, FULL, "。", y=30)
+    diagram = [
+        sized(word, 5 + 3 * n, 1.4, 4 + 9 * n) for n, word in enumerate(["入力", "処理", "出力"])
+    ]
+    pages = [
+        numbered(1, sized("はしがき", 4, 2), *text),
+        numbered(
+            2, sized("第一章", 4, 2), sized("村の姿", 7, 2), sized("1.1 地勢", 10, 1.4), *text
+        ),
+        numbered(3, *diagram, *text),
+        numbered(4, sized("付表", 4, 1), *text),
+    ]
+    job = mojiflow.open_job(make_job(tmp_path, {"a.tif": pages}))
+    job.export(tmp_path, format="md", by_book=True)
+    lines = (tmp_path / "a.tif.md").read_text("utf-8").splitlines()
+    assert [own for own in lines if own.startswith("#")] == [
+        "# はしがき",
+        "# 第一章村の姿",
+        "## 1.1 地勢",
+        "### 付表",
+    ]
+    assert "処理" in lines
+
+
 def test_unify_keeps_old_kanji_and_is_named_when_it_would_matter(job, tmp_path, caplog):
     def written(**options):
         caplog.clear()
