@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Container, Iterator, Sequence
+from functools import cache, cached_property
 from itertools import count
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -40,13 +40,18 @@ class Places:
 
     def __init__(self, documents: Sequence[Document]) -> None:
         self.documents = {document.source: document for document in documents}
+        # A job may have a million scans, so what can be is worked out once a folder.
+        self._neighbours: dict[tuple[str, str], list[Document]] = defaultdict(list)
+        for own in documents:
+            self._neighbours[own.source.rpartition("/")[0], own.path.rpartition("/")[0]].append(own)
         self.folders: set[str] = set()
-        for source in self.documents:
-            while (source := source.rpartition("/")[0]) and source not in self.folders:
-                self.folders.add(source)
-        self._top_of = {document.source: _top(document) for document in documents}
+        for folder, _ in self._neighbours:
+            while folder and folder not in self.folders:
+                self.folders.add(folder)
+                folder = folder.rpartition("/")[0]
+        self._indexes: dict[str, _Indexes] = {}
         self._tops: dict[str, str] = {}
-        for top in sorted(set(self._top_of.values())):
+        for top in sorted({_top(own[0]) for own in self._neighbours.values()}):
             name = printable(unquote(top) if is_web(top) else top).rpartition("/")[2] or "scans"
             choices = (f"{name} ({n})" if n > 1 else name for n in count(1))
             self._tops[top] = next(own for own in choices if own not in self)
@@ -60,15 +65,18 @@ class Places:
         folder = source
         while folder := folder.rpartition("/")[0]:
             yield folder
-        yield self._tops[self._top_of[source]]
+        path = self.documents[source].path.rpartition("/")[0]
+        yield self._tops[_top(self._neighbours[source.rpartition("/")[0], path][0])]
 
     def books(self, catalogued: Container[str] = ()) -> dict[str, list[Document]]:
         """A document belongs to the nearest place that the catalogue names, if there is one."""
         books = defaultdict(list)
-        for source, document in self.documents.items():
-            places = [source, *self.above(source)]
-            named = (place for place in places if place in catalogued)
-            books[next(named, None) or places[not is_whole(document)]].append(document)
+        for documents in self._neighbours.values():
+            above = list(self.above(documents[0].source))
+            named = next((folder for folder in above if folder in catalogued), None)
+            for own in documents:
+                alone = own.source in catalogued or (named is None and is_whole(own))
+                books[own.source if alone else named or above[0]].append(own)
         return dict(books)
 
     def is_scan(self, place: str) -> bool:
@@ -79,7 +87,9 @@ class Places:
         if name in self:
             return Match([name], 0)
         name = plain(name).replace("\\", "/").replace("¥", "/").removeprefix("./").strip("/")
-        whole, ends, numbers = self._indexes
+        if name in self._addresses:
+            return Match([self._addresses[name]], 1)
+        whole, ends, numbers = self._alike(_core(name))
         parts = name.split("/")
         tries = [
             *((whole, "/".join(parts[start:])) for start in range(len(parts))),
@@ -93,23 +103,39 @@ class Places:
                 return Match(larger or places, 1 + (index is numbers))
         return Match([], 0)
 
+    def _alike(self, core: str) -> "_Indexes":
+        """The places whose names end much as this one does, by each form of their names."""
+        if core not in self._indexes:
+            self._indexes[core] = own = _Indexes(*(defaultdict(list) for _ in range(3)))
+            for place in self._by_core.get(core, ()):
+                own.whole[name := plain(place)].append(place)
+                for end in _ends(name):
+                    own.ends[end].append(place)
+                    if end.isdecimal():
+                        own.numbers[_unpadded(end)].append(place)
+        return self._indexes[core]
+
     @cached_property
-    def _indexes(self) -> list[dict[str, list[str]]]:
-        indexes: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(3)]
-        forms: list[Callable[[str], set[str]]] = [
-            lambda name: {name},
-            _ends,
-            lambda name: {_unpadded(end) for end in _ends(name) if end.isdecimal()},
-        ]
+    def _by_core(self) -> dict[str, list[str]]:
+        places, core = defaultdict(list), cache(lambda name: _core(plain(name)))
         for place in [*sorted(self.folders), *self.documents]:
-            name = plain(place)
-            for index, form in zip(indexes, forms, strict=True):
-                for key in form(name):
-                    index[key].append(place)
-        for source, document in self.documents.items():
-            if is_web(document.path) and not document.member:
-                indexes[1][plain(document.path).strip("/")].append(source)
-        return indexes
+            places[core(place.rpartition("/")[2])].append(place)
+        return places
+
+    @cached_property
+    def _addresses(self) -> dict[str, str]:
+        remote = (own for own in self.documents.values() if "://" in own.path and not own.member)
+        return {plain(own.path).strip("/"): own.source for own in remote}
+
+
+class _Indexes(NamedTuple):
+    whole: dict[str, list[str]]
+    ends: dict[str, list[str]]
+    numbers: dict[str, list[str]]
+
+
+def _core(name: str) -> str:
+    return name.rpartition("/")[2].partition(".")[0].lstrip("0")
 
 
 def _top(document: Document) -> str:

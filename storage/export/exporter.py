@@ -10,7 +10,6 @@ from mojiflow.storage.books.volume import Contents, Slot, Volume, part_readers
 from mojiflow.storage.catalogue.shelf import Book, Shelf
 from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.export.formats import FIGURES, Style
-from mojiflow.storage.export.formats import FORMATS as FORMATS
 from mojiflow.storage.export.leftovers import clearing
 from mojiflow.storage.fs.files import put_chunks
 from mojiflow.storage.fs.locations import Location, text_of

@@ -3,6 +3,7 @@
 import datetime
 import json
 import shutil
+from dataclasses import replace
 
 import duckdb
 import openpyxl
@@ -16,7 +17,7 @@ from mojiflow.cli import main
 from mojiflow.storage.catalogue import settling
 from mojiflow.storage.catalogue.grouping import Places
 from mojiflow.storage.catalogue.own import keep_description, own_fields
-from mojiflow.storage.catalogue.record import catalogue_faults
+from mojiflow.storage.catalogue.record import catalogue_faults, follow_moves
 from mojiflow.storage.catalogue.sheets import as_catalogue, read_sheets
 from mojiflow.storage.catalogue.tables import book_table, update_books
 from mojiflow.storage.catalogue.years import year_in
@@ -148,6 +149,17 @@ def test_a_new_list_regroups_and_says_what_does_not_match(job, tmp_path):
         ("全集", "全", 5),
         ("甲", None, 5),
     ]
+
+
+def test_a_row_stays_with_a_book_that_is_renamed(job):
+    folder = JobFolder(job.path)
+    moves = {own.source: own.source.replace("甲", "箱/丁") for own in folder.documents}
+    follow_moves(folder, moves)
+    folder.documents = [replace(own, source=moves[own.source]) for own in folder.documents]
+    assert book_table(folder, "books", ["book", "title"]).to_pylist()[-1] == {
+        "book": "箱/丁",
+        "title": "國の本",
+    }
 
 
 def test_the_tables_and_the_listing(kept, capfd):
