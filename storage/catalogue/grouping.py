@@ -106,7 +106,9 @@ class Places:
     def _alike(self, core: str) -> "_Indexes":
         """The places whose names end much as this one does, by each form of their names."""
         if core not in self._indexes:
-            self._indexes[core] = own = _Indexes(*(defaultdict(list) for _ in range(3)))
+            self._indexes[core] = own = _Indexes(
+                defaultdict(list), defaultdict(list), defaultdict(list)
+            )
             for place in self._by_core.get(core, ()):
                 own.whole[name := plain(place)].append(place)
                 for end in _ends(name):
