@@ -29,6 +29,8 @@ from mojiflow.storage.records import (
     Transcript,
 )
 
+# Raised by a release whose code corrects differently under the same models and weights.
+_METHOD = 2
 _SENTENCE_ENDS = "。！？．"
 _CLOSERS = "」』）〕】》〉〟”’" + _SENTENCE_ENDS
 # A line that stops this many ems short of its block's longest ends a paragraph.
@@ -227,5 +229,7 @@ def language_digests(settings: Settings) -> dict[str, str]:
     digests = {name: digest(model_path(name)) for name, used in uses.items() if used}
     if weights.words or taught:
         digests["lexicon"] = load_lexicon().digest
-    digests["weights"] = hashlib.sha256(repr((weights, NONE, TAGGING)).encode()).hexdigest()
+    digests["weights"] = hashlib.sha256(
+        repr((weights, NONE, TAGGING, _METHOD)).encode()
+    ).hexdigest()
     return digests

@@ -51,6 +51,8 @@ SUPPLY_COST = 2.0
 # 〓 stands for every unknown character at once, so the n-gram would prefer it to any one rare
 # character. It costs this much more where it is not the classifier's first choice.
 _RIVAL_UNKNOWN_COST = 3.0
+# And more than any language can make up for, where that choice is likelier than not.
+_BARRED_COST = 40.0
 # A span whose best candidate costs less was read clearly, and is not open to a supplied letter.
 _CLEAR_COST = 0.7
 # One clear reading of a rare kanji is only so much evidence that it will come again.
@@ -148,7 +150,8 @@ class Decoder:
         extra = (
             shapes.knee * np.log1p((costs - best) / shapes.knee) if shapes.knee else costs - best
         )
-        extra[:, 1:] += _RIVAL_UNKNOWN_COST * (self.labels.codes[candidates[:, 1:]] == ord(UNKNOWN))
+        rival = np.where(best < _CLEAR_COST, _BARRED_COST, _RIVAL_UNKNOWN_COST)
+        extra[:, 1:] += rival * (self.labels.codes[candidates[:, 1:]] == ord(UNKNOWN))
         return best + np.where(family == family[:, :1], np.minimum(extra, shapes.twin), extra)
 
     def _choices(

@@ -25,6 +25,9 @@ _ADDRESS = re.compile(r"(?:https?:|www\.)[!-~〜]+|@[a-z][-.0-9a-z]+\.[a-z]+")
 _TILDE = re.compile("(?<=/)〜(?=[!-~])|(?<![0-9])〜(?=/)")
 # In many faces the hook of j lies under the dot before it, so that the two are cut as one.
 _HOOKED_J = re.compile(r"(?<=\.(?:ac|ad|co|ed|go|gr|lg|ne|or))j(?=p)")
+# Many faces draw the two alike, and no language model is asked inside a run of ASCII.
+_NUMBER_WITH_O = re.compile(r"(?<![A-Za-z0-9])[1-9][0-9O,.]+[0-9O](?![A-Za-z0-9])")
+_KATAKANA_RUN = re.compile("[ァ-ヺー]{2,}")
 _PAIRS = {")": "(", "]": "[", "}": "{"}
 _WESTERN_END = 0x500
 _ALPHANUMERIC = np.array([scripts.is_latin(chr(code)) for code in range(_WESTERN_END + 1)])
@@ -54,11 +57,35 @@ def _is_western(codes: Ints) -> np.ndarray:
     return (codes < _WESTERN_END) | folding.among(codes, "‘’“”")
 
 
+def _spans(pattern: re.Pattern[str], codes: Ints) -> list[tuple[int, int]]:
+    return [
+        own.span() for own in pattern.finditer(codes.astype("<u4").tobytes().decode("utf-32-le"))
+    ]
+
+
 def _found(pattern: re.Pattern[str], codes: Ints) -> np.ndarray:
     found = np.zeros(len(codes), bool)
-    for match in pattern.finditer(codes.astype("<u4").tobytes().decode("utf-32-le")):
-        found[slice(*match.span())] = True
+    for start, stop in _spans(pattern, codes):
+        found[start:stop] = True
     return found
+
+
+def _zeros(codes: Ints) -> np.ndarray:
+    """The letters O that are zeros, as in 2OOO."""
+    return _found(_NUMBER_WITH_O, codes) & (codes == ord("O"))
+
+
+def _full_width_kana(texts: np.ndarray, codes: Ints) -> np.ndarray:
+    """The half-width kana that are not. ｶﾞ fills an em just as ガ does, so only a word's unvoiced
+    kana tell its width."""
+    wrong = np.zeros(len(codes), bool)
+    half = np.fromiter((text in scripts.HALF_WIDTH_KANA for text in texts), bool, len(texts))
+    for start, stop in _spans(_KATAKANA_RUN, codes) if half.any() else ():
+        unvoiced = [len(text) == 1 for text in texts[start:stop]]
+        wrong[start:stop] = half[start:stop] & (
+            2 * half[start:stop][unvoiced].sum() < sum(unvoiced)
+        )
+    return wrong
 
 
 def _widened(codes: Ints, line: Ints) -> np.ndarray:
@@ -151,9 +178,11 @@ def spell(
     """
     cuts = np.zeros(len(codes), np.float32) if cuts is None else cuts
     tilde = _found(_TILDE, codes) & (cuts >= 0)
-    codes = np.where(tilde, ord("~"), codes)
+    zeros, kana = (own & (cuts >= 0) for own in (_zeros(codes), _full_width_kana(texts, codes)))
+    codes = np.where(tilde, ord("~"), np.where(zeros, ord("0"), codes))
     wide, texts = _widened(codes, line) & (cuts >= 0), texts.copy()
     texts[tilde], texts[_found(_HOOKED_J, codes) & (cuts >= 0)] = "~", ".j"
+    texts[zeros], texts[kana] = "0", [scripts.HALF_WIDTH_KANA[text] for text in texts[kana]]
     texts[wide] = list("".join(texts[wide]).translate(scripts.TO_WIDE))
     western = _is_western(codes) & ~wide
     narrow, full = np.zeros((2, len(codes)), bool)

@@ -287,3 +287,25 @@ def test_an_address_is_spelt_so_that_it_works():
     narrow = replace(lattice, extent=lattice.extent / 2)
     line = transcribe([line_of(spans)], narrow, Settings()).lines[0]
     assert line.text == "http://a.ac.jp/~b、3〜5"
+
+
+@every_language
+@pytest.mark.parametrize("rare", "褪顱饕")
+def test_a_likely_rare_kanji_does_not_give_way_to_the_unknown(language, rare):
+    found = text("姓は", {rare: 0.31, "〓": 1.4}, "といふ", language=language)
+    assert found == f"姓は{rare}といふ"
+
+
+@pytest.mark.parametrize(
+    ("glyphs", "expected"),
+    [
+        (["イ", "ヌ", "ｶﾞ", "ヤ"], "イヌガヤ"),
+        (["ﾊﾟ", "ン"], "パン"),
+        (["ｲ", "ﾇ", "ｶﾞ", "ﾔ"], "ｲﾇｶﾞﾔ"),
+        (["ｶﾞ", "ｽ", "の", "ガ", "ス"], "ｶﾞｽのガス"),
+        ("西暦2OOO年に1,5OO円", "西暦2000年に1,500円"),
+        ("H2OとCO2と5OZ", "H2OとCO2と5OZ"),
+    ],
+)
+def test_a_word_has_one_width_and_a_number_no_letter(glyphs, expected):
+    assert text(*({own: 0} for own in glyphs), language="none") == expected
