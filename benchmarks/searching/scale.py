@@ -129,8 +129,8 @@ def fabricate_part(root: Path, number: int, printed: np.ndarray) -> Part:
 
 _DUCKDB = (
     "import sys, duckdb; duckdb.sql('SET threads = 1');"
-    "duckdb.execute('WITH pages AS (FROM read_parquet(?)) ' + sys.argv[2], sys.argv[1:2]).arrow()"
-    ".read_all()"
+    "duckdb.execute('WITH pages AS (FROM read_parquet(?)) ' + sys.argv[2], sys.argv[1:2])"
+    ".fetchall()"
 )
 _MATCHES = "SELECT source, unnest(regexp_extract_all(text, '{}')) AS found FROM pages"
 _BY_BOOK = "SELECT split_part(source, '/', 1), found, count(*) FROM ({}) GROUP BY ALL"

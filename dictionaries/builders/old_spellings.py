@@ -104,20 +104,22 @@ def folded_rows(words: Sequence[Morpheme], forms: Mapping[int, int]) -> Iterator
 
 def _modern_lemmas(words: Sequence[Morpheme]) -> dict[tuple[str, str], str]:
     """By old spelling and part of speech. Of several, the commonest word's."""
-    bases = (
-        word for word in words if word.surface == word.lemma and any(map(is_hiragana, word.lemma))
-    )
-    return {
-        (old, word.tag[:2]): word.lemma
-        for word in sorted(bases, key=lambda word: -word.cost)
+    bases = [
+        word
+        for word in sorted(words, key=lambda word: -word.cost)
+        if word.surface == word.lemma and any(map(is_hiragana, word.lemma))
         if not (_OLD_LEMMA.search(word.lemma) or word.conjugation.startswith(_LITERARY))
-        for old in [*(old for old, _ in _spellings(word)), *_literary(word)]
-    }
+    ]
+    literary = {(old, word.tag[:2]): word.lemma for word in bases for old in _literary(word)}
+    return literary | {(old, x.tag[:2]): x.lemma for x in bases for old, _ in _spellings(x)}
 
 
 def old_rows(words: Sequence[Morpheme], forms: Mapping[int, int]) -> Iterator[str]:
+    # 立つ may be the literary form of 立てる, but is far more often itself.
+    verbs = {word.surface for word in words if word.conjugation.startswith("五段")}
+    verbs |= {verb[:-1] + "ふ" for verb in verbs if verb.endswith("う")}
     for word in _plain(words):
         if any(map(is_hiragana, word.surface)) and not word.tag.startswith("名詞-固有名詞"):
             word = word._replace(surface=word.surface.translate(forms))
             yield from (_row(word, old, more) for old, more in _spellings(word))
-            yield from (_row(word, old, _RARE_COST) for old in _literary(word))
+            yield from (_row(word, old, _RARE_COST) for old in _literary(word) if old not in verbs)
