@@ -13,9 +13,11 @@ endif
 
 demo: $(RUNTIME)
 	rm -rf demo
-	"$(BIN)/mojiflow" run examples/pages -o demo/job
-	"$(BIN)/mojiflow" export demo/job --format txt -o demo/text
-	@head -n 5 demo/text/*.txt
+	"$(BIN)/mojiflow" run examples/collection/scans -o demo/job --catalogue examples/collection/catalogue.csv
+	"$(BIN)/mojiflow" books demo/job
+	"$(BIN)/mojiflow" export demo/job --by-book --format pdf -o demo/books
+	"$(BIN)/mojiflow" search demo/job 百年 --concordance
+	"$(BIN)/mojiflow" count demo/job 紙 文字 --by title --plot demo/chart.png
 
 test: $(DEV)
 	"$(BIN)/python" -m pytest
