@@ -56,12 +56,13 @@ class Furniture:
         self._reaches: dict[int, _Edges] = {}
         self._numbered: set[int] = set()
 
-    def add(self, leaf: Leaf) -> None:
+    def add(self, leaf: Leaf) -> set[int]:
+        """Return the lines that stand clear of the rest."""
         if leaf.folio:
             self._numbered.add(leaf.sequence)
         lines = [line for line in leaf.lines if line.text and line.role != "ruby"]
         if not lines:
-            return
+            return set()
         size = leaf.upright((0, 0, leaf.width, leaf.height))[2:]
         edges = {line.line: _edges(leaf, line, size) for line in lines}
         usual = median(line.em for line in lines)
@@ -83,6 +84,7 @@ class Furniture:
         if body:
             reach = map(min, zip(*body, strict=True))
             self._reaches[leaf.sequence] = tuple(x / size[n % 2] for n, x in enumerate(reach))
+        return clear
 
     def roles(self) -> Iterator[tuple[int, int, str]]:
         """The sequence of a page, one of its lines, and the role that this should have."""

@@ -60,12 +60,12 @@ class Outliner:
         self._headings: list[Heading] = []
         self._as_body: Counter[str] = Counter()
 
-    def add(self, leaf: Leaf) -> None:
+    def add(self, leaf: Leaf, apart: Container[int]) -> None:
+        """The lines that stand `apart` may be running heads, which repeat a real heading."""
         page, usual = with_structure(leaf), body_em(leaf)
         lines = [x for x in page.lines if x.text and x.role not in (*FURNITURE, "ruby")]
-        self._as_body.update(
-            _bare(x.text) for x in lines if x.role == "body" and not x.text[_LABEL:]
-        )
+        body = (x.text for x in lines if x.role == "body" and x.line not in apart)
+        self._as_body.update(_bare(text) for text in body if len(text) <= _LABEL)
         if len(self._as_body) > 2 * _COUNTED:
             self._as_body = Counter(dict(self._as_body.most_common(_COUNTED)))
         at = 0
@@ -82,20 +82,16 @@ class Outliner:
 
     def _keep(self, heading: Heading, before: Sequence[ReadLine]) -> None:
         """第一章 on a line of its own belongs with the title that follows."""
-        for last in self._headings[-1:]:
-            next_to = last.sequence == heading.sequence and [x.line for x in before] == [
-                last.lines[-1]
-            ]
+        last = self._headings[-1] if self._headings else None
+        if (
+            last
+            and before
+            and (last.sequence, last.lines[-1]) == (heading.sequence, before[0].line)
+        ):
             plain = unicodedata.normalize("NFKC", last.text)
-            if (
-                next_to
-                and _division(heading.text) is None
-                and any(x.fullmatch(plain) for x in _DIVISIONS)
-            ):
-                heading = heading._replace(
-                    lines=last.lines + heading.lines, text=f"{last.text} {heading.text}"
-                )
-                self._headings.pop()
+            if _division(heading.text) is None and any(x.fullmatch(plain) for x in _DIVISIONS):
+                text = f"{self._headings.pop().text} {heading.text}"
+                heading = heading._replace(lines=last.lines + heading.lines, text=text)
         self._headings.append(heading)
 
     def outline(self, furniture: Container[tuple[int, int]]) -> list[Heading]:

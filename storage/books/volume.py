@@ -80,8 +80,7 @@ class Volume:
             return Survey({}, [], set())
         furniture, outliner, illustrated, otherwise = Furniture(), Outliner(), set(), {}
         for leaf in self._leaves(Wanted(forms=self._wanted.forms)):
-            furniture.add(leaf)
-            outliner.add(leaf)
+            outliner.add(leaf, furniture.add(leaf))
             for line in (line for line in leaf.lines if line.role == "heading"):
                 otherwise[leaf.sequence, line.line] = (
                     "caption" if in_a_figure(leaf, line) else "body"

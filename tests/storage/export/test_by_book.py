@@ -239,6 +239,15 @@ def test_the_outline_leaves_out_labels_and_ranks_by_numbering_then_size(tmp_path
     assert "処理" in lines
 
 
+def test_a_chapter_keeps_its_heading_though_the_running_heads_repeat_it(tmp_path):
+    pages = [page(1, heading("村の歴史と地理"), *body(FULL, "。"))]
+    pages += [page(n, *body(FULL, "。")) for n in range(2, 6)]
+    job = mojiflow.open_job(make_job(tmp_path, {"a.tif": pages}))
+    job.export(tmp_path, format="md", by_book=True)
+    lines = (tmp_path / "a.tif.md").read_text("utf-8").splitlines()
+    assert [own for own in lines if "歴史" in own] == ["# 村の歴史と地理"]
+
+
 def test_unify_keeps_old_kanji_and_is_named_when_it_would_matter(job, tmp_path, caplog):
     def written(**options):
         caplog.clear()
