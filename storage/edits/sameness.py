@@ -8,10 +8,11 @@ import hashlib
 import json
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
+from typing import NamedTuple
 
 import pyarrow.compute as pc
-from rapidfuzz.distance import Editop, Levenshtein
+from rapidfuzz.distance import Levenshtein
 
 from mojiflow.storage.edits.edit import Box, Edit
 from mojiflow.storage.edits.homes import distance, followed
@@ -20,11 +21,14 @@ from mojiflow.storage.job.commits import PageKey
 
 _CLEAR = 0.9
 """Of glyphs with this confidence, hardly one in a hundred is wrong."""
-_LEAST_CHARACTERS = 12
+_LEAST_LETTERS = 12
 """Fewer, such as a running head and a title, may well stand on two pages."""
 _MOST_DIFFERENT = 0.1
 """Two readings that are each 5% wrong, which is where a page counts as bad."""
 _MOST_CLEARLY_DIFFERENT = 0.02
+_LETTERS_A_STRAY = 400
+_LEAST_MOVED, _SAME_RUN = 8, 0.8
+"""Shorter runs, and figures, may be cells, whose order is what tells a ledger's pages apart."""
 
 
 @dataclass(frozen=True)
@@ -88,40 +92,74 @@ def _lattice_digest(page: Proof) -> str:
     return hashlib.sha256(repr([own.to_pylist() for own in columns]).encode()).hexdigest()[:32]
 
 
+class _Slip(NamedTuple):
+    """A difference between two readings, at a place in the later one."""
+
+    place: int
+    was: str
+    now: str
+    clear: bool
+
+    @property
+    def is_numeral(self) -> bool:
+        return (self.was + self.now).isnumeric()
+
+
 def is_rescan(old: Likeness, new: Likeness) -> bool:
-    """Whether `new` is plainly the page that `old` was."""
-    characters = "".join(new.machine.split())
-    if old.rotation != new.rotation or len(characters) < _LEAST_CHARACTERS:
+    """Whether `new` is plainly the page that `old` was. Marks come and go, and do not count."""
+    letters = "".join(filter(str.isalnum, new.machine))
+    if old.rotation != new.rotation or len(letters) < _LEAST_LETTERS:
         return False
-    mended = {slip.dest_pos for slip in Levenshtein.editops(old.proofread, new.machine)}
-    slips = [
-        (slip, text)
-        for slip in Levenshtein.editops(old.machine, new.machine)
-        if slip.dest_pos in mended and (text := _at_stake(slip, old.machine, new.machine).strip())
+    slips = _without_moves(_slips(old, new))
+    clear = [slip for slip in slips if slip.clear]
+    numerals = [slip for slip in clear if slip.is_numeral]
+    # A speck or a dash may be read as a numeral, but then that stands alone.
+    strays = [
+        slip
+        for slip in numerals
+        if not (slip.was and slip.now)
+        and sum(map(str.isnumeric, letters[max(slip.place - 1, 0) :][:3])) <= len(slip.now)
     ]
-    clear = [
-        (slip.dest_pos, text)
-        for slip, text in slips
-        if (slip.tag == "insert" or slip.src_pos not in old.doubts)
-        and (slip.tag == "delete" or slip.dest_pos not in new.doubts)
-    ]
-    numerals = sum(map(str.isnumeric, characters))
+    # In Latin type, one misreading may take two letters: rn for m.
+    wide = [slip for slip in clear if not (slip.was + slip.now).isascii()]
     return (
-        len(slips) <= _MOST_DIFFERENT * len(characters)
-        and sum(_has_numeral(text) for _, text in slips) <= _MOST_DIFFERENT * numerals
-        and len(clear) <= _MOST_CLEARLY_DIFFERENT * len(characters)
-        and not any(_has_numeral(text) for _, text in clear)
-        and all(b[0] - a[0] > 1 for a, b in pairwise(clear))
+        len(slips) <= _MOST_DIFFERENT * len(letters)
+        and sum(own.is_numeral for own in slips) - len(strays)
+        <= _MOST_DIFFERENT * sum(map(str.isnumeric, letters))
+        and len(clear) <= _MOST_CLEARLY_DIFFERENT * len(letters)
+        and len(numerals) == len(strays) <= len(letters) // _LETTERS_A_STRAY
+        and all(b.place - a.place > 1 for a, b in pairwise(wide))
+        and all(b.place - a.place > 2 for a, b in zip(clear, clear[2:], strict=False))
     )
 
 
-def _at_stake(slip: Editop, old: str, new: str) -> str:
-    gone = "" if slip.tag == "insert" else old[slip.src_pos]
-    return gone + ("" if slip.tag == "delete" else new[slip.dest_pos])
+def _slips(old: Likeness, new: Likeness) -> list[_Slip]:
+    """Where the later reading has neither what the machine read nor what a person made of it."""
+    at_was, at_now = ([n for n, x in enumerate(own.machine) if x.isalnum()] for own in (old, new))
+    was, now, proofread = (
+        "".join(filter(str.isalnum, text)) for text in (old.machine, new.machine, old.proofread)
+    )
+    wrong, slips = {own.dest_pos for own in Levenshtein.editops(proofread, now)}, []
+    for tag, a, b in Levenshtein.editops(was, now).as_list():
+        gone, come = was[a : a + (tag != "insert")], now[b : b + (tag != "delete")]
+        doubtful = (gone and at_was[a] in old.doubts) or (come and at_now[b] in new.doubts)
+        if b in wrong:
+            slips.append(_Slip(b, gone, come, not doubtful))
+    return slips
 
 
-def _has_numeral(text: str) -> bool:
-    return any(map(str.isnumeric, text))
+def _without_moves(slips: list[_Slip]) -> list[_Slip]:
+    """A line that is only read in another turn is missing in one place and extra in another."""
+    # The letters of a missing run share one place, and those of an extra one follow each other.
+    missing = groupby((own for own in slips if not own.now), lambda own: own.place)
+    extra = groupby(enumerate(own for own in slips if not own.was), lambda x: x[1].place - x[0])
+    extras, moved = [[own for _, own in run] for _, run in extra], set()
+    for run in (list(run) for _, run in missing):
+        text = "".join(own.was for own in run)
+        for other in extras if sum(map(str.isalpha, text)) >= _LEAST_MOVED else ():
+            if Levenshtein.normalized_similarity(text, "".join(x.now for x in other)) >= _SAME_RUN:
+                moved.update([*run, *other])
+    return [slip for slip in slips if slip not in moved]
 
 
 def boxes_on_rescan(old: Likeness, new: Likeness) -> tuple[Box, ...]:
