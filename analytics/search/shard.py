@@ -41,6 +41,11 @@ _ENCODED = {
 }
 _RUNNING_TEXT = ("body", "heading")
 _LATIN_START, _LATIN_END = re.compile("[A-Za-zÀ-ɏ]"), re.compile("[A-Za-zÀ-ɏ,.;:!?)]$")
+_FOLIO = re.compile(
+    r"[-―ー–—(（〔\[【]+(?:[0-9ivxlIVXLⅰ-ⅻⅠ-Ⅻ]+|[〇一二三四五六七八九十]+)[-―ー–—)）〕\]】]+"
+)
+"""In ornaments only, since a bare number may well be a paragraph's last line."""
+_LONGEST_FOLIO = 10
 _UNJOINED = ("ruby", "table_cell")
 # Rows are numbered within their page, and no page has this many.
 _ROW_BITS = 24
@@ -123,15 +128,28 @@ def _span_rows(glyphs: pa.Table, spans: pa.Table, pages: dict[PageKey, int]) -> 
     return pa.array(rows, mask=~known)
 
 
-def _passages(lines: pa.Table, keys: np.ndarray, begins: np.ndarray) -> np.ndarray:
+def _stray_folios(glyphs: pa.Table, line: np.ndarray, running: np.ndarray) -> set[int]:
+    """The keys of page numbers that were taken for text, and would part a phrase that runs on."""
+    rows = np.flatnonzero(running)
+    keys, firsts, counts = np.unique(line[rows], return_index=True, return_counts=True)
+    turns = np.diff(keys >> _ROW_BITS, prepend=-1, append=-1) != 0
+    outermost = np.flatnonzero((turns[:-1] | turns[1:]) & (counts <= _LONGEST_FOLIO))
+    texts = (glyphs["text"].slice(rows[firsts[n]], counts[n]).to_pylist() for n in outermost)
+    return {
+        keys[n] for n, own in zip(outermost, texts, strict=True) if _FOLIO.fullmatch("".join(own))
+    }
+
+
+def _passages(lines: pa.Table, keys: np.ndarray, begins: np.ndarray, apart: set[int]) -> np.ndarray:
     """A key for each line's passage. Each page's running text `begins` on some page."""
     first: dict[tuple[object, ...], int] = {}
     passages = []
     roles, blocks = lines["role"].to_pylist(), lines["block"].to_pylist()
     running = (begins[keys >> _ROW_BITS] << _ROW_BITS | _RUNNING).tolist()
     for key, role, block, text in zip(keys.tolist(), roles, blocks, running, strict=True):
-        kind = key >> _ROW_BITS, role, key if role in _UNJOINED else block
-        passages.append(text if role in _RUNNING_TEXT else first.setdefault(kind, key))
+        kind = key >> _ROW_BITS, role, key if role in _UNJOINED or key in apart else block
+        runs_on = role in _RUNNING_TEXT and key not in apart
+        passages.append(text if runs_on else first.setdefault(kind, key))
     return np.array(passages, np.int64)
 
 
@@ -181,6 +199,8 @@ def _read_part(
     line_keys, line = _keys(lines, "line", pages), _keys(glyphs, "line", pages)
     line_row = _rows_with(line_keys, line)
     role = np.array([roles.setdefault(r, len(roles)) for r in lines["role"].to_pylist()], np.uint8)
+    running = np.isin(role, [roles.get(own, -1) for own in _RUNNING_TEXT])
+    apart = _stray_folios(glyphs, line, running[line_row])
     label = symbols.labels(glyphs["text"])
     sizes = symbols.sizes
     firsts = starts_of(sizes[label]).astype(np.int64)
@@ -201,7 +221,7 @@ def _read_part(
         "boxes": np.column_stack([glyphs[corner].to_numpy()[glyph] for corner in _CORNERS]),
         "line": line[glyph],
         "role": role[line_row[glyph]],
-        "passage": _passages(lines, line_keys, begins)[line_row[glyph]],
+        "passage": _passages(lines, line_keys, begins, apart)[line_row[glyph]],
         "other_positions": firsts[row],
         "other_symbols": symbol.astype(np.uint16),
         "other_costs": cost,

@@ -44,6 +44,17 @@ def test_a_phrase_runs_over_a_page_break_and_past_the_furniture(job_of):
     assert [job.count("民", body_only=own)["hits"][0].as_py() for own in (False, True)] == [2, 1]
 
 
+def test_a_page_number_that_was_taken_for_text_parts_no_phrase(job_of):
+    job = job_of(
+        ["〔XI〕", "前の自由"], ["〔XII〕", "民権と明治", "22"], ["年", "― 13 ―"], ["の憲法"]
+    )
+    assert texts(job, "自由民権", or_=["明治22年の憲法", "xii"], errors=0) == [
+        "自由民権",
+        "XII",
+        "明治22年の憲法",
+    ]
+
+
 def test_no_phrase_runs_over_a_page_that_is_not_read_or_into_another_book(job_of, tmp_path):
     job_of(["自由"])
     job_of(["民権と自由"], first=3)
