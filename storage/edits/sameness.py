@@ -140,7 +140,7 @@ def _slips(old: Likeness, new: Likeness) -> list[_Slip]:
         "".join(filter(str.isalnum, text)) for text in (old.machine, new.machine, old.proofread)
     )
     wrong, slips = {own.dest_pos for own in Levenshtein.editops(proofread, now)}, []
-    for tag, a, b in Levenshtein.editops(was, now).as_list():
+    for tag, a, b in ((x.tag, x.src_pos, x.dest_pos) for x in Levenshtein.editops(was, now)):
         gone, come = was[a : a + (tag != "insert")], now[b : b + (tag != "delete")]
         doubtful = (gone and at_was[a] in old.doubts) or (come and at_now[b] in new.doubts)
         if b in wrong:
