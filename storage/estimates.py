@@ -8,13 +8,15 @@ log = logging.getLogger(__name__)
 
 BAD_ERROR = 0.05
 """From one wrong character in twenty, a page is worth checking or scanning again."""
-COLUMNS = ("status", "confidence", "estimated_error")
+IMPORTED = "imported"
+"""The `error_cause` of another engine's page, for which no estimate has been fitted."""
+COLUMNS = ("status", "confidence", "estimated_error", "error_cause")
 """Those of `pages` that `page_error` needs."""
 
 
 def page_error(row: Mapping[str, Any]) -> float | None:
-    """None for a failed page. One of the first release has only its glyphs' confidence to go by."""
-    if row["status"] == "failed":
+    """None if it failed or was imported. One of the first release has only its confidence."""
+    if row["status"] == "failed" or row.get("error_cause") == IMPORTED:
         return None
     if row["estimated_error"] is not None:
         return float(row["estimated_error"])

@@ -25,7 +25,9 @@ NO_SPAN = -1
 UNKNOWN = "〓"
 """The text of a glyph that is no known character."""
 TYPED, TYPED_AFTER_SPACE = np.float32(-0.001), np.float32(-0.002)
-"""The `cut_cost` of a span that is a PDF's own character. No other is below 0."""
+"""The `cut_cost` of a span that is a PDF's own character."""
+GIVEN = {"": np.float32(-0.003), " ": np.float32(-0.004), "\u3000": np.float32(-0.005)}
+"""That of another engine's character, by the space before it. No others are below 0."""
 
 
 def around(boxes: list[Box]) -> Box:
@@ -131,6 +133,11 @@ class Lattice:
     def typed(self) -> NDArray[np.bool_]:
         """Whether each span is a character of a PDF's own text, which nothing may change."""
         return self.cut_cost < 0
+
+    @property
+    def given(self) -> bool:
+        """Whether it is another engine's page. Its spans are typed, but may have rivals."""
+        return bool((self.cut_cost[:1] <= GIVEN[""]).any())
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def run(
 
     from mojiflow.pipeline.jobs.runner import run_job
 
-    given = [_listed(path, encoding) for path in paths]
+    given = [listed(path, encoding) for path in paths]
     run_job(
         given,
         root,
@@ -59,12 +59,12 @@ def run(
         retry_failed=retry_failed,
         reread=reread,
         progress=progress,
-        catalogue=None if catalogue is None else _giving(local_path(catalogue), encoding),
+        catalogue=None if catalogue is None else giving(local_path(catalogue), encoding),
     )
     return Job(output)
 
 
-def _giving(file: Path, encoding: str | None) -> Callable[[JobFolder], object]:
+def giving(file: Path, encoding: str | None) -> Callable[[JobFolder], object]:
     from mojiflow.storage.catalogue.giving import give_catalogue
     from mojiflow.storage.catalogue.sheets import read_sheets
 
@@ -72,7 +72,7 @@ def _giving(file: Path, encoding: str | None) -> Callable[[JobFolder], object]:
     return lambda job: give_catalogue(job, file, None, encoding)
 
 
-def _listed(given: StrPath, encoding: str | None) -> StrPath | list[str]:
+def listed(given: StrPath, encoding: str | None) -> StrPath | list[str]:
     """The paths in the list that `@FILE` names. Any other input is returned as it is."""
     if not isinstance(given, str) or not given.startswith("@") or Path(given).exists():
         return given

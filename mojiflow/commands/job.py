@@ -41,13 +41,18 @@ def run(args: Namespace) -> int:
         progress=True,
         **{name: getattr(args, name) for name in CHOICES},
     )
+    return report_outcome(job, args.output)
+
+
+def report_outcome(job: api.Job, name: str) -> int:
+    """Say how a job stands after it was filled, and return the exit status."""
     folder = JobFolder(locate(job.path))
     counts = folder.status()
     for line in [*failure_lines(folder, counts), progress_line(counts)]:
         log.info("%s", line)
     if counts.pending:
         log.warning("the pending pages belong to other inputs; run those again to finish the job")
-    log.info("%s", quality_line(counts, args.output))
+    log.info("%s", quality_line(counts, name))
     return EXIT_FAILED_PAGES if counts.failed else 0
 
 

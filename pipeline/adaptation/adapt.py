@@ -167,7 +167,8 @@ def _report_untaught_pages(job: JobFolder, examples: Iterable[Example]) -> None:
     for example in examples:
         taught[example.feature_space].add(example.character)
     characters = set().union(*taught.values())
-    if count := sum(p.done for p in job.parts() if taught[job.feature_space(p)] != characters):
+    read = (part for part in job.parts() if not part.engine)
+    if count := sum(p.done for p in read if taught[job.feature_space(p)] != characters):
         log.warning(
             "a lesson cannot reach %d of the pages, since another classifier read its examples; "
             "name examples on those pages too, or use `run --reread` first",

@@ -16,7 +16,7 @@ from mojiflow.pipeline.correction.leaders import even_leaders
 from mojiflow.pipeline.correction.mend import mend_user_words
 from mojiflow.pipeline.correction.spelling import Spelt, spell
 from mojiflow.pipeline.correction.tagging import analyse
-from mojiflow.pipeline.correction.weights import NONE, TAGGING, WEIGHTS, Weights
+from mojiflow.pipeline.correction.weights import IMPORTED, NONE, TAGGING, WEIGHTS, Weights
 from mojiflow.storage.records import (
     UNKNOWN,
     Glyphs,
@@ -163,6 +163,13 @@ def _glyphs(page: _Written, sentence: np.ndarray, decoder: Decoder) -> Glyphs:
     )
 
 
+def _no_surer_than_given(reading: Reading, lattice: Lattice, decoder: Decoder) -> Reading:
+    """What is printed may be none of a span's rivals, and only the engine's doubt tells of that."""
+    stays = reading.labels == decoder.first_labels[reading.spans]
+    most = np.where(stays, np.exp(-lattice.costs[reading.spans, 0]), 1)
+    return replace(reading, confidence=np.minimum(reading.confidence, most))
+
+
 def weights_for(settings: Settings) -> Weights:
     return NONE if settings.language == "none" else WEIGHTS[settings.classifier, settings.language]
 
@@ -171,9 +178,9 @@ def transcribe(
     lines: list[Line], lattice: Lattice, settings: Settings, weights: Weights | None = None
 ) -> Transcript:
     """`weights` take the place of the settings' own, for fitting and measuring."""
-    weights = weights or weights_for(settings)
-    decoder = Decoder(lattice, weights, settings.words)
-    lines = line_rules.find_right_to_left(lines, lattice, decoder)
+    weights, given = weights or weights_for(settings), lattice.given
+    decoder = Decoder(lattice, IMPORTED if given and weights != NONE else weights, settings.words)
+    lines = lines if given else line_rules.find_right_to_left(lines, lattice, decoder)
     runs, run_of = sorted(_runs(lines)), np.zeros(len(lines), np.int32)
     for number, run in enumerate(runs):
         run_of[run] = number
@@ -182,10 +189,14 @@ def transcribe(
     codes = decoder.labels.codes[readings[0].labels]
     roles = [line.role for line in lines]
     text = line_rules.hold_text(roles, readings[0], lattice.line[readings[0].spans], codes)
+    text |= given  # Nothing that another engine has read is dropped, or made 〓.
     chosen, first = (reading.only(text[lattice.line[reading.spans]]) for reading in readings)
     if settings.words and weights != NONE:
         chosen = mend_user_words(chosen, decoder.labels, settings.words)
-    page = plain = _write(chosen, lattice, decoder.labels, len(lines), line_rules.LEAST_CONFIDENCE)
+    chosen = _no_surer_than_given(chosen, lattice, decoder) if given else chosen
+    page = plain = _write(
+        chosen, lattice, decoder.labels, len(lines), 0 if given else line_rules.LEAST_CONFIDENCE
+    )
     if weights != NONE:
         plain = _write(first, lattice, decoder.labels, len(lines), 0)
 
@@ -195,7 +206,7 @@ def transcribe(
         sentences = [replace(s, **a._asdict()) for s, a in zip(sentences, analyses, strict=True)]
     line_texts = [
         LineText(
-            line_rules.with_final_role(line, own),
+            line if given else line_rules.with_final_role(line, own),
             own,
             unaided,
             mean,

@@ -8,7 +8,7 @@ import numpy as np
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.spacing import CLOSERS, LEADER_DOTS, OPENERS, STOPS
 from mojiflow.dictionaries.language import folding
-from mojiflow.storage.records import TYPED_AFTER_SPACE, Floats, Ints
+from mojiflow.storage.records import GIVEN, TYPED_AFTER_SPACE, Floats, Ints
 
 # Letters of a word are under 0.15 em apart, and a word space adds at least a quarter of an em.
 _WORD_GAP_EM = 0.17
@@ -190,6 +190,8 @@ def spell(
     typed = np.flatnonzero((cuts[1:] < 0) & (cuts[:-1] < 0) & (line[1:] == line[:-1])) + 1
     apart = narrow[typed] & (extents[typed, 0] - extents[typed - 1, 1] > _SPACE_EM)
     narrow[typed] = ((cuts[typed] == TYPED_AFTER_SPACE) | apart) & ~full[typed]
+    given = typed[cuts[typed] <= GIVEN[""]]
+    narrow[given], full[given] = cuts[given] == GIVEN[" "], cuts[given] == GIVEN["\u3000"]
     lengths = np.fromiter(map(len, texts), np.int32, len(texts))
     stops, pieces = np.cumsum(lengths + (narrow | full)), texts.copy()
     pieces[narrow], pieces[full] = " " + pieces[narrow], "\u3000" + pieces[full]

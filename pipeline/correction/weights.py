@@ -84,6 +84,8 @@ class Weights:
 
 
 NONE = Weights(Shapes())
+IMPORTED = Weights(Shapes(ngram=0.5, speck=0))
+"""For another engine's page, whose rivals' costs are fitted to go with these."""
 TAGGING = Words(kana=3.0, fold=2.0, ipadic=1.0, stray=4.0)
 """For cutting a finished text into words, which IPADIC's own costs do best."""
 

@@ -94,7 +94,7 @@ def segment(batch: Batch) -> Batch:
     def step(stages: Stages, page: _Extracted) -> _Segmented:
         return _Segmented(page, stages.segment(page.layout))
 
-    return _advance(batch, "segment", step)
+    return advance(batch, "segment", step)
 
 
 def classify(batch: Batch) -> Batch:
@@ -104,7 +104,7 @@ def classify(batch: Batch) -> Batch:
         lattice, features = stages.classify(cut.page.layout, cut.spans, batch.plan.settings())
         return _Classified(cut.page, lattice, features)
 
-    return _advance(batch, "classify", step)
+    return advance(batch, "classify", step)
 
 
 def arrange(batch: Batch) -> Batch:
@@ -118,7 +118,7 @@ def arrange(batch: Batch) -> Batch:
             raise ValueError(f"{rows} rows of features for {spans} spans")
         return _Arranged(page.ref, page.size, page.label, page.layout.rotation, found)
 
-    return _advance(batch, "arrange", step)
+    return advance(batch, "arrange", step)
 
 
 def correct(batch: Batch) -> Batch:
@@ -146,7 +146,7 @@ def correct(batch: Batch) -> Batch:
         rows["origins"] = origin_rows(key, page.label, text_from)
         return PageResult(page.ref, rows, found.features if batch.plan.features else None)
 
-    return _advance(batch, "correct", step)
+    return advance(batch, "correct", step)
 
 
 def write(batch: Batch) -> Part:
@@ -187,37 +187,37 @@ def _extract(
 ) -> _Extracted | PageResult:
     settings = plan.settings()
     try:
-        with _timed(plan, seconds, "decode"):
+        with timed(plan, seconds, "decode"):
             page = dark_on_light(image.page(ref.page))
             size, label = (page.shape[1], page.shape[0]), image.label(ref.page)
             typed = None if settings.force_ocr else image.typed(ref.page, page)
             if ref.document.pages == 1 and (count := image.page_count()) > 1:
                 raise ImageError(f"the file has {count} pages; give it the suffix of its format")
     except ImageError as error:
-        return _failure(ref, "decode", error)
+        return failure(ref, "decode", error)
     try:
-        with _timed(plan, seconds, "extract_lines"):
+        with timed(plan, seconds, "extract_lines"):
             layout = stages.extract_lines(page, settings)
             layout = layout if typed is None else stages.with_text(layout, typed)
             return _Extracted(ref, size, label, layout)
     except Exception as error:
-        return _failure(ref, "extract_lines", error)
+        return failure(ref, "extract_lines", error)
 
 
-def _advance(batch: Batch, stage: str, step: Callable[[Stages, Any], object]) -> Batch:
+def advance(batch: Batch, stage: str, step: Callable[[Stages, Any], object]) -> Batch:
     stages, seconds = checked_stages(batch.plan), dict(batch.seconds)
     pages = []
     for ref, page in zip(batch.refs, batch.pages, strict=True):
         try:
-            with _timed(batch.plan, seconds, stage):
+            with timed(batch.plan, seconds, stage):
                 pages.append(page if isinstance(page, PageResult) else step(stages, page))
         except Exception as error:
-            pages.append(_failure(ref, stage, error))
+            pages.append(failure(ref, stage, error))
     return replace(batch, pages=pages, seconds=seconds)
 
 
 @contextmanager
-def _timed(plan: Plan, seconds: dict[str, float], stage: str) -> Iterator[None]:
+def timed(plan: Plan, seconds: dict[str, float], stage: str) -> Iterator[None]:
     started = time.thread_time()
     try:
         with time_limit(plan.time_limit()):
@@ -226,6 +226,6 @@ def _timed(plan: Plan, seconds: dict[str, float], stage: str) -> Iterator[None]:
         seconds[stage] = seconds.get(stage, 0) + time.thread_time() - started
 
 
-def _failure(ref: PageRef, stage: str, error: Exception) -> PageResult:
+def failure(ref: PageRef, stage: str, error: Exception) -> PageResult:
     log.debug("%s page %d failed in %s", ref.document.source, ref.page, stage, exc_info=error)
     return PageResult.failure(ref, stage, cause_of(error))

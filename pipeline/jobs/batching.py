@@ -14,9 +14,9 @@ _BATCHES_LEFT_A_THREAD = 4
 _FEWEST_THREADS_TO_SHARE = 2
 
 
-def batch_size(pages: int, largest: int) -> int:
-    """The size of a full batch in a run of so many pages."""
-    return min(largest, max(_USUAL_PAGES, pages // _PARTS_A_RUN))
+def batch_size(pages: int, largest: int, times: int = 1) -> int:
+    """The size of a full batch in a run of so many pages, which are `times` as quick as usual."""
+    return min(largest, max(times * _USUAL_PAGES, pages // _PARTS_A_RUN))
 
 
 def take_batch(

@@ -38,6 +38,8 @@ class Plan:
     client: str = _THIS_PROCESS
     replaced_models: frozenset[str] = frozenset()
     """When a job is revised, the names of the language models that it had before."""
+    encoding: str | None = None
+    """That of imported files that do not state theirs."""
 
     @classmethod
     def make(cls, root: Location, settings: Settings, *, features: bool = True) -> "Plan":

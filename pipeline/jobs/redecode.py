@@ -15,6 +15,7 @@ from mojiflow.storage.job.stored import PartReader, StoredPage
 from mojiflow.storage.job.tables import (
     clues_from,
     estimated_rows,
+    imported_rows,
     page_entries,
     provenance_rows,
     read_page_rows,
@@ -162,6 +163,8 @@ def _decoded(
         rows = read_page_rows(key, size, row["rotation"], lines, lattice, transcript, *groups)
         if clues and estimate:
             rows = estimated_rows(key, rows, clues, estimate)
+        if part.engine:
+            rows = imported_rows(key, rows)
         entries += page_entries(rows["pages"])
         for table, file in files.items():
             file.add(rows[table])

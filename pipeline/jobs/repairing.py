@@ -94,5 +94,6 @@ def _settings_of(root: Location, part: Part) -> dict[str, Any]:
     """Those that use the models that the part names, or as nearly as any."""
     kinds = get_type_hints(Settings)
     choices = product(get_args(kinds["classifier"]), get_args(kinds["language"]))
-    plans = (Plan.make(root, Settings(*own), features=bool(part.features)) for own in choices)
+    features = bool(part.features or part.engine)
+    plans = (Plan.make(root, Settings(*own), features=features) for own in choices)
     return min(plans, key=lambda own: len(dict(own.models).keys() ^ part.models)).recipe().settings

@@ -62,6 +62,11 @@ def adapt_job(
     with open_for_writing(root, mapper=partial(map_on, where)) as job:
         if not job.manifest.recipe.settings.get("features", True):
             raise UsageError(f"{root} cannot be adapted: it was made with --no-features")
+        if job.log.parts and all(part.engine for part in job.log.parts.values()):
+            raise UsageError(
+                f"{root} cannot be adapted: imported pages have no features; `run --reread` on "
+                "their scans makes them"
+            )
         adapter = make_adapter(job)
         plan, recipe = revision_plan(job)
         identity = adapter.identity()
@@ -117,7 +122,8 @@ def _each(task: Callable[[Plan, Part], Part], plan: Plan) -> _Submit:
 
 
 def _studied(part: Part) -> list[PageEntry]:
-    return [] if FEATURES in part.lacks else [page for page in part.pages if not page.failed]
+    bare = part.engine or FEATURES in part.lacks
+    return [] if bare else [page for page in part.pages if not page.failed]
 
 
 def _by_book(job: JobFolder, plan: Plan, adapter: Adapter) -> _Submit:

@@ -14,13 +14,14 @@ from PIL import Image
 
 from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
 from mojiflow.storage.fs.addresses import is_web
-from mojiflow.storage.fs.locations import Location, locate
+from mojiflow.storage.fs.locations import Location, MissingFileError, locate
 from mojiflow.storage.images.decoders import is_raster
 from mojiflow.storage.images.iiif import CanvasPages
+from mojiflow.storage.images.paired import PairedPages
 from mojiflow.storage.images.pixels import Encoded, Pages
 from mojiflow.storage.images.rasters import RasterPages, is_tiff_of_one_page
 from mojiflow.storage.inputs.archives import is_archive
-from mojiflow.storage.inputs.inventory import Document
+from mojiflow.storage.inputs.inventory import Document, Scan
 from mojiflow.storage.inputs.opening import open_lazily, open_whole
 from mojiflow.storage.records import Grey, TypedText
 from mojiflow.storage.web.canvases import load_canvases, record_of
@@ -45,6 +46,7 @@ class ImageDocument:
         self._given, self._member = locate(path), member
         self._job: Location | None = None
         self._manifest_tag: str | None = None
+        self._scans: list[Scan | None] = []
         self._stack = ExitStack()
         self._name = "/".join(filter(None, [str(self._given), member]))
         self.locked = False
@@ -58,7 +60,9 @@ class ImageDocument:
         """A job's document. Using it raises MojiflowError if its size is no longer the same."""
         opened = cls(document.path, document.member)
         opened._job = document.job
-        if document.is_manifest:
+        if document.engine:
+            opened._scans = [*(document.scans or [None] * document.pages)]
+        elif document.is_manifest:
             opened._manifest_tag = document.tag
         elif checked and not is_web(document.path):
             opened._size = document.size
@@ -72,6 +76,8 @@ class ImageDocument:
 
     def page_count(self) -> int:
         """At least 1: a file that cannot be opened has one page, which fails with the cause."""
+        if self._scans:
+            return len(self._scans)
         try:
             with self._decoding():
                 if (
@@ -97,6 +103,15 @@ class ImageDocument:
         """A page to show to people, mode "1", "L" or "RGB", in the pixels that boxes refer to."""
         with self._decoding():
             return self._holding(number).picture(number - 1)
+
+    def size(self, number: int) -> tuple[int, int]:
+        """The width and height of `page`. Most images tell them without being decoded."""
+        with self._decoding():
+            pages = self._holding(number)
+            if isinstance(pages, RasterPages) and (size := pages.stated_size(number - 1)):
+                return size
+        height, width = self.page(number).shape
+        return width, height
 
     def encoded(self, number: int) -> Encoded | None:
         """The page's own image file, if it has one whose pixels are those that boxes refer to."""
@@ -127,7 +142,12 @@ class ImageDocument:
     def fetch(self) -> IO[bytes]:
         """The file's bytes, at hand from now on."""
         if self._stream is None:
-            stream = open_whole(self._file, self._member)
+            try:
+                stream = open_whole(self._file, self._member)
+            except MissingFileError:
+                if self._scans:  # They can be read without it.
+                    raise ImageError("the imported file is gone") from None
+                raise
             if self._size not in (None, stream.seek(0, io.SEEK_END)):
                 stream.close()
                 raise MojiflowError(
@@ -174,7 +194,9 @@ class ImageDocument:
             raise ImageError(f"the image is damaged or unsupported ({cause_of(error)})") from error
 
     def _open(self) -> Pages:
-        if self._pages is None and self._manifest_tag:
+        if self._pages is None and self._scans:
+            self._pages = PairedPages(self._scans, self.of)
+        elif self._pages is None and self._manifest_tag:
             canvases = load_canvases(self._copies.job, self._manifest_tag)
             self._pages = CanvasPages(canvases, self._copies, partial(_decoder, name=self._name))
         elif self._pages is None:

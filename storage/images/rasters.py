@@ -80,6 +80,11 @@ class RasterPages:
             kind = str(image.format).lower()
             return Encoded(self._bytes(), kind) if kind in ENCODED_FORMATS else None
 
+    def stated_size(self, index: int) -> tuple[int, int] | None:
+        """None if a viewer would turn or stretch it."""
+        with self._frame(index) as image:
+            return image.size if _is_as_shown(image) else None
+
     def dpi(self, index: int) -> float | None:
         with self._frame(index) as image:
             dpi = _resolution(image)

@@ -18,12 +18,12 @@ T = TypeVar("T")
 
 
 def digests_of(documents: Sequence[Document]) -> list[str | None]:
-    return _each(_digest, documents)
+    return each(_digest, documents)
 
 
 def counted(documents: Sequence[Document]) -> list[Document]:
     """With their numbers of pages."""
-    return _each(_counted, documents)
+    return each(_counted, documents)
 
 
 def exists(path: str) -> bool:
@@ -52,7 +52,7 @@ def gone(documents: Iterable[Document]) -> list[Document]:
         )
 
     documents = list(documents)
-    return [own for own, lost in zip(documents, _each(is_gone, documents), strict=True) if lost]
+    return [own for own, lost in zip(documents, each(is_gone, documents), strict=True) if lost]
 
 
 def _digest(document: Document) -> str | None:
@@ -68,7 +68,7 @@ def _counted(document: Document) -> Document:
         return replace(document, pages=opened.page_count(), locked=opened.locked)
 
 
-def _each(function: Callable[[Document], T], documents: Sequence[Document]) -> list[T]:
+def each(function: Callable[[Document], T], documents: Sequence[Document]) -> list[T]:
     if not any("://" in own.path and not is_web(own.path) for own in documents):
         return list(map(function, documents))
     with ThreadPoolExecutor(REMOTE_THREADS) as pool:

@@ -36,6 +36,23 @@ class Stamp(NamedTuple):
     """A store's entity tag, or a member's CRC."""
 
 
+class Scan(NamedTuple):
+    """The image of an imported page."""
+
+    path: str
+    member: str | None
+    size: int
+    page: int
+
+    @property
+    def key(self) -> FileKey:
+        return self.path, self.member
+
+    @property
+    def document(self) -> "Document":
+        return Document("", self.path, 1, self.size, 0, member=self.member)
+
+
 @dataclass(frozen=True)
 class Document:
     """An input file. `source` is its name in the job."""
@@ -51,13 +68,21 @@ class Document:
     """It is a PDF that needs a password."""
     job: Location | None = attribute(default=None, compare=False)
     """The job that lists it, and holds its copy if it is on the web. This is not recorded."""
+    engine: str = ""
+    """If it is imported, the engine that wrote it."""
+    scans: tuple[Scan | None, ...] = ()
+    """Those of its pages, if it is imported and any has one."""
+
+    def scan(self, page: int) -> Scan | None:
+        return self.scans[page - 1] if page <= len(self.scans) else None
 
     @property
     def is_manifest(self) -> bool:
         return self.tag.startswith(MANIFEST_TAG)
 
     def record(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "job"}
+        left_out = ("job",) if self.engine else ("job", "engine", "scans")
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     @property
     def key(self) -> FileKey:
@@ -83,6 +108,8 @@ class Document:
             None if record.get("member") is None else field(record, "member", str),
             bool(record.get("locked")),
             job,
+            str(record.get("engine", "")),
+            tuple(Scan(*own) if own else None for own in record.get("scans", ())),
         )
 
 

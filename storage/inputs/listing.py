@@ -2,12 +2,13 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence, Set
 from dataclasses import asdict, replace
 from itertools import chain
 from typing import NamedTuple
 
 from mojiflow.storage.care.withdrawal import read_withdrawn
+from mojiflow.storage.catalogue.record import follow_moves
 from mojiflow.storage.fs.addresses import is_web
 from mojiflow.storage.fs.files import put, to_json_lines
 from mojiflow.storage.inputs.barring import bar_files
@@ -18,10 +19,12 @@ from mojiflow.storage.inputs.inventory import (
     Document,
     FileKey,
     PageRef,
+    full_path,
     natural_key,
 )
 from mojiflow.storage.inputs.naming import add_inputs, name_files, parents
 from mojiflow.storage.inputs.sources import Listing
+from mojiflow.storage.job.commits import PageKey
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.following import edits_lifted, land_moved_edits, rename_loose_edits
 from mojiflow.storage.job.replacing import drop_pages
@@ -30,6 +33,9 @@ log = logging.getLogger(__name__)
 
 _MOVE_SAMPLE = 15
 """How many files are compared by content to tell a moved folder from one with the same names."""
+
+_Survey = Callable[[Sequence[Document]], list[Document]]
+"""Completes new documents with what only a look at their files tells."""
 
 
 class Enlisted(NamedTuple):
@@ -48,6 +54,30 @@ def enlist(
     reread: bool,
 ) -> Enlisted:
     """Record a run's inputs in the job. `mend` is told which documents are at hand."""
+    scans = _set_apart_scans(job, listing)
+    listed, missing = record_inputs(job, listing, mend, counted, retry_failed)
+    wanting = [part for part in job.parts() if part.lacks and not part.engine]
+    imported = [part for part in job.parts() if part.engine]
+    wanting += job.older_parts() + imported if reread else []
+
+    def at_hand(document: Document, page: int) -> bool:
+        scan = document.scan(page)
+        return scan.key in scans if scan else document.source in listed
+
+    if scans and imported and not reread:
+        log.info("%d of the files are scans of imported pages; `--reread` reads them", len(scans))
+    again = {page.key for part in wanting for page in part.pages}
+    return Enlisted(lacking(job, again, at_hand), missing)
+
+
+def record_inputs(
+    job: JobFolder,
+    listing: Listing,
+    mend: Callable[[Container[str]], object],
+    survey: _Survey,
+    retry_failed: bool,
+) -> tuple[set[str], list[str]]:
+    """The documents that are listed, and those whose files are gone."""
     digests = job.source_digests()
     _follow_moves(job, listing, digests)
     inputs = add_inputs(job.manifest.inputs, listing.roots)
@@ -59,18 +89,34 @@ def enlist(
     mend(listed)
     if retry_failed:
         drop_pages(job, lambda page: page.failed and page.source in listed)
-    missing = _update_documents(job, listing, names, digests, recount=retry_failed)
+    missing = _update_documents(job, listing, names, digests, survey, recount=retry_failed)
     _record_skipped(job, listing)
+    return listed, missing
 
-    wanting = [part for part in job.parts() if part.lacks] + (job.older_parts() if reread else [])
-    committed = job.log.part_of_page().keys() - {p.key for part in wanting for p in part.pages}
+
+def lacking(
+    job: JobFolder, again: Set[PageKey], at_hand: Callable[[Document, int], bool]
+) -> list[PageRef]:
+    """The pages at hand that have no result, or are to be done `again`."""
+    committed = job.log.part_of_page().keys() - again
     pages = ((d, page) for d in job.documents for page in range(1, d.pages + 1))
-    refs = [
+    return [
         PageRef(document, page, ordinal)
         for ordinal, (document, page) in enumerate(pages)
-        if (document.source, page) not in committed and document.key in names
+        if (document.source, page) not in committed and at_hand(document, page)
     ]
-    return Enlisted(refs, missing)
+
+
+def _set_apart_scans(job: JobFolder, listing: Listing) -> set[FileKey]:
+    """The scans of imported pages are no documents of their own."""
+    scans = {scan.key for own in job.documents for scan in own.scans if scan}
+    scans = (scans & listing.files.keys()) - {own.key for own in job.documents}
+    for key in scans:
+        del listing.files[key]
+    for own in job.documents:
+        if own.engine:
+            listing.skipped.pop(full_path(own.key), None)
+    return scans
 
 
 def _update_documents(
@@ -78,6 +124,7 @@ def _update_documents(
     listing: Listing,
     names: Mapping[FileKey, str],
     digests: Mapping[str, str],
+    survey: _Survey,
     *,
     recount: bool,
 ) -> list[str]:
@@ -95,7 +142,7 @@ def _update_documents(
     vanished = _vanished(
         listing, [d for key, d in old.items() if key not in names], archives, sizes
     )
-    listed = counted([_listed(job, listing, names, key) for key in {*fresh, *unread * recount}])
+    listed = survey([_listed(job, listing, names, key) for key in {*fresh, *unread * recount}])
     suspects = [document for document in listed if document.source in begun]
     found = dict(zip((own.key for own in suspects), digests_of(suspects), strict=True))
     changed = [d for d in suspects if found[d.key] is None or found[d.key] != digests.get(d.source)]
@@ -113,6 +160,7 @@ def _update_documents(
         # One that vanished before any of it was read would otherwise be pending for ever.
         if document.source in moves or document.source not in begun:
             del known[document.key]
+    follow_moves(job, moves)
     with edits_lifted(job, lambda key: key[0] in leaving):
         # Before the new stamps are written, after which the change could no longer be seen.
         drop_pages(job, lambda page: page.source in stale, moves)

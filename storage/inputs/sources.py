@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mojiflow.storage.errors import ImageError, UsageError
 from mojiflow.storage.fs import addresses
@@ -30,7 +30,6 @@ from mojiflow.storage.inputs.opening import open_archive, open_lazily
 from mojiflow.storage.web.manifests import seems_iiif
 
 REMOTE_THREADS = 16
-_NOT_AN_IMAGE = f"not a {FORMATS} file"
 _LITTER = re.compile(
     r"(?:^|/)(?:__MACOSX|Thumbs\.db|desktop\.ini|\.DS_Store|\._[^/]*)(?:/|$)", re.I
 )
@@ -41,6 +40,22 @@ _WILDCARD = re.compile(r"[*?\[]")
 
 Given = str | os.PathLike[str] | list[str]
 """One input. A list holds the paths of a list file, which are named from their common folder."""
+
+
+class Kind(NamedTuple):
+    """The files that are sought."""
+
+    formats: str
+    suffixes: tuple[str, ...]
+    companions: tuple[str, ...] = ()
+    """The suffixes of files that are expected beside them, and are not counted as skipped."""
+
+    @property
+    def refusal(self) -> str:
+        return f"not a{'n' * self.formats.startswith('A')} {self.formats} file"
+
+
+_IMAGES = Kind(FORMATS, SUFFIXES)
 
 
 @dataclass
@@ -54,9 +69,11 @@ class Listing:
     web: dict[str, None] = field(default_factory=dict)
     """Web addresses, and files that are IIIF manifests. They are looked at once there is a job."""
     collections: set[str] = field(default_factory=set)
+    kind: Kind = _IMAGES
 
     def skip(self, path: str, reason: str) -> None:
-        self.skipped[path] = Skipped(path, reason)
+        if not path.lower().endswith(self.kind.companions):
+            self.skipped[path] = Skipped(path, reason)
 
     def add_archive(self, path: str, stamp: Stamp, file: Location) -> None:
         try:
@@ -69,31 +86,36 @@ class Listing:
                 continue
             if _HIDDEN.search(name):
                 self.skip(f"{path}/{name}", "hidden")
-            elif name.lower().endswith(SUFFIXES):
+            elif name.lower().endswith(self.kind.suffixes):
                 self.files[path, name] = member.stamp
             else:
                 nested = name.lower().endswith(ARCHIVE_SUFFIXES)
-                self.skip(f"{path}/{name}", "an archive in an archive" if nested else _NOT_AN_IMAGE)
+                reason = "an archive in an archive" if nested else self.kind.refusal
+                self.skip(f"{path}/{name}", reason)
 
 
 def find_images(inputs: Sequence[Given], job: Location) -> Listing:
+    return find_files(inputs, job, _IMAGES)
+
+
+def find_files(inputs: Sequence[Given], job: Location, kind: Kind) -> Listing:
     """Walk the inputs. The job's own folder is passed over where it lies inside one."""
-    finder = _Finder(text_of(job.resolve()))
+    finder = _Finder(text_of(job.resolve()), kind)
     for given in inputs:
         finder.add(given)
     listing = finder.listing
     if not listing.files and not listing.web:
         where = ", ".join(list(listing.roots)[:3]) + (", ..." if len(listing.roots) > 3 else "")
-        reasons = (s.reason for s in listing.skipped.values() if s.reason != _NOT_AN_IMAGE)
+        reasons = (s.reason for s in listing.skipped.values() if s.reason != kind.refusal)
         where += "".join(f" (skipped: {reason})" for reason in islice(reasons, 1))
-        raise UsageError(f"no {FORMATS} file in {where}" if inputs else "no input was given")
+        raise UsageError(f"no {kind.formats} file in {where}" if inputs else "no input was given")
     listing.skipped = {p: s for p, s in listing.skipped.items() if (p, None) not in listing.files}
     return listing
 
 
 class _Finder:
-    def __init__(self, job: str) -> None:
-        self.listing = Listing()
+    def __init__(self, job: str, kind: Kind) -> None:
+        self.listing, self._kind = Listing(kind=kind), kind
         self._job = job
         self._seen = {job}
 
@@ -167,12 +189,14 @@ class _Finder:
             self.listing.skip(path, "not a regular file")
         elif path.lower().endswith(ARCHIVE_SUFFIXES):
             self.listing.add_archive(path, _stamp(location, info), location)
-        elif path.lower().endswith(SUFFIXES) or is_image(location):
+        elif path.lower().endswith(self._kind.suffixes) or (
+            is_image(location) == (self._kind == _IMAGES)
+        ):
             self.listing.files[path, None] = _stamp(location, info)
         elif is_manifest_file(location):
             self.listing.web[path] = None
         elif not _LITTER.search(location.name):
-            self.listing.skip(path, _why_not(path))
+            self.listing.skip(path, _why_not(path, self._kind))
         return path, False
 
     def _add_folder(self, folder: Location) -> None:
@@ -193,7 +217,7 @@ class _Finder:
         if addresses.is_web(str(file)) and name.lower().endswith(SUFFIXES + ARCHIVE_SUFFIXES):
             self.listing.web[str(file)] = None
         elif addresses.is_web(str(file)):
-            self.listing.skip(str(file), _NOT_AN_IMAGE)
+            self.listing.skip(str(file), self._kind.refusal)
         elif file.is_usable:
             self._add_file(str(file), name, _stamp(file, info))
         else:
@@ -233,12 +257,12 @@ class _Finder:
     def _add_file(self, path: str, name: str, stamp: Stamp) -> None:
         if _HIDDEN.search(name):
             self.listing.skip(path, "hidden")
-        elif name.lower().endswith(SUFFIXES):
+        elif name.lower().endswith(self._kind.suffixes):
             self.listing.files[path, None] = stamp
         elif name.lower().endswith(ARCHIVE_SUFFIXES):
             self.listing.add_archive(path, stamp, locate(path))
         else:
-            self.listing.skip(path, _why_not(path))
+            self.listing.skip(path, _why_not(path, self._kind))
 
 
 def is_manifest_file(file: Location) -> bool:
@@ -249,12 +273,12 @@ def is_manifest_file(file: Location) -> bool:
         return False
 
 
-def _why_not(path: str) -> str:
+def _why_not(path: str, kind: Kind) -> str:
     if path.lower().endswith(PACKED_TAR_SUFFIXES):
         return "a compressed tar archive; decompress it first"
     if path.lower().endswith(".json"):
         return "only a IIIF manifest that is plain JSON, and is given by name, is read"
-    return _NOT_AN_IMAGE
+    return kind.refusal
 
 
 def _look_up(given: str | os.PathLike[str]) -> tuple[Location, Any]:

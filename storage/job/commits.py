@@ -17,6 +17,8 @@ from mojiflow.storage.fs.locations import Location, MissingFileError, Url
 from mojiflow.storage.fs.spares import names_in_either, put_twice, read_either
 
 COMMITS = "commits"
+ENGINE = "engine"
+"""Among the models of an imported part, it has the engine's name in place of a digest."""
 _RECORD_NAME = re.compile(r"[0-9]{9}\.json")
 _READING_THREADS = 16
 """A remote store answers each request slowly, but many at once."""
@@ -117,6 +119,11 @@ class Part:
         record = asdict(replace(self, edits={}))
         del record["edits"]
         return record
+
+    @property
+    def engine(self) -> str:
+        """The engine that its pages were imported from. Empty if we read them."""
+        return self.models.get(ENGINE, "")
 
     @property
     def done(self) -> int:

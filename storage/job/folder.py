@@ -167,7 +167,8 @@ class JobFolder:
         """Those that other models read than the latest run's, or all if the first release ran."""
         if self.manifest.format_version == 1:
             return self.parts()
-        return [part for part in self.parts() if part.models != self.manifest.recipe.models]
+        latest = self.manifest.recipe.models
+        return [part for part in self.parts() if part.models != latest and not part.engine]
 
     def feature_space(self, part: Part) -> str:
         """Features can be compared only if this agrees: the digest of their classifier."""
@@ -243,7 +244,7 @@ class JobFolder:
     def bad_pages(self) -> list[PageEntry]:
         """The pages that look bad, the worst first."""
         found = []
-        for part in self.parts():
+        for part in (part for part in self.parts() if not part.engine):
             pages = part.pages
             if part.edits or any(page.error is None and not page.failed for page in pages):
                 from mojiflow.storage.job.tables import page_entries

@@ -108,7 +108,8 @@ def implied_rows(part: Part, table: str) -> pa.Table:
     if table == "provenance":
         return provenance_rows([page.key for page in part.pages], part.version, part.models)
     if table == "origins":
-        rows = (origin_rows(page.key) for page in part.pages if not page.failed)
+        text_from = "import" if part.engine else "image"
+        rows = (origin_rows(page.key, None, text_from) for page in part.pages if not page.failed)
         return pa.concat_tables([_no_rows(table), *rows])
     return _no_rows(table)
 
@@ -288,7 +289,9 @@ class PartReader:
         if not self._part.features:
             if self._file("lattices").places:
                 cause = "it was made with --no-features"
-                if self._part.lacks:
+                if self._part.engine:
+                    cause = f"{self._part.pages[0].source} was imported; `run --reread` makes them"
+                elif self._part.lacks:
                     cause = (
                         f"those of {self._part.pages[0].source} are lost; `run` makes them again"
                     )

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mojiflow.storage.estimates import page_error
+from mojiflow.storage.estimates import IMPORTED, page_error
 from mojiflow.storage.job.commits import PageEntry, PageKey, models_id
 from mojiflow.storage.job.schemas import SCHEMAS
 from mojiflow.storage.numerals import figure_in
@@ -118,6 +118,12 @@ def estimated_rows(key: PageKey, rows: Rows, clues: Clues, estimate: Estimate) -
     page |= {"estimated_error": estimate.error, "error_cause": estimate.cause}
     own = {"pages": page, "clues": vars(clues)}
     return rows | {table: _from_rows(table, key, [row]) for table, row in own.items()}
+
+
+def imported_rows(key: PageKey, rows: Rows) -> Rows:
+    """A page's rows, with the reason why it has no estimate."""
+    (page,) = rows["pages"].to_pylist()
+    return rows | {"pages": _from_rows("pages", key, [page | {"error_cause": IMPORTED}])}
 
 
 def clues_from(rows: pa.Table) -> Clues | None:

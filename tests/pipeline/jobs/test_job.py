@@ -248,7 +248,7 @@ def test_wrong_calls_leave_no_folder(scans, tmp_path):
 
 
 def test_unknown_tables_and_columns_are_named(job):
-    with pytest.raises(UsageError, match="no table 'words'"):
-        job.table("words")
+    with pytest.raises(UsageError, match="no table 'verses'"):
+        job.table("verses")
     with pytest.raises(UsageError, match="no column 'colour'"):
         job.table("pages", columns=["colour"])

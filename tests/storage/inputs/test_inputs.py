@@ -16,6 +16,7 @@ from job_checks import contents, unbroken
 from mojiflow import UsageError
 from mojiflow.storage.inputs import opening
 from mojiflow.storage.inputs.archives import safe_name
+from mojiflow.storage.inputs.sources import Kind
 from mojiflow.storage.job.folder import JobFolder
 
 pytestmark = pytest.mark.usefixtures("fake")
@@ -223,7 +224,7 @@ def test_files_that_an_earlier_release_skipped_are_taken_in(run, scans, monkeypa
     page_image(20).save(scans / "new.gif")
     make_tar(scans / "new.tar", scans, {"1.png": "1.png"})
     with monkeypatch.context() as earlier:
-        earlier.setattr("mojiflow.storage.inputs.sources.SUFFIXES", (".png", ".tif"))
+        earlier.setattr("mojiflow.storage.inputs.sources._IMAGES", Kind("PNG", (".png", ".tif")))
         earlier.setattr("mojiflow.storage.inputs.sources.ARCHIVE_SUFFIXES", (".zip",))
         assert run(scans).status().skipped == 2
     status = run(scans).status()

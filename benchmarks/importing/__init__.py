@@ -1,0 +1,1 @@
+"""Correcting and searching what other engines have read."""

@@ -1,0 +1,117 @@
+"""Have Tesseract or RapidOCR read the real pages, and synthetic ones to fit weights on.
+
+python -m benchmarks.importing.outputs FOLDER {pages,tesseract,rapidocr}
+
+Outputs go to FOLDER/ENGINE/SET/, and those that are there are kept. `pages` comes first.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+from PIL import Image
+
+from benchmarks.material import SHARED, decode, fitting_fonts, held_out_text, require
+from benchmarks.pages.printing import printed_pages
+from mojiflow.dictionaries.builders.corpus import read_documents
+from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.dictionaries.synth.compose import Plan
+from mojiflow.pipeline import stages
+from mojiflow.pipeline.layout.trace import mostly_vertical
+from mojiflow.storage.images.pixels import dark_on_light
+from mojiflow.storage.records import Settings
+
+REAL = ("scans/core", "scans/hard", "scans/reference", "documents/dev")
+_ONE_THREAD = dict.fromkeys(("OMP_THREAD_LIMIT", "OMP_NUM_THREADS"), "1")
+_PRINTS = (("clean", 200), ("copied twice", 250), ("degraded", 200), ("clean", 130))
+_RAPIDOCR = """
+import json, sys
+import cv2
+from rapidocr import RapidOCR
+
+cv2.setNumThreads(1)
+engine = RapidOCR(params={
+    "Global.use_cls": False,
+    "Global.log_level": "error",
+    "EngineConfig.onnxruntime.intra_op_num_threads": 1,
+    "EngineConfig.onnxruntime.inter_op_num_threads": 1,
+})
+for image, target in json.load(sys.stdin):
+    read = engine(image)
+    found = zip(read.txts, read.scores, read.boxes.tolist()) if read.txts else ()
+    lines = [dict(text=t, confidence=float(s), boundingBox=b) for t, s, b in found]
+    height, width = cv2.imread(image).shape[:2]
+    with open(target, "w", encoding="utf-8") as file:
+        json.dump(dict(contents=[lines], imginfo=dict(img_width=width, img_height=height)), file)
+"""
+
+
+def sets(folder: Path) -> dict[str, Path]:
+    """The folders of images, each beside its transcription."""
+    return {"fitting": folder / "pages"} | {Path(n).name: require(SHARED / n) for n in REAL}
+
+
+def _old_style(text: str) -> str:
+    old = {ord(new): old for old, new in load_charset().old_forms.items() if old < "\uf900"}
+    return text.translate(old | {ord(small): ord(small) + 1 for small in scripts.SMALL_KANA[:9]})
+
+
+def print_pages(folder: Path) -> None:
+    """Held-out text in the fitting fonts. A third of it is given old forms."""
+    folder.mkdir(parents=True, exist_ok=True)
+    blogs = "\n".join(read_documents(require(SHARED / "text/bunsetsu-wac/dev.jsonl.xz")))
+    texts, fonts = (held_out_text("valid"), blogs), fitting_fonts()
+    for number in range(24):
+        text, (quality, dpi) = texts[number % 2], _PRINTS[number // 2 % 4]
+        text = text[number * len(text) // 26 :][:4000]
+        old, vertical = number >= 16, number % 3 > 0
+        font = fonts["gothic" if number % 4 == number // 4 and not old else "mincho"]
+        plan = Plan(vertical, width=38, height=44, margin=2)
+        text = _old_style(text) if old else text
+        page = next(printed_pages(font, text, plan, quality=quality, dpi=dpi, seed=number))
+        name = f"{number:02}-{'vertical' if vertical else 'horizontal'}"
+        Image.fromarray(page.image).save(folder / f"{name}.png", compress_level=1)
+        (folder / f"{name}.gt.txt").write_text(page.text, "utf-8")
+
+
+def _wanted(folder: Path, engine: str, suffix: str) -> Iterator[tuple[Path, Path]]:
+    for name, images in sets(folder).items():
+        (folder / engine / name).mkdir(parents=True, exist_ok=True)
+        for image in sorted(p for p in images.iterdir() if p.suffix != ".txt"):
+            if not (target := folder / engine / name / f"{image.stem}{suffix}").exists():
+                yield image, target
+
+
+def _is_vertical(image: Path) -> bool:
+    if image.stem.endswith(("-vertical", "-horizontal")):
+        return image.stem.endswith("-vertical")
+    return mostly_vertical(stages.extract_lines(dark_on_light(decode(image)), Settings()).tracks)
+
+
+def tesseract(folder: Path) -> None:
+    """It is told the direction. Its hOCR has alternatives, and its ALTO has none."""
+    for image, target in _wanted(folder, "tesseract", ".hocr"):
+        language = "jpn_vert" if _is_vertical(image) else "jpn"
+        command = ["tesseract", image, target.with_suffix(""), "-l", language, "--psm", "3"]
+        command += ["-c", "lstm_choice_mode=2", "-c", "hocr_char_boxes=1", "hocr", "alto"]
+        subprocess.run(command, capture_output=True, check=True, env=os.environ | _ONE_THREAD)
+
+
+def rapidocr(folder: Path) -> None:
+    """It has no format of its own, so its lines are written as NDLOCR-Lite's JSON."""
+    pairs = json.dumps(list(_wanted(folder, "rapidocr", ".json")), default=str)
+    command = [os.environ["RAPIDOCR_PYTHON"], "-c", _RAPIDOCR]
+    subprocess.run(command, input=pairs, text=True, check=True, env=os.environ | _ONE_THREAD)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("step", choices=("pages", "tesseract", "rapidocr"))
+    given = parser.parse_args()
+    steps = {"pages": lambda f: print_pages(f / "pages"), "tesseract": tesseract}
+    steps.get(given.step, rapidocr)(given.folder)

@@ -1,0 +1,1 @@
+"""What other engines have read: ALTO, hOCR, PAGE, the formats of NDLOCR, and plain text."""
