@@ -41,7 +41,7 @@ def count(
     if not terms:
         raise UsageError("give at least one term to count")
     finders = {own: (term_of(own, mode, 0), Estimator(own, mode)) for own in terms}
-    shelf = searcher.shelf()
+    shelf = searcher.shelf(books)
     column = None if by is None else shelf.column(by)
     chosen = searcher.chosen(books, shelf)
     group_of = {

@@ -14,6 +14,7 @@ from mojiflow.analytics.search.hits import Box, Hit
 from mojiflow.analytics.search.index import Design, Mapper, SearchIndex, ShardLostError
 from mojiflow.analytics.search.question import Question
 from mojiflow.analytics.search.shard import KIND, shard_arrays
+from mojiflow.analytics.search.shelving import shelf_of
 from mojiflow.analytics.search.stretches import stamp_of_books, stretches
 from mojiflow.analytics.search.text import Text, in_context
 from mojiflow.dictionaries.characters.letters import Folder
@@ -24,7 +25,6 @@ from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.arrayfile import Arrays
 from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.inputs.inventory import natural_key
-from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.versions import DamagedFileError
 from mojiflow.storage.records import around
 
@@ -93,9 +93,9 @@ class Searcher:
         self.root, self._index = root, SearchIndex(root, TEXT)
         self._lock = threading.Lock()
 
-    def shelf(self) -> Shelf:
-        """The books and their fields, but not their page numbers."""
-        return Shelf(JobFolder(self.root, documents_only=True))
+    def shelf(self, choice: Choice = EVERY_BOOK) -> Shelf:
+        """The books' names and fields, and what else this choice needs."""
+        return shelf_of(self.root, choice.only)
 
     def over_texts(
         self,
@@ -139,7 +139,7 @@ class Searcher:
         """None for every book."""
         if not choice:
             return None
-        if not (names := {book.name for book in choice.books(shelf or self.shelf())}):
+        if not (names := {book.name for book in choice.books(shelf or self.shelf(choice))}):
             log.warning("no book meets the conditions; `mojiflow books` lists their fields")
         return names
 

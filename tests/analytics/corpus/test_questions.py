@@ -64,6 +64,11 @@ def test_no_phrase_runs_over_a_page_that_is_not_read_or_into_another_book(job_of
     (tmp_path / "list.csv").write_text("book,title\nb,合本\n", "utf-8")
     job.catalogue(tmp_path / "list.csv")
     assert [hit.book for hit in job.search("自由民権", errors=0)] == ["b"]
+    for title in ("合本", "改題"):
+        (tmp_path / "list.csv").write_text(f"book,title\nb,{title}\n", "utf-8")
+        job.catalogue(tmp_path / "list.csv")
+        for only in ("b", "b", title):
+            assert job.count("自由", by="title", only=only)["group"].to_pylist() == [title]
 
 
 def test_literal_folds_nothing(job_of):
