@@ -4,8 +4,6 @@ A glyph's confidence is not all that is known. One that is unlike the job's othe
 character is suspect too, and so is one beside a blank where a faint mark may have been lost.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from mojiflow.analytics.search.context import nats_saved
@@ -17,7 +15,7 @@ from mojiflow.storage.fs.arrayfile import Arrays
 SURE = 0.9
 """Below this confidence a glyph is doubtful, as the viewer marks it."""
 WEIGHTS = np.array([-3.03, -0.4, 1.98, 2.41, 2.19, 4.36, 0.15])
-"""A logistic regression on `evidence`. `benchmarks.proofing.actions fit` fits it again."""
+"""A logistic regression on `evidence`. `benchmarks.proofing.fitting` fits it again."""
 _LEAST_RISK = 0.05
 """A sure glyph with less is not visited."""
 _USUAL = 0.15
@@ -47,7 +45,7 @@ def better_as(shard: Arrays, rows: np.ndarray, count: int, codes: np.ndarray) ->
     page, ends = np.searchsorted(starts, rows, "right"), rows + count
     first, last = np.maximum(rows - reach, starts[page - 1]), np.minimum(ends + reach, starts[page])
     text, letters = shard["text"].view(), shard["narrow"].astype("U1").view(np.int32)
-    text.flags.writeable = False  # As it is once stored, so that one compiled kernel serves both.
+    text.flags.writeable = False  # As search has it, so that one compiled kernel serves both.
     saved = nats_saved(text, letters, codes, np.column_stack([first, rows, ends, last]))
     return np.clip(saved, -_MOST_NATS, _MOST_NATS)
 
@@ -94,13 +92,10 @@ def risks(shard: Arrays) -> np.ndarray:
     return likelihood(evidence(shard) @ WEIGHTS).astype(np.float32)
 
 
-def ranked(shards: Sequence[Arrays]) -> np.ndarray:
-    """Rows of a shard's number and a glyph's row in it. Ruby, which few exports hold, is last."""
-    pieces = [(np.empty((0, 2), np.int64), np.empty(0, np.float32))]
-    for number, shard in enumerate(shards):
-        rows = np.flatnonzero((shard["confidence"] < SURE) | (shard["risk"] >= _LEAST_RISK))
-        ruby = (shard["labels"] == "ruby")[shard["roles"][shard["line"][rows]]]
-        places = np.column_stack([np.full(len(rows), number), rows])
-        pieces.append((places, shard["risk"][rows] - ruby))
-    places, worth = map(np.concatenate, zip(*pieces, strict=True))
-    return places[np.argsort(-worth, kind="stable")]
+def ranked(shard: Arrays) -> list[tuple[int, float]]:
+    """The rows worth a look, with their risks. Ruby, which few exports hold, is last."""
+    risk = risks(shard)
+    rows = np.flatnonzero((shard["confidence"] < SURE) | (risk >= _LEAST_RISK))
+    ruby = (shard["labels"] == "ruby")[shard["roles"][shard["line"][rows]]]
+    rows = rows[np.argsort(ruby - risk[rows], kind="stable")]
+    return list(zip(rows.tolist(), risk[rows].tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""The machine's glyphs with their features, laid out to be scanned in a moment.
+"""The machine's glyphs with their features, laid out in memory to be scanned in a moment.
 
 A shard has its pages' glyphs in reading order. Features of different classifiers share an array,
 padded with zeros, and `space` tells them apart.
@@ -11,13 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mojiflow.analytics.proofreading.doubts import SURE, WEIGHTS, risks
+from mojiflow.analytics.proofreading.doubts import SURE
 from mojiflow.analytics.proofreading.live import reading_of
-from mojiflow.analytics.search.index import Design
 from mojiflow.dictionaries.characters.scripts import TO_NARROW
 from mojiflow.storage.fs.arrayfile import Arrays, starts_of
 from mojiflow.storage.fs.locations import Location
-from mojiflow.storage.job.commits import Part
+from mojiflow.storage.job.commits import PageKey, Part
 from mojiflow.storage.job.manifest import Manifest
 from mojiflow.storage.job.stored import PartReader
 from mojiflow.storage.records import MAX_CANDIDATES
@@ -25,6 +24,8 @@ from mojiflow.storage.records import MAX_CANDIDATES
 WORST_COST = 12
 """That of a character that the classifier did not list, in nats."""
 COST_STEP = WORST_COST / 255
+NO_FEATURES = "none"
+"""The space of pages that another engine read."""
 _CORNERS = ("x0", "y0", "x1", "y1")
 _BLOCK_ROWS = 16_384
 """So many features are turned into floats at a time: 12 MB."""
@@ -55,9 +56,8 @@ def _boxes(rows: pa.Table) -> np.ndarray:
     return np.column_stack([rows[corner].to_numpy() for corner in _CORNERS])
 
 
-def _part_arrays(root: Location, part: Part, labels: _Labels) -> Arrays | None:
+def _part_arrays(root: Location, part: Part, keys: list[PageKey], labels: _Labels) -> Arrays | None:
     reader = PartReader(root, part)
-    keys = [own.key for own in part.pages if not own.failed]
     keys = [key for key in keys if reader.rows("glyphs", key).num_rows]
     if not keys:
         return None
@@ -119,16 +119,16 @@ def _strangeness(shard: Arrays, rows: np.ndarray) -> tuple[np.ndarray, float]:
     return far, float(np.median(usual)) if len(usual) else np.nan
 
 
-def shard_arrays(root: Location, parts: Sequence[Part]) -> Arrays:
-    """It has only `text` if the pages have no glyphs."""
+def shard_arrays(root: Location, parts: Sequence[tuple[Part, list[PageKey]]]) -> Arrays:
+    """Of some pages of each part. It has only `text` if the pages have no glyphs."""
     classifier = Manifest.read(root).recipe.settings.get("classifier", "")
     labels, pieces, spaces, lines = _Labels(), [], [], 0
-    for part in parts:
-        if piece := _part_arrays(root, part, labels):
+    for part, keys in parts:
+        if piece := _part_arrays(root, part, keys, labels):
             piece["line"] += lines
             lines += len(piece["roles"])
             pieces.append(piece)
-            spaces.append(part.models.get(classifier, ""))
+            spaces.append(part.models.get(classifier, "") if part.features else NO_FEATURES)
     if not pieces:
         return {"text": np.empty(0, np.int32)}
     width = max(piece["features"].shape[1] for piece in pieces)
@@ -147,7 +147,4 @@ def shard_arrays(root: Location, parts: Sequence[Part]) -> Arrays:
     for space in range(len(names)):
         rows = np.flatnonzero(shard["space"] == space)
         shard["strangeness"][rows], shard["usual"][space] = _strangeness(shard, rows)
-    return shard | {"risk": risks(shard)}
-
-
-GLYPHS = Design("glyphs", f"mojiflow glyphs 1 {WEIGHTS.tolist()}", shard_arrays, unedited=True)
+    return shard

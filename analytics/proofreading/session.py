@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, groupby
 
-from mojiflow.analytics.proofreading.drafts import whole
+from mojiflow.analytics.proofreading.drafts import checking, whole
 from mojiflow.analytics.proofreading.finder import Finder
 from mojiflow.analytics.proofreading.live import LiveJob, NoSuchPageError, StaleError, reading_of
 from mojiflow.analytics.proofreading.spots import Spot
@@ -16,17 +16,21 @@ from mojiflow.storage.edits.placing import place, speaks_for
 from mojiflow.storage.edits.proof import Fix, Proof
 from mojiflow.storage.errors import UsageError
 from mojiflow.storage.fs.locations import Location
-from mojiflow.storage.fs.lock import InUseError
 from mojiflow.storage.job.commits import PageKey
 from mojiflow.storage.job.manifest import FORMAT_VERSION
 from mojiflow.storage.job.writer import open_for_writing
+
+
+def _content(edit: Edit) -> Edit:
+    return replace(edit, edit=0, step=0, time="", undoes=None)
 
 
 class Session:
     """What the Python API and the viewer share. Threads may too."""
 
     def __init__(self, root: Location) -> None:
-        self.live, self.finder = LiveJob(root), Finder(root)
+        self.live = LiveJob(root)
+        self.finder = Finder(self.live)
         if self.live.job.manifest.format_version < FORMAT_VERSION:
             # Its release knows no edits, and would write over them.
             with open_for_writing(root):
@@ -105,9 +109,7 @@ class Session:
             if edits := next(filter(stands, reversed(journal.by_step.values())), None):
                 return edits
             raise UsageError("the job has no edit that stands")
-        if whole(step, "step") not in journal.by_step:
-            raise UsageError(f"there is no step {step}; the last is {journal.last_step}")
-        if not stands(journal.by_step[step]):
+        if not stands(self.edits_of(step)):
             raise StaleError(f"step {step} has been undone, or is itself an undo")
         return journal.by_step[step]
 
@@ -132,6 +134,29 @@ class Session:
                 ]
             )
 
+    def redo(self, step: int) -> int:
+        """Store an undone step again, if the same edits stand on its pages as it was made over."""
+        with self._saving() as append:
+            edits = self.edits_of(step)
+            for key in {edit.key for edit in edits}:
+                own = self.live.edits(key)
+                if not any(edit.kind == "undo" and edit.undoes == step for edit in own):
+                    raise StaleError(f"step {step} has not been undone")
+                then = standing([edit for edit in own if edit.step < step])
+                if list(map(_content, then)) != list(map(_content, standing(own))):
+                    raise StaleError(
+                        f"page {key[1]} of {key[0]} has been edited since step {step} was undone"
+                    )
+            if edits[0].kind == "uncheck":  # It names a check, which may have been redone too.
+                edits = checking(self.proof(edits[0].key), False)
+            return append(edits)
+
+    def edits_of(self, step: int) -> list[Edit]:
+        journal = self.live.journal
+        if whole(step, "step") not in journal.by_step:
+            raise UsageError(f"there is no step {step}; the last is {journal.last_step}")
+        return journal.by_step[step]
+
     def fixes(self, step: int | None) -> list[tuple[PageKey, Fix]]:
         """What a step changed on its first page. That stands for a step that spread a fix."""
         with self.live.lock:
@@ -148,30 +173,22 @@ class Session:
                     place(proof, edit)
             return [(key, fix) for fix in proof.fixes]
 
-    def look_alikes(self, step: int | None) -> Iterator[Spot]:
+    def look_alikes(self, step: int | None) -> Iterator[list[Spot]]:
+        """Those of each stretch in turn, from the fix's own outwards."""
         if not self.live.job.manifest.recipe.settings.get("features", True):
             raise UsageError(f"{self.live.root} has no features: it was made with --no-features")
         fixes = self.fixes(step)
-        return filter(self.is_open, self.finder.look_alikes(fixes) if fixes else ())
+        found = self.finder.look_alikes(fixes) if fixes else ()
+        return (list(filter(self.is_open, spots)) for spots in found)
 
-    def doubts(self) -> Iterator[Spot]:
+    def doubts(self, start: PageKey | None = None) -> Iterator[Spot]:
         """Those that are settled by the time their turn comes are passed over."""
         self.live.refresh()
-        spots, anew = self.finder.doubts(), True
+        spots, anew = self.finder.doubts(start), True
         while spot := next(spots, None):
             if self.is_open(spot):
                 yield spot
                 self.live.refresh()
                 anew = False
             elif not anew and not self._is_current(spot):  # The job has been revised.
-                spots, anew = self.finder.doubts(), True
-
-    def write_tables(self) -> bool:
-        """Write the edits into the tables. False if a run is at work, which does so as it ends."""
-        try:
-            with open_for_writing(self.live.root, briefly=True):
-                pass
-        except InUseError:
-            return False
-        self.live.reopen()
-        return True
+                spots, anew = self.finder.doubts(start), True

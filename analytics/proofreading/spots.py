@@ -26,6 +26,7 @@ class Spot:
     _em: float = field(repr=False, compare=False)
     _reading: str = field(repr=False, compare=False)
     _rotation: int = field(repr=False, compare=False)
+    _confidence: float = field(default=1.0, repr=False, compare=False)
 
 
 Offer = tuple[str, int, Box, str | None]

@@ -28,7 +28,7 @@ from mojiflow.storage.fs.arrayfile import Arrays
 WEIGHTS = np.array(
     [0.64, -0.44, -5.47, 1.92, -0.05, -0.05, 0.35, 0.36, -0.79, -2.15, -0.11, 3.98, 0.8]
 )
-"""In the order of `Suspects.evidence`. `benchmarks.proofing.actions fit` fits these again."""
+"""In the order of `Suspects.evidence`. `benchmarks.proofing.fitting` fits these again."""
 _LEAST_LIKELIHOOD = 0.1
 """Below it, looking at the crops would cost more than the few fixes among them save."""
 _NEAREST = 1000
@@ -56,6 +56,8 @@ class Example:
     text: str
     sure: bool
     strangeness: float
+    alone: bool = False
+    """It was all of a line that was deleted, which says nothing of such glyphs within a line."""
 
     @property
     def adds(self) -> bool:
@@ -86,7 +88,10 @@ def _suspected_rows(shard: Arrays, example: Example) -> np.ndarray:
     wanted = np.zeros(len(shard["text"]), bool)
     if example.is_plain:
         wanted = (shard["confidence"] < SURE) & ~_with_text(shard, example.text)[shard["text"]]
-    wanted[_runs_read_so(shard, example.read)] = True
+    rows = _runs_read_so(shard, example.read)
+    if example.alone:
+        rows = rows[gaps(shard, rows, -1)[0] & gaps(shard, rows + len(example.read) - 1, 1)[0]]
+    wanted[rows] = True
     return np.flatnonzero(wanted & (shard["spaces"] == example.space)[shard["space"]])
 
 

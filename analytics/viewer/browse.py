@@ -4,12 +4,14 @@ import io
 import threading
 from collections.abc import Sequence
 from dataclasses import asdict
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PIL import Image
 
-from mojiflow.analytics.proofreading.live import LiveJob
+from mojiflow.analytics.proofreading.live import LiveJob, NoSuchPageError
+from mojiflow.analytics.report.words import ADVICE, in_language, usual_language
+from mojiflow.analytics.viewer.asking import Asker
+from mojiflow.analytics.viewer.overview import Overview
 from mojiflow.storage import estimates
 from mojiflow.storage.books.inference import with_structure
 from mojiflow.storage.books.structure import Table, tables_of
@@ -22,10 +24,6 @@ from mojiflow.storage.job.commits import PageKey
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.readings import Wanted, load_page
 
-if TYPE_CHECKING:
-    from mojiflow.analytics.search.searcher import Searcher
-
-MOST_HITS = 200
 _BROWSERS_SHOW = ("jpeg", "png", "webp")
 _JPEG_QUALITY = 92
 
@@ -61,11 +59,16 @@ class Browser:
 
     def __init__(self, root: Location, live: LiveJob | None = None) -> None:
         self._root, self._live = root, live or LiveJob(root)
+        self.overview = Overview(self._live)
+        self.asker = Asker(self._live, self.overview)
         self._one_image = threading.Lock()
         self._book: tuple[str, ImageDocument] | None = None
 
     def index(self) -> dict[str, Any]:
-        """Each document with a row a page: its number, glyphs (null if it failed) and error."""
+        """Each document with a row a page: its number, glyphs (null if it failed) and error.
+
+        It is for programs. The page itself asks `overview` for a window of rows.
+        """
         job = JobFolder(self._root)
         pages: dict[str, list[tuple[int, int | None, float | None]]] = {}
         for part in job.parts():
@@ -86,15 +89,20 @@ class Browser:
             page = live.read(key, lambda reader: load_page(reader, key, wanted))
             edits, version = standing(live.edits(key)), live.version(key)
             proof = live.read(key, lambda reader: reader.proof(key)) if edits else None
+        structured = with_structure(page)
+        # A line's box as it was read outlives edits, which change its number, text and extent.
+        origins = [own.line.box for own in proof.lines] if proof else [x.box for x in page.lines]
         lines = [
-            vars(line) | {"glyphs": [glyph._asdict() for glyph in line.glyphs]}
-            for line in page.lines
-            if line.text
+            vars(line) | {"origin": origin, "glyphs": [glyph._asdict() for glyph in line.glyphs]}
+            for line, origin in zip(structured.lines, origins, strict=True)
         ]
-        tables = list(map(_shown, tables_of(with_structure(page))))
         facts = {name: own for name, own in vars(page).items() if name != "cells"}
         facts |= {"version": version, "has_cells": bool(page.cells), **_proofread(proof, edits)}
-        return facts | {"lines": lines, "tables": tables}
+        return facts | {
+            "lines": [line for line in lines if line["text"]],
+            "deleted": [line for line in lines if not line["text"]],
+            "tables": list(map(_shown, tables_of(structured))),
+        }
 
     def image(self, key: PageKey) -> tuple[bytes, str]:
         """The scan in the pixels that boxes refer to, and its media type."""
@@ -121,15 +129,27 @@ class Browser:
             self._book = key[0], self._live.job.open_source(key[0])
         return self._book[1]
 
-    def search(self, query: str) -> dict[str, Any]:
-        hits = self._searcher.search(query, limit=MOST_HITS + 1)
-        return {"hits": [asdict(hit) for hit in hits[:MOST_HITS]], "more": len(hits) > MOST_HITS}
+    def job(self) -> dict[str, Any]:
+        """What the page needs before it shows anything."""
+        causes = {
+            own: {
+                lang: [in_language(lang, text) for text in (own, advice)] for lang in ("en", "ja")
+            }
+            for own, advice in ADVICE.items()
+        }
+        return {"name": self._root.resolve().name, "language": usual_language(), "causes": causes}
 
-    @cached_property
-    def _searcher(self) -> "Searcher":
-        from mojiflow.analytics.search.searcher import Searcher
-
-        return Searcher(self._root)
+    def step(self, step: int) -> dict[str, Any]:
+        """What a step did, and where."""
+        live = self._live
+        with live.lock:
+            live.refresh()
+            if not (edits := live.journal.by_step.get(step)):
+                raise NoSuchPageError(f"there is no step {step}")
+            stands = edits[0] in standing(live.edits(edits[0].key))
+        pages = list(dict.fromkeys(edit.key for edit in edits))
+        first, last = asdict(edits[0]), edits[-1].kind
+        return {"first": first, "last": last, "count": len(edits), "pages": pages, "stands": stands}
 
     def close(self) -> None:
         with self._one_image:

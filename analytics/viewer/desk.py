@@ -5,18 +5,22 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any, TypeVar
 
-from mojiflow.analytics.proofreading import drafts
+from mojiflow.analytics.proofreading import drafts, structure
+from mojiflow.analytics.proofreading.doubts import SURE
+from mojiflow.analytics.proofreading.folding import Folder
 from mojiflow.analytics.proofreading.live import StaleError
 from mojiflow.analytics.proofreading.session import Session
 from mojiflow.analytics.proofreading.spots import Offer, Spot, offer_of
 from mojiflow.analytics.viewer.browse import Browser
 from mojiflow.analytics.viewer.crops import crop
 from mojiflow.storage.errors import MojiflowError, UsageError, cause_of
-from mojiflow.storage.fs.locations import Location
+from mojiflow.storage.fs.locations import Location, remove
+from mojiflow.storage.job.commits import PageKey
+from mojiflow.storage.job.folder import DERIVED
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -37,6 +41,10 @@ _DRAFTS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
     "cell": (drafts.retyping_cell, ("table", "row", "column", "text")),
     "add": (drafts.adding, ("box", "text", "after", "role", "direction")),
     "move": (drafts.moving, ("line", "by")),
+    "role": (structure.recasting, ("line", "role")),
+    "dissolve": (structure.dissolving, ("table", "by_columns")),
+    "merge": (structure.merging, ("table", "row", "column", "down")),
+    "split": (structure.splitting, ("table", "row", "column", "glyph")),
     "check": (drafts.checking, ("checked",)),
 }
 
@@ -44,9 +52,13 @@ _DRAFTS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
 @dataclass
 class _Grid:
     spots: list[Spot]
-    rest: Iterator[Spot]
     following: list[Spot]
-    """The first of the rest, if there is one."""
+    """The rest of their stretch."""
+    stretches: Iterator[list[Spot]]
+    left: int
+    """How many stretches are yet to be looked through."""
+    book: str
+    """That of the fix."""
     crops: dict[int, bytes] = field(default_factory=dict)
 
 
@@ -63,9 +75,15 @@ def _keep(kept: dict[str, T], value: T) -> str:
     return name
 
 
-def _shown(spot: Spot) -> dict[str, Any]:
+def _key(request: dict[str, Any]) -> PageKey:
+    return _field(request, "source", str), _field(request, "page", int)
+
+
+def _shown(spot: Spot, *, at_home: bool = True) -> dict[str, Any]:
+    """That something is junk in one place says little of another book, or of a sure glyph."""
     public = {name: value for name, value in vars(spot).items() if not name.startswith("_")}
-    return public | {"ticked": spot.likelihood >= TICKED}
+    safe = spot.proposal != "" or (at_home and spot._confidence < SURE)
+    return public | {"ticked": safe and spot.likelihood >= TICKED}
 
 
 class Desk:
@@ -74,6 +92,7 @@ class Desk:
     def __init__(self, root: Location) -> None:
         self.session = Session(root)
         self.browser = Browser(root, self.session.live)
+        self._folder, self._preparing = Folder(self.session.live), threading.Lock()
         self._grids: dict[str, _Grid] = {}
         self._rounds: dict[str, Iterator[Spot]] = {}
         self._exceptions: dict[int, set[Offer]] = {}
@@ -86,7 +105,6 @@ class Desk:
     def start(self) -> None:
         self._saved.set()  # The last viewer may have been killed before it wrote them.
         self._writer.start()
-        threading.Thread(target=self._prepare, daemon=True).start()
 
     def close(self) -> None:
         self._closing.set()
@@ -94,13 +112,19 @@ class Desk:
         if self._writer.is_alive():
             self._writer.join()
 
-    def _prepare(self) -> None:
-        try:
-            self.session.finder.prepare()
-        except (MojiflowError, OSError) as error:
-            log.warning("cannot index the glyphs: %s", cause_of(error))
+    def prepare(self, request: dict[str, Any]) -> dict[str, Any]:
+        """Read the glyphs round a page that someone has opened, unless that is going on."""
+        key = _key(request)
+        if self._preparing.acquire(blocking=False):
+            try:
+                self.session.finder.prepare(key)
+            finally:
+                self._preparing.release()
+        return {}
 
     def _write_tables(self) -> None:
+        with suppress(MojiflowError):  # Earlier releases kept an index of nearly the job's size.
+            remove(self.session.live.root / DERIVED / "glyphs")
         while self._saved.wait():
             self._saved.clear()
             closing = self._closing.wait(_QUIET_SECONDS)
@@ -109,7 +133,9 @@ class Desk:
             if self._saved.is_set() and not closing:
                 continue
             try:
-                written = self.session.write_tables()
+                written = self._folder.fold()
+                if closing:
+                    self._folder.finish()
             except (MojiflowError, OSError) as error:
                 log.warning("the edits are saved, but not yet in the tables: %s", cause_of(error))
                 written = True
@@ -125,6 +151,8 @@ class Desk:
         if action == "undo":
             step = self.session.undo(_field(request, "step", int))
             self._exceptions.pop(request["step"], None)
+        elif action == "redo":
+            step = self.session.redo(_field(request, "step", int))
         elif action == "accept":
             spots, chosen = self._grid(request).spots, _field(request, "chosen", list)
             if not all(type(number) is int and 0 <= number < len(spots) for number in chosen):
@@ -133,7 +161,7 @@ class Desk:
             self._exceptions[step] = {offer_of(s) for n, s in enumerate(spots) if n not in chosen}
         elif action in _DRAFTS:
             draft, names = _DRAFTS[action]
-            key = _field(request, "source", str), _field(request, "page", int)
+            key = _key(request)
             given, version = [request.get(name) for name in names], _field(request, "version", str)
             step = self.session.save(key, lambda proof: draft(proof, *given), version)
         else:
@@ -147,20 +175,37 @@ class Desk:
         raise StaleError("this grid has expired; nothing was saved")
 
     def look_alikes(self, request: dict[str, Any]) -> dict[str, Any]:
-        """The first grid for a `step`, or the one that follows a `grid`."""
+        """The first grid for a `step`, or the one that follows a `grid`.
+
+        Each looks through one stretch at most, so it may be empty though there is `more`.
+        """
         with self._finding:
-            if "grid" in request:
-                last = self._grid(request)
-                spots, rest = list(last.following), last.rest
-            else:
-                found = self.session.look_alikes(_field(request, "step", int))
-                declined = set[Offer]().union(*self._exceptions.values())
-                spots, rest = [], (spot for spot in found if offer_of(spot) not in declined)
-            spots += islice(rest, GRID_SPOTS - len(spots))
-            grid = _Grid(spots, rest, list(islice(rest, 1)))
-            name = _keep(self._grids, grid) if spots else None
+            last = self._grid(request) if "grid" in request else self._before_the_first(request)
+            spots, left, shelf = last.following, last.left, self.session.live.shelf
+            if not spots and left:
+                found = next(last.stretches, None)
+                spots, left = (found, left - 1) if found is not None else ([], 0)
+            declined = set[Offer]().union(*self._exceptions.values())
+            spots = [spot for spot in spots if offer_of(spot) not in declined]
+            books = {spot.source: shelf.book_of(spot.source).name for spot in spots}
+            spots.sort(key=lambda spot: books[spot.source] != last.book)
+            grid = _Grid(spots[:GRID_SPOTS], spots[GRID_SPOTS:], last.stretches, left, last.book)
+            more = bool(grid.following or left)
+            name = _keep(self._grids, grid) if spots or more else None
             self._last_look = time.monotonic()
-        return {"grid": name, "spots": list(map(_shown, spots)), "more": bool(grid.following)}
+        shown = [
+            _shown(spot, at_home=books[spot.source] == grid.book)
+            | {"other_book": None if books[spot.source] == grid.book else books[spot.source]}
+            for spot in grid.spots
+        ]
+        return {"grid": name, "spots": shown, "more": more}
+
+    def _before_the_first(self, request: dict[str, Any]) -> _Grid:
+        session = self.session
+        stretches = session.look_alikes(step := _field(request, "step", int))
+        key, shelf = session.edits_of(step)[0].key, session.live.shelf
+        book = shelf.book_of(key[0]).name if key[0] in shelf.places.documents else ""
+        return _Grid([], [], stretches, session.finder.count(), book)
 
     def crop(self, query: dict[str, str]) -> bytes:
         """One of a grid's glyphs as a PNG. Its page is decoded once for all that lie on it."""
@@ -179,12 +224,12 @@ class Desk:
         return grid.crops[wanted]
 
     def next_doubt(self, request: dict[str, Any]) -> dict[str, Any]:
-        """The next of a `round` through the job, which begins if the request names none."""
+        """The next of a `round` through the job, which begins near the page that is named."""
         with self._finding:
-            name = str(request.get("round"))
+            name, start = str(request.get("round")), _key(request) if "source" in request else None
             self.session.live.refresh()
             if name not in self._rounds:
-                name = _keep(self._rounds, self.session.doubts())
+                name = _keep(self._rounds, self.session.doubts(start))
             if (spot := next(self._rounds[name], None)) is None:
                 del self._rounds[name]
         return {"round": name, "spot": spot and _shown(spot)}

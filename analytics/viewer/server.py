@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qsl
 
 from mojiflow.analytics.proofreading.live import NoSuchPageError, StaleError
+from mojiflow.analytics.viewer.asking import number_in
 from mojiflow.analytics.viewer.browse import Browser
 from mojiflow.storage.errors import MojiflowError, UsageError, cause_of
 from mojiflow.storage.fs.files import to_json
@@ -29,11 +30,11 @@ log = logging.getLogger(__name__)
 # Any port, since an SSH tunnel may change it. Another name means that a site has pointed its own
 # at this machine, to read the job.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]+)?", re.IGNORECASE)
-_SCRIPTS = ("viewer", "dom", "listing", "scan", "text", "edit", "cursor", "typing", "grid")
+_KINDS = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 _STATIC = {
-    "/": ("viewer.html", "text/html"),
-    "/viewer.css": ("viewer.css", "text/css"),
-    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in _SCRIPTS},
+    f"/{file.name}".removesuffix("viewer.html"): (file, kind)
+    for file in files(__package__).joinpath("static").iterdir()
+    if (kind := _KINDS.get(file.name.rpartition(".")[2]))
 }
 _HEADERS = {
     "Content-Security-Policy": (
@@ -149,6 +150,8 @@ class _Handler(BaseHTTPRequestHandler):
                 return desk.look_alikes(request)
             case "/next-doubt":
                 return desk.next_doubt(request)
+            case "/prepare":
+                return desk.prepare(request)
         raise NoSuchPageError("there is nothing at this address")
 
     def _respond(self, path: str, answer: Callable[[], tuple[bytes, str]]) -> None:
@@ -168,22 +171,39 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(HTTPStatus.OK, body, kind)
 
     def _answer(self, path: str, query: dict[str, str]) -> tuple[bytes, str]:
-        browser = self.server.browser
+        browser, desk = self.server.browser, self.server.desk
         if path in _STATIC:
-            name, kind = _STATIC[path]
-            data = files(__package__).joinpath(f"static/{name}").read_bytes()
-            return data, f"{kind}; charset=utf-8"
+            file, kind = _STATIC[path]
+            return file.read_bytes(), f"{kind}; charset=utf-8"
+        if path == "/image":
+            return browser.image(_key(query))
+        if path == "/crop" and desk:
+            return desk.crop(query), "image/png"
+        return to_json(self._facts(path, query)), _JSON
+
+    def _facts(self, path: str, query: dict[str, str]) -> dict[str, Any]:
+        browser, overview = self.server.browser, self.server.browser.overview
+        order, editable = query.get("order", "name"), {"editable": bool(self.server.desk)}
         match path:
+            case "/job":
+                return browser.job() | editable
             case "/index":
-                return to_json(browser.index() | {"editable": bool(self.server.desk)}), _JSON
+                return browser.index() | editable
+            case "/books":
+                return overview.books(query.get("filter", ""), order, number_in(query, "start"))
+            case "/pages":
+                shown = query.get("book"), _any_key(query), query.get("show", "book")
+                return overview.pages(*shown, order, number_in(query, "start"))
+            case "/next":
+                return {"next": overview.next_unchecked(_any_key(query), sampled="sample" in query)}
             case "/page":
-                return to_json(browser.page(_key(query))), _JSON
-            case "/image":
-                return browser.image(_key(query))
+                return browser.page(_key(query)) | overview.place(_key(query))
+            case "/step":
+                return browser.step(number_in(query, "step") or 0)
             case "/search":
-                return to_json(browser.search(query.get("query", ""))), _JSON
-            case "/crop" if self.server.desk:
-                return self.server.desk.crop(query), "image/png"
+                return browser.asker.search(query)
+            case "/count":
+                return browser.asker.count(query)
         raise NoSuchPageError("there is nothing at this address")
 
     def _refuse(self, status: HTTPStatus, cause: str) -> None:
@@ -200,6 +220,10 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, format: str, *args: object) -> None:
         log.debug("%r", (format % args).replace(self.server.token, "TOKEN"))
+
+
+def _any_key(query: dict[str, str]) -> PageKey | None:
+    return _key(query) if "source" in query else None
 
 
 def _key(query: dict[str, str]) -> PageKey:

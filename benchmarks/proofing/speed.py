@@ -1,19 +1,22 @@
-"""How long a save and a grid take on a large job, as the viewer's page asks for them over HTTP.
+"""How long the viewer takes on a large job, asked over HTTP as its page asks, and its memory.
 
-python -m benchmarks.proofing.speed [--pages 10000] [--merged] [--keep FOLDER]
+python -m benchmarks.proofing.speed JOB [--pages 100000] [--keep FOLDER]
 
-The job is the degraded book of benchmarks.proofing.actions, copied under other names.
+JOB is a run of real books, which is left as it is. A copy of it is filled up with books of 400
+single scans, in parts of 16, which all show the job's shortest page. The work is done in the real
+books. So whatever grows with the job is there in full, in a fiftieth of the space.
 """
 
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -24,49 +27,61 @@ from urllib.request import ProxyHandler, Request, build_opener
 import numpy as np
 import psutil
 import pyarrow as pa
-import pyarrow.compute as pc
 
-import mojiflow
-from benchmarks.proofing.actions import prepared
-from benchmarks.proofing.proofreader import Place, Truth, align
-from mojiflow.analytics.proofreading.finder import Finder
-from mojiflow.storage.fs.files import put, to_json_lines
-from mojiflow.storage.inputs.inventory import SOURCES
+from mojiflow.storage.books.pagination import Pagination
+from mojiflow.storage.catalogue.settling import Settled
+from mojiflow.storage.fs.files import put
+from mojiflow.storage.job.commits import PageEntry, PageKey, Part
 from mojiflow.storage.job.folder import JobFolder
-from mojiflow.storage.job.parts import copy_pages, parquet
+from mojiflow.storage.job.parts import parquet
 from mojiflow.storage.job.versions import describe
 from mojiflow.storage.job.writer import open_for_writing
 
 _FIXES = 30
-_THINKING_SECONDS = (0.2, 2.0)
+_THINKING_SECONDS = (0.2, 3.0)
 """Between two fixes: so some meet the writing of the tables, which begins after one second."""
+_PART_PAGES, _BOOK_PAGES = 16, 400
+_FILLER = "filler"
 
 
-def multiplied(book: mojiflow.Job, root: Path, pages: int) -> None:
-    """A part for each copy of the book. Copies share their files of features, as hard links."""
-    model = JobFolder(Path(book.path))
-    whole = copy_pages(model.root, [(part, part.pages) for part in model.parts()])
-    tables = {table: model.part_table(whole, table) for table in whole.tables}
-    with open_for_writing(root, model.manifest.recipe) as job:
-        copies = range(pages // len(whole.pages))
-        listed = (replace(d, source=f"{n}/{d.source}") for n in copies for d in model.documents)
-        put(root / SOURCES, to_json_lines(document.record() for document in listed))
-        for number in copies:
-            name, files = f"{number * len(whole.pages):09d}-copy", {}
-            for table, rows in tables.items():
-                sources = pc.binary_join_element_wise(pa.scalar(str(number)), rows["source"], "/")
-                data = parquet(table, [rows.set_column(0, "source", sources)])
-                files[table] = describe(f"{table}/{name}.parquet", data)
-                put(root / files[table].path, data, durable=False)
-            features = [replace(f, path=f.path.replace(whole.name, name)) for f in whole.features]
-            (root / "features" / name).mkdir()
-            for old, new in zip(whole.features, features, strict=True):
-                os.link(model.root / old.path, root / new.path)
-            entries = [replace(page, source=f"{number}/{page.source}") for page in whole.pages]
-            own = replace(whole, name=name, pages=entries, tables=files, features=features)
-            job.log.commit([replace(own, source_sha256={})])
-    with open_for_writing(model.root):  # Clears the uncommitted part away.
-        pass
+def _numbered(settle: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[list[Settled]]:
+    """The filler's page numbers are given, since settling them is not what is measured."""
+    for task in tasks:
+        real = {name: own for name, own in task.books.items() if not name.startswith(_FILLER)}
+        yield settle(task._replace(books=real)) + [
+            Settled(name, Pagination([str(n + 1) for n in range(len(own))], [], False), True)
+            for name, own in task.books.items()
+            if name not in real
+        ]
+
+
+def fill(root: Path, pages: int) -> None:
+    with open_for_writing(root, mapper=_numbered) as job:
+        rows = (row for row in job.table("pages").to_pylist() if row["glyph_count"])
+        shortest = min(rows, key=lambda row: row["glyph_count"])
+        model = job.log.part_of_page()[key := (shortest["source"], shortest["page"])]
+        reader = job.part_reader(model)
+        tables = {t: pa.concat_tables([reader.rows(t, key)] * _PART_PAGES) for t in model.tables}
+        document = next(own for own in job.documents if own.source == key[0])
+        first = len(job.documents)
+        sources = [f"{_FILLER}{n // _BOOK_PAGES}/{n}.png" for n in range(pages - first)]
+        sources += [f"{_FILLER}/{n}.png" for n in range(-len(sources) % _PART_PAGES)]
+        copies = (replace(document, source=own, path=f"{root}-{own}") for own in sources)
+        job.store_documents([*job.documents, *copies])
+        for at in range(0, len(sources), _PART_PAGES):
+            own = sources[at : at + _PART_PAGES]
+            job.log.commit([_copy(root, model, f"{first + at:09d}-copy", own, tables)])
+
+
+def _copy(root: Path, model: Part, name: str, own: list[str], tables: dict[str, pa.Table]) -> Part:
+    files = {}
+    for table, rows in tables.items():
+        names = pa.array(np.repeat(own, len(rows) // len(own)), pa.string())
+        data = parquet(table, [rows.set_column(0, "source", names)])
+        files[table] = describe(f"{table}/{name}.parquet", data)
+        put(root / files[table].path, data, durable=False)
+    pages = [PageEntry(source, 1, False, 0.01) for source in own]
+    return replace(model, name=name, pages=pages, tables=files, features=[], source_sha256={})
 
 
 class Tab:
@@ -95,64 +110,67 @@ class Tab:
         self.seconds[name].append((time.perf_counter() - clock, spent))
 
 
-def _fix(tab: Tab, place: Place, truth: Truth) -> None:
-    source, number, box = place
-    key = {"source": source, "page": number}
-    with tab.timing("opening a page"):
+def _fix(tab: Tab, place: PageKey, rng: np.random.Generator) -> None:
+    """One of a page's least sure glyphs takes another of its candidates."""
+    key = {"source": place[0], "page": place[1]}
+    with tab.timing("opening a page, with its list"):
         page = json.loads(tab.get("page", **key))
-    glyph = [tuple(g["box"]) for line in page["lines"] for g in line["glyphs"]].index(box)
-    request = {"action": "replace", "version": page["version"], "glyph": glyph, **key}
-    with tab.timing("a save, and the page again"):
-        with tab.timing("a save"):
-            step = tab.post("save", text=truth.right, **request)["step"]
-        tab.get("page", **key)
-    with tab.timing("the grid with its crops"):
-        with tab.timing("the grid"):
-            found = tab.post("look-alikes", step=step)
+        tab.get("pages", **key)
+    glyphs = [glyph for line in page["lines"] for glyph in line["glyphs"]]
+    at = int(rng.choice(np.argsort([glyph["confidence"] for glyph in glyphs])[:20]))
+    text = next(own for own, _ in glyphs[at]["candidates"] if own not in ("", glyphs[at]["text"]))
+    with tab.timing("a save"):
+        fix = tab.post(
+            "save", action="replace", version=page["version"], glyph=at, text=text, **key
+        )
+    with tab.timing("a grid with its crops"):
+        with tab.timing("a grid"):
+            found = tab.post("look-alikes", **fix)
         for spot in range(len(found["spots"])):
             tab.get("crop", grid=found["grid"], spot=spot)
     if chosen := list(range(len(found["spots"]))):
         with tab.timing("accepting a grid"):
-            tab.post("save", action="accept", grid=found["grid"], chosen=chosen)
+            tab.post("save", action="accept", grid=found["grid"], chosen=chosen[:3])
 
 
-def measure(root: Path, truths: dict[Place, Truth], copies: int) -> None:
-    started = time.process_time()
-    Finder(root).prepare()
-    size = sum(file.stat().st_size for file in (root / "derived/glyphs").iterdir())
-    print(f"index: {size / 1e6:.0f} MB, {time.process_time() - started:.0f} CPU s", flush=True)
-    wrong, rng = [own for own in truths.items() if own[1].errors], np.random.default_rng(0)
+def measure(root: Path, places: list[PageKey]) -> None:
+    rng, started = np.random.default_rng(0), time.perf_counter()
     command = [sys.executable, "-m", "mojiflow", "view", str(root), "--edit"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
-            assert server.stdout
-            tab = Tab(server.stdout.readline().strip(), psutil.Process(server.pid))
-            tab.get("index")
-            with tab.timing("the first doubt"):
-                tab.post("next-doubt")
-            for number in rng.choice(len(wrong), _FIXES, replace=False):
-                time.sleep(rng.uniform(*_THINKING_SECONDS))
-                (source, page, box), truth = wrong[number]
-                _fix(tab, (f"{rng.integers(copies)}/{source}", page, box), truth)
+            assert process.stdout
+            tab = Tab(process.stdout.readline().strip(), server := psutil.Process(process.pid))
+            tab.seconds["starting"] = [(time.perf_counter() - started, sum(server.cpu_times()[:2]))]
+            for name in ("the first screen", "the first screen again"):
+                with tab.timing(name):
+                    tab.get("job")
+                    tab.get("books")
+            with tab.timing("the first stretch, with the models"):
+                tab.post("prepare", source=places[0][0], page=places[0][1])
+            for number in rng.choice(len(places), _FIXES):
+                with tab.timing("a pause, with any writing of the tables"):
+                    time.sleep(rng.uniform(*_THINKING_SECONDS))
+                _fix(tab, places[number], rng)
         finally:
-            server.terminate()
+            process.terminate()
+            peak = os.wait4(process.pid, 0)[2].ru_maxrss
     for name, seconds in tab.seconds.items():
         clock, cpu = (np.percentile(own, [50, 90, 100]) * 1000 for own in np.array(seconds).T)
         print(f"{name}: median, 90% and worst {clock.round()} ms; CPU {cpu.round()} ms")
+    print(f"most memory: {peak / 1024:.0f} MB")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pages", type=int, default=10_000)
-    parser.add_argument("--merged", action="store_true", help="merge the job's parts first")
-    parser.add_argument("--keep", type=Path, help="as for benchmarks.proofing.actions")
+    parser.add_argument("job", type=Path)
+    parser.add_argument("--pages", type=int, default=100_000)
+    parser.add_argument("--keep", type=Path, help="a folder in which the large job stays")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory(dir=args.keep) as scratch:
-        book, texts = prepared("book", args.keep or Path(scratch))
-        multiplied(book, root := Path(scratch, "large"), args.pages)
-        if args.merged:
-            mojiflow.open_job(root).merge(workers=0)
-        measure(root, align(book, texts), args.pages // len(texts))
+    rows = JobFolder(args.job).table("pages", ["source", "page", "glyph_count"]).to_pylist()
+    with tempfile.TemporaryDirectory() as scratch:
+        if not (root := (args.keep or Path(scratch)) / "large").exists():
+            fill(shutil.copytree(args.job, root), args.pages)
+        measure(root, [(row["source"], row["page"]) for row in rows if row["glyph_count"]])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Add a line to a page, and put its lines in another order."""
+"""Add a line to a page, change its role, and put the lines in another order."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -40,16 +40,16 @@ def reorder(proof: Proof, lines: list[ProofLine]) -> None:
     if lines == proof.lines:
         return
     earlier, proof.lines = _predecessors(proof.lines), lines
-    now, fresh = _predecessors(lines), _fresh(proof, "paragraph") or 0
+    now, last = _predecessors(lines), fresh(proof, "paragraph") or 0
     became: dict[int | None, int] = {}
     for line in lines:
         if not line.is_ruby and (paragraph := line.line.paragraph) is not None:
             if paragraph not in became or now.get(line) is not earlier.get(line):
-                became[paragraph] = fresh = fresh + 1
-            _change(line, paragraph=became[paragraph])
+                became[paragraph] = last = last + 1
+            change(line, paragraph=became[paragraph])
     for line in lines:
         if line.is_ruby and line.line.base is not None:
-            _change(line, paragraph=proof.originals[line.line.base].line.paragraph)
+            change(line, paragraph=proof.originals[line.line.base].line.paragraph)
 
 
 def _predecessors(lines: Sequence[ProofLine]) -> dict[ProofLine, ProofLine]:
@@ -58,14 +58,76 @@ def _predecessors(lines: Sequence[ProofLine]) -> dict[ProofLine, ProofLine]:
     return {line: last for _, own in by_role for last, line in pairwise(own)}
 
 
-def _change(line: ProofLine, **changes: Any) -> None:
+def change(line: ProofLine, **changes: Any) -> None:
     line.line, line.layout = replace(line.line, **changes), replace(line.layout, **changes)
 
 
-def _fresh(proof: Proof, name: str) -> int | None:
+def fresh(proof: Proof, name: str) -> int | None:
     """An unused number of a block or a paragraph. None on a page that has no paragraphs."""
     used = [n for line in proof.lines if (n := getattr(line.line, name)) is not None]
     return max(used, default=-1) + 1 if used or not proof.lines else None
+
+
+def with_ruby(proof: Proof, lines: Sequence[ProofLine]) -> list[ProofLine]:
+    """Each of these lines, followed by its ruby."""
+    ruby = [(x, proof.originals[x.line.base]) for x in proof.lines if x.line.base is not None]
+    return [own for line in lines for own in (line, *(x for x, base in ruby if base is line))]
+
+
+def recast(proof: Proof, line: ProofLine, role: Any) -> None:
+    """Give a line another role, and a paragraph of its own. A heading parts the one it was in."""
+    was, own = line.line, with_ruby(proof, [line])
+    block, paragraph = fresh(proof, "block"), fresh(proof, "paragraph")
+    if paragraph is not None and role == "heading" and was.role == "body":
+        for later in proof.lines[proof.lines.index(line) :]:
+            if later.line.paragraph == was.paragraph:
+                change(later, paragraph=paragraph + 1)
+    for each in own:
+        change(each, paragraph=paragraph, block=block if was.role == "table_cell" else was.block)
+    change(line, role=role)
+
+
+def line_before(proof: Proof, box: Box, direction: str) -> ProofLine | None:
+    """The line that a new one follows in the reading order, going by where it lies."""
+    lines = [line for line in proof.lines if line.text and not line.is_ruby]
+    along, down = (Course.of(own, proof.rotation) for own in (direction, "vertical"))
+    across = Course.of("right-to-left" if direction == "vertical" else "vertical", proof.rotation)
+
+    def beyond(course: Course, line: ProofLine) -> bool:
+        return sum(course.extent(box)) > sum(course.extent(line.line.box))
+
+    def gap(course: Course, line: ProofLine) -> int:
+        starts, ends = zip(course.extent(box), course.extent(line.line.box), strict=True)
+        return max(starts) - min(ends)
+
+    def is_level(line: ProofLine) -> bool:
+        return gap(across, line) < -line.line.em / 2
+
+    cell = cell_at(proof, box)
+    if not cell and all(gap(down, line) >= 0 and not beyond(down, line) for line in lines):
+        return None
+    if not cell and all(gap(down, line) >= 0 and beyond(down, line) for line in lines):
+        return lines[-1]
+    # A line of its own column or tier comes before any that only lies near.
+    near = min(
+        (cell and cell.lines) or lines,
+        key=lambda x: (
+            gap(along, x) > x.line.em,
+            max(gap(along, x), 0) + max(gap(across, x), 0),
+            gap(across, x),
+        ),
+        default=None,
+    )
+    if near is None:
+        return None
+    follows, group = beyond(along if is_level(near) else across, near), [near]
+    if not cell and (tables := {own.cell.table for own in proof.cells if near in own.lines}):
+        held = {line for own in proof.cells if own.cell.table in tables for line in own.lines}
+        group = [line for line in lines if line in held]
+    if follows:
+        return group[-1]
+    earlier = proof.lines[: proof.lines.index(group[0])]
+    return next((line for line in reversed(earlier) if line in lines), None)
 
 
 def cell_at(proof: Proof, box: Box) -> ProofCell | None:
@@ -76,9 +138,9 @@ def cell_at(proof: Proof, box: Box) -> ProofCell | None:
 def insert(proof: Proof, box: Box, role: Any, direction: Any, after: ProofLine | None) -> ProofLine:
     """An empty line. It joins the cell that it lies in, or the paragraph that it lies beside."""
     across = 1 - Course.of(direction, proof.rotation).axis
-    em, block = float(box[across + 2] - box[across]), _fresh(proof, "block") or 0
+    em, block = float(box[across + 2] - box[across]), fresh(proof, "block") or 0
     line = Line(box, direction, role, em, block, after.line.side if after else 0)
-    line = replace(line, paragraph=_fresh(proof, "paragraph"))
+    line = replace(line, paragraph=fresh(proof, "paragraph"))
     at = proof.lines.index(after) + 1 if after else 0
     if cell := cell_at(proof, box):
         line, at = _in_cell(proof, cell, line, after)

@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 Box = tuple[int, int, int, int]
-Kind = Literal["glyph", "line", "add", "order", "check", "uncheck", "undo", "lift", "land", "void"]
+Kind = Literal[
+    "glyph", "line", "add", "order", "role", "merge", "split", "check", "uncheck",
+    "undo", "lift", "land", "void",
+]  # fmt: skip
 
 EDITS = "edits"
 """The table, and its folder."""
@@ -56,8 +59,9 @@ def scaled(edit: Edit, size: tuple[int, int]) -> Edit:
 
 
 def standing(edits: Sequence[Edit]) -> list[Edit]:
-    """Those of a page's edits that have not been taken back."""
+    """Those of a page's edits that have not been taken back, by an undo or by an uncheck."""
     undone = {edit.undoes for edit in edits if edit.kind == "undo"}
+    undone |= {edit.undoes for edit in edits if edit.kind == "uncheck" and edit.step not in undone}
     return [edit for edit in edits if edit.kind not in _ABOUT_EDITS and edit.step not in undone]
 
 

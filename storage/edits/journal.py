@@ -6,9 +6,10 @@ leave a proofread archive with hundreds of thousands.
 
 import re
 from collections.abc import Container, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, replace
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -28,12 +29,19 @@ _FILE_ROWS = 2000
 """So many are written in a few milliseconds. No save touches a file that has them."""
 _SAVE_SECONDS = 10
 """How long a save waits for that of another process."""
+_TURN_SECONDS = 120
 _CORNERS = ("x0", "y0", "x1", "y1")
 _PLAIN = [field.name for field in fields(Edit) if field.name not in ("box", "anchors")]
 
 
 def edits_locked(root: Location) -> AbstractContextManager[Guard]:
     return locked(root, f"{EDITS}/.lock", _SAVE_SECONDS)
+
+
+def turn(root: Location) -> AbstractContextManager[object]:
+    """Held by a writer that is soon done, so that another waits for it and is not refused."""
+    edited = isinstance(root, Path) and (root / EDITS).exists()
+    return locked(root, f"{EDITS}/.turn", _TURN_SECONDS) if edited else nullcontext()
 
 
 def file_names(root: Location) -> list[str]:

@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 import pyarrow as pa
 from rapidfuzz.distance import Levenshtein
 
-from mojiflow.storage.edits.arranging import insert, reorder
+from mojiflow.storage.edits import grids
+from mojiflow.storage.edits.arranging import cell_at, insert, recast, reorder
 from mojiflow.storage.edits.boxes import inside, likeness, shared
 from mojiflow.storage.edits.edit import Edit, scaled, standing
 from mojiflow.storage.edits.lettering import retype
-from mojiflow.storage.edits.proof import Proof, ProofLine
+from mojiflow.storage.edits.proof import Proof, ProofCell, ProofLine
 from mojiflow.storage.job.commits import PageKey
 from mojiflow.storage.records import UNKNOWN, Box, around
 
@@ -21,6 +22,8 @@ _SAME_TEXT = 0.3
 """Two readings of one line agree more. If they do not, the scan itself has been replaced."""
 _TOO_SHORT_TO_TELL = 4
 _MOSTLY = 0.6
+_SAME_CELL = 0.7
+"""The likeness of two boxes of one cell. Half of it stays below that."""
 
 
 def proofread(key: PageKey, machine: Callable[[str], pa.Table], edits: Sequence[Edit]) -> Proof:
@@ -51,7 +54,7 @@ def speaks_for(edits: Sequence[Edit], glyph: Edit, line_box: Box) -> bool:
         if box and edit.kind == "glyph":
             if max(inside(glyph.box, box), inside(box, glyph.box)) > _MOSTLY:
                 return True
-        elif box and likeness(box, line_box) >= SAME_LINE:
+        elif box and edit.kind in ("line", "add") and likeness(box, line_box) >= SAME_LINE:
             return True
     return False
 
@@ -183,7 +186,55 @@ def _order(proof: Proof, edit: Edit) -> bool:
     return True
 
 
+def _role(proof: Proof, edit: Edit) -> bool:
+    assert edit.box
+    line = line_at([own for own in proof.lines if not own.is_ruby], edit.box)
+    if line is None or not (line.line.box == edit.box or _resembles(line, edit.before)):
+        return False
+    if line.line.role == edit.role:
+        return True
+    old, new = grids.cell_of(proof, line), cell_at(proof, line.line.box)
+    if edit.role == "table_cell" and new is None:
+        return False
+    recast(proof, line, edit.role)
+    if old:
+        grids.leave(proof, line, old)
+    elif new and edit.role == "table_cell":
+        grids.join(proof, line, new)
+    proof.rearranged = True
+    return True
+
+
+def _cell(proof: Proof, box: Box) -> ProofCell | None:
+    best = max(proof.cells, key=lambda own: likeness(own.cell.box, box), default=None)
+    return best if best and likeness(best.cell.box, box) >= _SAME_CELL else None
+
+
+def _merge(proof: Proof, edit: Edit) -> bool:
+    assert edit.box
+    cells = list(dict.fromkeys(filter(None, (_cell(proof, box) for box in edit.anchors))))
+    if len(cells) < len(edit.anchors) or len({own.cell.table for own in cells}) > 1:
+        return _cell(proof, edit.box) is not None  # The machine now finds them merged.
+    if len(grids.rectangle(grids.table_of(proof, cells[0]), cells)) > len(cells):
+        return False
+    grids.merge(proof, cells)
+    proof.rearranged = True
+    return True
+
+
+def _split(proof: Proof, edit: Edit) -> bool:
+    assert edit.box
+    halves = {_cell(proof, box) for box in edit.anchors}
+    if len(halves - {None}) == 2:  # The machine now finds them apart.
+        return True
+    if cell := _cell(proof, edit.box):
+        grids.split(proof, cell, edit.anchors)
+        proof.rearranged = True
+    return cell is not None
+
+
 def _check(proof: Proof, edit: Edit) -> bool:
+    proof.checks.append(edit.step)
     proof.checked = proof.text().split() == edit.text.split()
     return proof.checked
 
@@ -198,6 +249,9 @@ _PLACERS: dict[str, Callable[[Proof, Edit], bool]] = {
     "line": _line,
     "add": _add,
     "order": _order,
+    "role": _role,
+    "merge": _merge,
+    "split": _split,
     "check": _check,
     "uncheck": _uncheck,
 }

@@ -83,6 +83,10 @@ class Proof:
     """The machine's lines, in its order."""
     cells: list[ProofCell] = field(default_factory=list)
     checked: bool = False
+    checks: list[int] = field(default_factory=list)
+    """The steps of the checks that stand, whether or not they still fit."""
+    rearranged: bool = False
+    """A role or a table has been changed."""
     fixes: list[Fix] = field(default_factory=list)
     unplaced: list[Edit] = field(default_factory=list)
 

@@ -22,7 +22,7 @@ from mojiflow.storage.text import joined
 
 def rows_of(proof: Proof) -> Rows:
     """Lines are numbered in their new order, also in `layout` and `lattices`."""
-    moved = proof.lines != proof.originals
+    moved = proof.rearranged or proof.lines != proof.originals
     if not moved and not any(line.touched for line in proof.lines):
         return {table: proof.machine(table) for table in EDITED_TABLES}
     number = {line: n for n, line in enumerate(proof.lines)}
@@ -43,8 +43,9 @@ def rows_of(proof: Proof) -> Rows:
     )
     boxes = np.array([glyph.box for glyph in glyphs], np.int32).reshape(-1, 4)
     transcript, cells = Transcript(texts, sentences, columns), proof.numbered_cells()
+    captions = {n for n, line in enumerate(proof.originals) if line.line.role == "caption"}
     figures = [
-        replace(own, caption=tuple(sorted(new_numbers[line] for line in own.caption)))
+        replace(own, caption=tuple(sorted(new_numbers[n] for n in own.caption if n in captions)))
         for own in figures_from(proof.machine("figures"))
     ]
     page = proof.key, proof.size, proof.rotation

@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 
 from mojiflow.storage.edits.edit import standing
+from mojiflow.storage.fs.locations import Location
 from mojiflow.storage.job.commits import Part, Proofread
 from mojiflow.storage.job.folder import JobFolder
 from mojiflow.storage.job.parts import parquet
@@ -28,14 +29,14 @@ def apply_edits(job: JobFolder) -> None:
         return
     lost = 0
     for start in range(0, len(behind), _RECORD_PARTS):
-        applied = []
+        done = []
         for part in behind[start : start + _RECORD_PARTS]:
             try:
-                applied.append(_applied(job, part))
-                lost += len(_unplaced(applied[-1]) - _unplaced(part))
+                done.append(applied(job.root, part))
+                lost += len(_unplaced(done[-1]) - _unplaced(part))
             except DamagedFileError as error:  # To raise would fail the run that could mend it.
                 log.warning("%s", error)
-        job.log.commit(applied)
+        job.log.commit(done)
     sweep(job)
     if job.log.records > len(job.log.parts) + _SPARE_RECORDS:
         rewrite_log(job, job.parts())
@@ -51,13 +52,14 @@ def _unplaced(part: Part) -> set[int]:
     return set(part.proofread.unplaced if part.proofread else ())
 
 
-def _applied(job: JobFolder, part: Part) -> Part:
-    machine, reader = part.unedited(), PartReader(job.root, part)
+def applied(root: Location, part: Part) -> Part:
+    """The part with files that show its edits. They wait among the versions."""
+    machine, reader = part.unedited(), PartReader(root, part)
     tables = dict(machine.tables)
     if any(map(standing, part.edits.values())):
         for table in EDITED_TABLES:
             tables[table] = reader.file_for(table) or store_aside(
-                job.root, part.tables[table].path, parquet(table, reader.pieces(table))
+                root, part.tables[table].path, parquet(table, reader.pieces(table))
             )
     unedited = {table: file for table, file in machine.tables.items() if file != tables[table]}
     unplaced = [edit.edit for edit in reader.unplaced()]

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from mojiflow.storage.edits.edit import Edit
 from mojiflow.storage.fs.files import DamagedRecordError, StoredFile, field, read_json, to_json
 from mojiflow.storage.fs.locations import Location, MissingFileError, Url
-from mojiflow.storage.fs.spares import names_in_either, put_twice, read_either
+from mojiflow.storage.fs.spares import either_exists, names_in_either, put_twice, read_either
 
 COMMITS = "commits"
 ENGINE = "engine"
@@ -205,6 +205,15 @@ class CommitLog:
             each = pool.map if isinstance(root, Url) else map
             for commit in each(self._read, range(1, self.records + 1)):
                 self._apply(commit)
+
+    def catch_up(self) -> list[Part]:
+        """Replay the records that have been added since, and return the parts that they add."""
+        added: list[Part] = []
+        while either_exists(self._root, self.path(self.records + 1)):
+            self.records += 1
+            self._apply(commit := self._read(self.records))
+            added += commit.add
+        return added
 
     def require_whole(self) -> None:
         for fault in self.damaged.values():

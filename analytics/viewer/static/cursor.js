@@ -1,11 +1,18 @@
 // Where the arrows lead, on a page that may be set in either direction and lie on its side.
 
-const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+export const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const LINE_PITCH_EM = 1.7;
 
 export const isArrow = (key) => Object.hasOwn(STEPS, key);
 
 const middle = ([x0, y0, x1, y1]) => [(x0 + x1) / 2, (y0 + y1) / 2];
+
+// The share of their joint area that two boxes have in common.
+export function likeness(one, other) {
+  const area = ([x0, y0, x1, y1]) => Math.max(x1 - x0, 0) * Math.max(y1 - y0, 0);
+  const both = area(one.map((edge, n) => (n < 2 ? Math.max : Math.min)(edge, other[n])));
+  return `${one}` === `${other}` ? 1 : both / (area(one) + area(other) - both);
+}
 
 export function nearest(glyphs, box) {
   const [x, y] = middle(box);

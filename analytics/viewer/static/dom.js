@@ -1,5 +1,7 @@
 // Strings only ever enter the page as text nodes, so no name or text can become markup.
 
+import { said, t } from "./language.js";
+
 export const byId = (id) => document.getElementById(id);
 
 export function make(tag, properties = {}, ...children) {
@@ -8,10 +10,46 @@ export function make(tag, properties = {}, ...children) {
   return element;
 }
 
+export const button = (label, onclick, key) =>
+  make("button", { type: "button", onclick }, label, ...(key ? [" ", make("kbd", {}, key)] : []));
+
 export const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
-export const counted = (count, noun) =>
-  `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export const dotted = (...parts) => parts.filter(Boolean).join(" · ");
+
+export function say(text, className = "", ...buttons) {
+  byId("hint").replaceChildren(text, ...buttons.flatMap((own) => [" ", own]));
+  byId("hint").className = `grow ${className}`;
+}
+
+// Tab stops at one of a container's links or buttons, and these two keys move among them.
+export function rove(container, back, onward) {
+  container.addEventListener("focusin", ({ target }) => target.matches("a, button") && tabTo(container, target));
+  container.addEventListener("keydown", (event) => {
+    const items = [...container.querySelectorAll("a, button:not([hidden])")];
+    const at = items.indexOf(event.target);
+    const to = { [back]: at - 1, [onward]: at + 1, Home: 0, End: items.length - 1 }[event.key];
+    if (to === undefined || at < 0 || event.altKey) return;
+    event.preventDefault();
+    event.stopPropagation();
+    items[to]?.focus();
+  });
+}
+
+function tabTo(container, item) {
+  for (const own of container.querySelectorAll("a, button")) own.tabIndex = own === item ? 0 : -1;
+}
+
+// Replace the items of a container that roves. If it had the focus, it keeps it.
+export function fill(container, items) {
+  const focused = container.contains(document.activeElement);
+  container.replaceChildren(...items);
+  const current = container.querySelector("[aria-current=true]");
+  const first = current ?? container.querySelector("a, button");
+  tabTo(container, first);
+  current?.scrollIntoView({ block: "nearest", inline: "nearest" });
+  if (focused) first?.focus();
+}
 
 const SURE = 0.9;
 
@@ -25,13 +63,15 @@ export function marks(glyph) {
 
 async function ask(address, options) {
   const response = await fetch(address, options).catch(() => {
-    throw new Error("the viewer has stopped; start mojiflow view again");
+    throw new Error(t("the viewer has stopped; start mojiflow view again"));
   });
   if (response.ok) return response;
-  throw Object.assign(new Error((await response.json()).error), { stale: response.status === 409 });
+  throw Object.assign(new Error(said((await response.json()).error)), { stale: response.status === 409 });
 }
 
 export const get = (path, query = {}) => ask(`${path}?${new URLSearchParams(query)}`);
+
+export const load = async (path, query) => (await get(path, query)).json();
 
 export const token = new URLSearchParams(location.search).get("token");
 
@@ -48,4 +88,11 @@ export const isComposing = (event) => event.isComposing || event.keyCode === 229
 export function keyOf({ key, code }) {
   if (key === "Process") return /^(?:Key|Digit)(.)$/.exec(code)?.[1].toLowerCase() ?? key;
   return key.normalize("NFKC");
+}
+
+// As the tables of keys have it: "n", "U", "Shift+Del", "Ctrl+z".
+export function nameOf(event) {
+  const key = { " ": "Space", Delete: "Del" }[keyOf(event)] ?? keyOf(event);
+  const shift = event.shiftKey && key.length > 1;
+  return `${event.ctrlKey || event.metaKey ? "Ctrl+" : ""}${event.altKey ? "Alt+" : ""}${shift ? "Shift+" : ""}${key}`;
 }

@@ -1,277 +1,278 @@
 // Proofreading: what each key does, and the saving of it.
 
-import { isArrow, nearest, neighbour, nextLineBox } from "./cursor.js";
-import { byId, counted, keyOf, make, post } from "./dom.js";
+import { nearest, nextLineBox } from "./cursor.js";
+import { button, byId, fill, nameOf, post, rove, say } from "./dom.js";
+import { lineFrom } from "./drafts.js";
 import { Grid } from "./grid.js";
+import { t } from "./language.js";
+import { choose, hooks, redraw, scan } from "./page.js";
+import { dropWaiting, enqueue, queue } from "./queue.js";
+import { go, samePage, state, toPage } from "./state.js";
+import { redo, remember, undo } from "./steps.js";
+import { itemFor, menu, openMenu } from "./structure.js";
 import { choices } from "./text.js";
 import { Typing } from "./typing.js";
 
-// The method, its label, and its keys. The first key is shown.
-const COMMANDS = [
-  ["nextDoubt", "Next doubt in the job", "d"],
-  ["confirm", "It is right", "Space"],
-  ["typeGlyph", "Type", "Enter"],
-  ["typeLine", "Retype line", "e"],
-  ["deleteGlyph", "Delete", "Del", "Backspace"],
-  ["deleteLine", "Delete line", "Shift+Del", "Shift+Backspace"],
-  ["addLine", "Add line", "a"],
-  ["moveUp", "Block earlier", "["],
-  ["moveDown", "Block later", "]"],
-  ["showGrid", "Look-alikes", "g"],
-  ["undo", "Undo", "u", "Ctrl+z"],
-  ["check", "Page checked", "c"],
+// The method, its label if it has a button, and its keys. The first key is shown.
+const commands = () => [
+  ["nextDoubt", t("Next doubt"), "d"],
+  ["confirm", t("It is right"), "Space"],
+  ["typeGlyph", t("Type"), "Enter"],
+  ["typeLine", t("Retype line"), "e"],
+  ["deleteGlyph", t("Delete"), "Del"],
+  ["deleteBack", null, "Backspace"],
+  ["deleteLine", t("Delete line"), "Shift+Del", "Shift+Backspace"],
+  ["addLine", t("Add line"), "a"],
+  ["structure", t("Role and table"), "s"],
+  ["moveUp", t("Block earlier"), "["],
+  ["moveDown", t("Block later"), "]"],
+  ["showGrid", t("Look-alikes"), "g"],
+  ["undo", t("Undo"), "u", "Ctrl+z"],
+  ["redo", t("Redo"), "y", "Ctrl+y", "Ctrl+Z"],
+  ["check", t("Page checked"), "c"],
+  ["resume", null, "r"],
 ];
-const METHODS = new Map(COMMANDS.flatMap(([method, , ...keys]) => keys.map((key) => [key, method])));
-
-function nameOf(event) {
-  const key = { " ": "Space", Delete: "Del" }[keyOf(event)] ?? keyOf(event);
-  const shift = event.shiftKey && key.length > 1;
-  return `${event.ctrlKey || event.metaKey ? "Ctrl+" : ""}${event.altKey ? "Alt+" : ""}${shift ? "Shift+" : ""}${key}`;
-}
-
-function say(text, className = "") {
-  Object.assign(byId("hint"), { textContent: text, className: `grow ${className}` });
-}
 
 export class Editor {
-  // The steps that this tab has saved and not undone.
-  steps = [];
-  queue = Promise.resolve();
-  // Counts what the person does, so that a late answer does not interrupt what came after.
-  deeds = 0;
+  typing = new Typing((request, draft) => this.saveTyped(request, draft));
+  grid = new Grid();
+  methods = new Map(commands().flatMap(([method, , ...keys]) => keys.map((key) => [key, method])));
 
-  constructor(view) {
-    Object.assign(this, { view, state: view.state, typing: new Typing(view.scan), grid: new Grid() });
-    const button = ([method, label, key]) => {
-      const onclick = ({ currentTarget, detail }) => {
-        if (detail) currentTarget.blur(); // After a click, Enter and Space are ours again.
-        this.enqueue(() => this[method]());
-      };
-      return make("button", { id: method, onclick }, `${label} `, make("kbd", {}, key));
-    };
-    byId("tools").append(...COMMANDS.map(button));
+  constructor() {
+    // The steps of another job that was once served at this address.
+    if (state.work.job !== state.job.name) Object.assign(state.work, { job: state.job.name, done: [], undone: [] });
+    const run = (act) => enqueue(() => (this.typing.putAside(), act()));
+    const tool = ([method, label, key]) => Object.assign(button(label, () => run(() => this[method]()), key), { id: `do-${method}` });
+    fill(byId("tools"), commands().filter(([, label]) => label).map(tool));
+    rove(byId("tools"), "ArrowLeft", "ArrowRight");
     byId("tools").hidden = false;
-    byId("text").addEventListener("click", ({ target }) => target.empty && this.typeCell(target.cell));
-    byId("text").addEventListener("dblclick", ({ target }) => target.glyph && this.typeLine());
-    document.addEventListener("pointerdown", () => this.deeds++);
-    say("Choose a character with n, d or a click. The arrows move on from it, and 1 to 9 pick a candidate.");
+    byId("text").addEventListener("click", ({ target }) => target.empty && run(() => this.typeCell(target.cell)));
+    byId("text").addEventListener("dblclick", ({ target }) => target.glyph && run(() => this.typeLine()));
+    hooks.pick = (rank) => run(() => this.pick(rank));
+    hooks.shown = () => this.pageShown();
+    hooks.leaving = () => (this.typing.putAside(), menu.close());
   }
 
   pageShown() {
-    const { page } = this.state;
-    if (this.typing.task && this.typedOn !== `${page.page} ${page.source}`) this.typing.close();
-    for (const element of page.has_cells ? byId("text").querySelectorAll("td:empty") : []) {
-      Object.assign(element, { empty: true, tabIndex: 0, ariaLabel: "Empty cell" });
+    const { source, page, has_cells, error } = state.page;
+    for (const element of has_cells ? byId("text").querySelectorAll("td:empty") : []) {
+      Object.assign(element, { empty: true, tabIndex: 0, ariaLabel: t("Empty cell") });
     }
     for (const item of byId("unplaced").querySelectorAll("li")) {
-      item.append(make("button", { onclick: () => this.enqueue(() => this.undo(item.edit.step)) }, "Undo this step"));
+      item.append(button(t("Undo this step"), () => enqueue(() => undo(item.edit.step))));
     }
+    // Someone who stays on a page may soon fix a character, and want its look-alikes.
+    clearTimeout(this.preparing);
+    if (error === null) this.preparing = setTimeout(() => post("prepare", { source, page }).catch(() => null), 700);
   }
 
   // Keys
 
-  // One after another, so that a key that follows a save acts on the saved page.
-  enqueue(act) {
-    this.deeds++;
-    this.queue = this.queue.then(() => this.grid.dialog.open || act()).catch((error) => say(error.message, "refused"));
+  actionOf(name, target) {
+    if (target.empty && ["Enter", "e"].includes(name)) return () => this.typeCell(target.cell);
+    if (target.empty && name === "s") return () => this.structure(target.cell);
+    if (/^[1-9]$/.test(name)) return () => this.pick(name - 1);
+    return this.methods.has(name) ? () => this[this.methods.get(name)]() : null;
   }
 
-  // `action` is what the key does in the read-only viewer.
-  press(event, action) {
-    const name = nameOf(event);
-    const { target } = event;
-    const native = target.closest("button, summary") ? ["Enter", "Space"].includes(name) : target.closest("select") && !action;
-    if (native || !(action || METHODS.has(name) || isArrow(name) || /^[1-9]$/.test(name))) return;
-    event.preventDefault();
-    if (event.repeat && !action && !isArrow(name)) return;
-    this.enqueue(() => {
-      const { chosen, page } = this.state;
-      if (this.typing.task) return name === "Escape" ? this.typing.close() : this.typing.field.focus();
-      if (target.empty && ["Enter", "e"].includes(name)) return this.typeCell(target.cell);
-      document.activeElement.blur();
-      if (isArrow(name) && chosen) return this.choose(neighbour(page, chosen, name));
-      if (action) return action();
-      if (isArrow(name)) return this.choose(this.state.glyphs[0]);
-      return METHODS.has(name) ? this[METHODS.get(name)]() : this.replace(choices(this.glyph)[name - 1]);
-    });
+  // While the field is open a key is for it, wherever the focus has strayed.
+  takesKey(event) {
+    if (!this.typing.isOpen || queue.waiting) return false;
+    if (["Enter", "Escape"].includes(event.key)) this.typing.press(event);
+    else if (!/^(Ctrl\+|(Shift\+)?(Tab|Shift|Control|Meta|Alt)$)/.test(nameOf(event))) this.typing.field.focus();
+    return true;
   }
 
-  pick = (rank) => this.enqueue(() => this.replace(choices(this.glyph)[rank]));
-
-  choose(glyph) {
-    if (!glyph) return;
-    this.view.reveal(glyph);
-    this.view.select(glyph, glyph.span);
+  // Its turn has come only after a field or a menu has opened. A promise is waited for.
+  takesLateKey(event) {
+    if (this.grid.dialog.open) return true;
+    if (menu.open) {
+      const request = itemFor(event)?.request;
+      menu.close();
+      return request ? this.save(request) : true;
+    }
+    if (!this.typing.isOpen) return false;
+    return this.typing.typeLate(event) ?? true;
   }
 
   get glyph() {
-    if (this.state.chosen) return this.state.chosen;
-    throw new Error("Choose a character first: press n, d or ↓, or click one.");
+    if (state.chosen) return state.chosen;
+    throw new Error(t("Choose a character first: press n, d or ↓, or click one."));
   }
 
   // Saving
 
-  // The request is made for the page as it was `seen`, so that the server can refuse a stale one.
-  async save(request, { seen = this.state.page, near = this.state.chosen?.box } = {}) {
-    const { source, page, version } = seen;
-    say("Saving…");
-    let step = null;
-    let refusal = null;
-    try {
-      ({ step } = await post("save", { source, page, version, ...request }));
-    } catch (error) {
-      refusal = error;
-    }
-    if (step || refusal.stale) {
-      if (step && request.action !== "undo") this.steps.push(step);
-      await this.view.redraw().catch(() => null);
-      if (near) this.choose(nearest(this.state.glyphs, near));
-    }
-    const advice = refusal?.stale ? ". The page now shows the latest text." : "";
-    say(...(step ? ["Saved", "saved"] : [`Not saved: ${refusal.message}${advice}`, "refused"]));
+  // The request is made for the page as it is shown, so that the server can refuse a stale one.
+  async post(request) {
+    const { source, page, version } = state.page;
+    say(t("Saving…"));
+    const { step, ...refusal } = await post("save", { source, page, version, ...request }).catch(({ message, stale }) => ({ message, stale }));
+    if (step) remember(step);
+    if ((step || refusal.stale) && samePage({ source, page }, state.page)) await redraw().catch(() => null);
+    say(...(step ? [t("Saved"), "saved"] : [t("Not saved: {0}", refusal.message), "refused"]));
+    return { step, stale: refusal.stale, here: samePage({ source, page }, state.page) };
+  }
+
+  // `place` puts the cursor on the saved page. After a refusal there is none, unless nothing changed.
+  async save(request, place) {
+    const box = state.chosen?.box;
+    const { step, here } = await this.post(request);
+    if (!step) dropWaiting();
+    else if (here) place ? place() : box && choose(nearest(state.glyphs, box));
     return step;
   }
 
-  async fix(request, options) {
-    const step = await this.save(request, options);
-    if (step) {
-      this.lastFix = step;
-      this.offer(step, this.deeds);
-    }
-    return step;
+  async fix(request, place) {
+    const step = await this.save(request, place);
+    if (step) this.offer(step);
   }
 
-  async offer(step, deeds) {
-    const found = await post("look-alikes", { step }).catch((error) => error);
-    if (step !== this.lastFix || found instanceof Error || !found.grid) return;
-    if (deeds === this.deeds && !this.typing.task) this.openGrid(found);
-    else say(`Saved. Press g for ${counted(found.spots.length, "look-alike")} of your last fix.`, "saved");
+  async saveTyped(request, draft) {
+    const { step, stale, here } = await this.post(request);
+    if (!step) return stale ? "stale" : "refused";
+    const glyphs = draft.origin ? (lineFrom(draft.origin)?.glyphs ?? []) : state.glyphs;
+    if (here) choose(nearest(glyphs, draft.near ?? draft.box));
+    if (draft.origin) this.offer(step);
+    return "saved";
+  }
+
+  // Look-alikes
+
+  async offer(step) {
+    const { deeds, waiting } = queue;
+    this.lastFix = step;
+    const found = await post("look-alikes", { step }).catch(() => null);
+    if (step !== this.lastFix || !found?.spots.length || step !== state.work.done.at(-1)) return;
+    if (deeds === queue.deeds && waiting < 2 && !this.typing.draft) this.openGrid(found);
+    else if (byId("hint").matches(".saved")) say(t("Saved. Press g for {0} look-alike(s) of your last fix.", found.spots.length), "saved");
+  }
+
+  // Through one stretch of pages after another, until one has some or the person has moved on.
+  async look(request, wanted) {
+    let found = await post("look-alikes", request);
+    for (let round = 2; !found.spots.length && found.more && wanted(); round++) {
+      say(t("Looking further off ({0})… Any key stops it.", round));
+      found = await post("look-alikes", { grid: found.grid });
+    }
+    return found;
   }
 
   openGrid(found) {
+    const { dialog } = this.grid;
     this.grid.open(found, async (chosen) => {
-      const near = this.state.chosen?.box;
-      if (chosen.length) this.steps.push((await post("save", { action: "accept", grid: found.grid, chosen })).step);
-      await this.view.redraw().catch(() => null);
-      if (near) this.choose(nearest(this.state.glyphs, near));
-      if (chosen.length) say(`Saved: ${counted(chosen.length, "glyph")} changed. One undo takes all back.`, "saved");
-      const next = found.more && (await post("look-alikes", { grid: found.grid }).catch(() => null));
-      if (next?.grid && this.grid.dialog.open) this.openGrid(next);
-      else this.grid.dialog.close();
+      const near = state.chosen?.box;
+      if (chosen.length) remember((await post("save", { action: "accept", grid: found.grid, chosen })).step);
+      await redraw().catch(() => null);
+      if (near) choose(nearest(state.glyphs, near));
+      byId("grid-note").textContent = found.more ? t("Looking…") : "";
+      const next = found.more && (await this.look({ grid: found.grid }, () => dialog.open).catch(() => null));
+      if (dialog.open && next?.spots?.length) this.openGrid(next);
+      else dialog.close();
+      say(chosen.length ? t("Saved: {0} glyph(s) changed. One undo takes all back.", chosen.length) : "", "saved");
     });
+  }
+
+  // It holds up no other key.
+  showGrid() {
+    if (!this.lastFix) return say(t("Fix a character first."));
+    const { deeds } = queue;
+    const wanted = () => deeds === queue.deeds;
+    const show = (found) => {
+      if (wanted()) say(found.spots.length ? "" : t("No other glyph looks like your last fix."));
+      if (wanted() && found.spots.length) this.openGrid(found);
+    };
+    say(t("Looking…"));
+    this.look({ step: this.lastFix }, wanted).then(show, (error) => say(error.message, "refused"));
   }
 
   // Commands
 
-  async showGrid() {
-    if (!this.lastFix) return say("Fix a character first.");
-    say("Looking…");
-    const found = await post("look-alikes", { step: this.lastFix });
-    say(found.grid ? "" : "No other glyph looks like your last fix.");
-    if (found.grid) this.openGrid(found);
-  }
-
+  // A round of doubts begins anew in each book that the person opens.
   async nextDoubt() {
-    say("Looking…");
-    const { round, spot } = await post("next-doubt", { round: this.round });
-    this.round = round;
-    say(spot ? "" : "You have been through every doubt. Press d to begin again.");
-    if (!spot) return;
-    const { source, page } = this.state.page;
-    if (spot.source !== source || spot.page !== page) await this.view.open({ source: spot.source, page: spot.page });
-    this.choose(nearest(this.state.glyphs, spot.box));
+    const { source, page, book } = state.page;
+    say(t("Looking…"));
+    const { round, spot } = await post("next-doubt", { round: this.roundOf === book?.book ? this.round : null, source, page });
+    say(spot ? "" : t("You have been through every doubt. Press d to begin again."));
+    if (spot && !samePage(spot, state.page)) await go(toPage(spot));
+    Object.assign(this, { round, roundOf: state.page?.book?.book });
+    if (spot && samePage(spot, state.page)) choose(nearest(state.glyphs, spot.box));
   }
 
-  replace(text) {
-    const glyph = this.state.glyphs.indexOf(this.glyph);
-    if (text !== undefined) return this.fix({ action: "replace", glyph, text });
+  replacing(text) {
+    return { action: "replace", glyph: state.glyphs.indexOf(this.glyph), text };
+  }
+
+  pick(rank) {
+    const text = choices(this.glyph)[rank];
+    if (text !== undefined) return text ? this.fix(this.replacing(text)) : this.deleteGlyph();
   }
 
   confirm() {
-    return this.save({ action: "replace", glyph: this.state.glyphs.indexOf(this.glyph), text: this.glyph.text });
+    return this.save(this.replacing(this.glyph.text));
   }
 
-  deleteGlyph() {
-    return this.replace("");
+  // The cursor goes on within its line, and never into another: at the end it waits for an arrow.
+  deleteGlyph(back = 0) {
+    const { line, box } = this.glyph;
+    const at = line.glyphs.indexOf(this.glyph) - back;
+    return this.fix(this.replacing(""), () => {
+      const glyphs = lineFrom(line.origin)?.glyphs ?? [];
+      if (glyphs[at]) choose(glyphs[at]);
+      else state.resting = nearest(glyphs.length ? glyphs : state.glyphs, box);
+    });
+  }
+
+  deleteBack() {
+    return this.deleteGlyph(1);
   }
 
   deleteLine() {
-    return this.fix({ action: "retype", line: this.glyph.line.line, text: "" });
-  }
-
-  // After a refusal the text stays in the field, and the page is shown anew. So `request` finds
-  // its glyph or line by the box, when the text is saved.
-  type(task, request) {
-    let seen = this.state.page;
-    this.typedOn = `${seen.page} ${seen.source}`;
-    byId("candidates").hidden = true;
-    const save = async (...typed) => {
-      const own = request(...typed);
-      const step = await this.save(own, { seen, near: task.near ?? typed[1] });
-      seen = this.state.page;
-      if (step && own.action !== "add") {
-        this.lastFix = step;
-        this.typing.close();
-        this.offer(step, this.deeds);
-      }
-      return step;
-    };
-    this.typing.open({ ...task, save });
+    const { line } = this.glyph;
+    const at = state.glyphs.indexOf(line.glyphs[0]);
+    const rest = () => (state.resting = state.glyphs[at] ?? state.glyphs.at(-1));
+    return this.fix({ action: "retype", line: line.line, text: "" }, rest);
   }
 
   typeGlyph() {
-    const { text, box } = this.glyph;
-    const glyph = () => this.state.glyphs.indexOf(nearest(this.state.glyphs, box));
-    this.type({ prompt: "Character", text, box }, (text) => ({ action: "replace", glyph: glyph(), text }));
+    const { text, box, line } = this.glyph;
+    this.typing.begin({ kind: "glyph", before: text, box, origin: line.origin });
   }
 
   typeLine() {
     const { line, offset, text, box: near } = this.glyph;
     const start = [...line.text].slice(0, offset).join("").length;
-    const task = { prompt: "Line", text: line.text, selection: [start, start + text.length], box: line.box, near };
-    const number = () => nearest(this.state.page.lines, line.box)?.line;
-    this.type(task, (text) => ({ action: "retype", line: number(), text }));
+    const place = { kind: "line", before: line.text, box: line.origin, origin: line.origin, near, em: line.em };
+    this.typing.begin(place, [start, start + text.length]);
   }
 
-  typeCell({ table, row, column, box }) {
-    this.type({ prompt: "Cell", box }, (text) => ({ action: "cell", table, row, column, text }));
+  typeCell({ box }) {
+    this.typing.begin({ kind: "cell", box });
   }
 
   addLine() {
-    const { page, chosen } = this.state;
-    if (page.error !== null) return say("A page that could not be read cannot be edited.", "refused");
+    const { page, chosen } = state;
+    if (page.error !== null) return say(t("A page that could not be read cannot be edited."), "refused");
     const last = chosen?.line;
     const box = nextLineBox(page, last);
     const role = last?.role === "table_cell" && !page.has_cells ? last.role : "body";
-    const task = { prompt: last ? "Next line" : "First line", box, em: last?.em ?? page.height / 50, role };
-    const after = () => last && nearest(this.state.page.lines, last.box)?.line;
-    this.view.scan.reveal(box);
-    this.type(task, (text, box, role) => ({ action: "add", after: after(), text, box, role }));
+    scan.reveal(box);
+    this.typing.begin({ kind: "add", box, em: last?.em ?? page.height / 50, role });
+  }
+
+  structure(emptyCell) {
+    openMenu(emptyCell ? null : this.glyph, emptyCell, (request) => enqueue(() => this.save(request)));
   }
 
   async move(by) {
     if (await this.save({ action: "move", line: this.glyph.line.line, by })) {
-      this.state.chosen.span.closest(".block").classList.add("moved");
+      state.chosen?.span.closest(".block").classList.add("moved");
     }
   }
 
-  moveUp() {
-    return this.move(-1);
-  }
-
-  moveDown() {
-    return this.move(1);
-  }
-
-  async undo(step = this.steps.at(-1) ?? this.state.page.last_step) {
-    if (!step) return say("There is nothing to undo on this page.");
-    const undone = await this.save({ action: "undo", step });
-    this.steps = this.steps.filter((own) => own !== step);
-    if (this.lastFix === step) this.lastFix = null;
-    if (undone) say(`Saved: step ${step} is undone.`, "saved");
-  }
-
-  check() {
-    return this.save({ action: "check", checked: !this.state.page.checked });
-  }
+  moveUp = () => this.move(-1);
+  moveDown = () => this.move(1);
+  undo = () => undo();
+  redo = () => redo();
+  resume = () => this.typing.resume();
+  check = () => this.save({ action: "check", checked: !state.page.checked });
 }

@@ -1,6 +1,7 @@
 // The glyphs that may need the same fix, as crops. None changes that has not been on the screen.
 
-import { byId, counted, keyOf, make } from "./dom.js";
+import { byId, keyOf, make } from "./dom.js";
+import { t } from "./language.js";
 
 const CONTEXT = 2;
 
@@ -9,13 +10,14 @@ function tile(grid, spot, number) {
   const image = make("img", { alt: "", src: `crop?${new URLSearchParams({ grid, spot: number })}` });
   const [before, after] = [[...spot.before].slice(-CONTEXT), [...spot.after].slice(0, CONTEXT)];
   const change = [make("del", {}, spot.text), make("ins", {}, spot.proposal)];
+  const where = spot.other_book ? t("Another book: {0}", spot.other_book) : `${spot.source.split("/").at(-1)} · ${spot.page}`;
   const element = make(
     "label",
-    { className: "tile", lang: "ja", title: `${spot.source}, page ${spot.page}: ${spot.before}${spot.text}${spot.after}` },
+    { className: "tile", lang: "ja", title: `${spot.source} · ${spot.page}: ${spot.before}${spot.text}${spot.after}` },
     tick,
     image,
     make("span", { className: "name" }, ...before, ...change, ...after),
-    make("small", { className: "name" }, `${spot.source.split("/").at(-1)} · ${spot.page}`),
+    make("small", { className: "name" }, where),
   );
   return Object.assign(element, { tick, image, number });
 }
@@ -38,8 +40,8 @@ export class Grid {
   // `save` is given the numbers of the ticked spots, and throws if they were not saved.
   open({ grid, spots, more }, save) {
     Object.assign(this, { save, more, tiles: spots.map((spot, number) => tile(grid, spot, number)) });
-    const texts = [...new Set(spots.map((spot) => spot.proposal || "junk"))].join(", ");
-    byId("grid-title").textContent = `${counted(spots.length, "glyph")} like the one you fixed: ${texts}?`;
+    const texts = [...new Set(spots.map((spot) => spot.proposal || t("junk")))].join(", ");
+    byId("grid-title").textContent = t("{0} glyph(s) like the one you fixed: {1}?", spots.length, texts);
     byId("grid-note").textContent = "";
     byId("tiles").replaceChildren(...this.tiles);
     this.watcher.disconnect();
@@ -48,7 +50,7 @@ export class Grid {
       own.image.onload = () => this.count();
       own.image.onerror = () => {
         Object.assign(own.tick, { checked: false, disabled: true });
-        byId("grid-note").textContent = "A glyph whose scan cannot be shown is left as it is.";
+        byId("grid-note").textContent = t("A glyph whose scan cannot be shown is left as it is.");
         this.count();
       };
     }
@@ -62,8 +64,8 @@ export class Grid {
   }
 
   count() {
-    const label = `Change ${this.ticked.length}${this.more ? ", and show more" : ""} `;
-    byId("grid-accept").replaceChildren(label, make("kbd", {}, "Enter"));
+    const label = this.more ? t("Change {0}, and look for more", this.ticked.length) : t("Change {0}", this.ticked.length);
+    byId("grid-accept").replaceChildren(label, " ", make("kbd", {}, "Enter"));
     byId("grid-accept").disabled = this.ticked.some((own) => !own.image.complete);
   }
 
@@ -72,12 +74,12 @@ export class Grid {
     const unseen = this.ticked.find((own) => !own.seen);
     if (unseen) {
       unseen.scrollIntoView({ block: "start" });
-      byId("grid-note").textContent = "These are ticked too. Look at them, then accept.";
+      byId("grid-note").textContent = t("These are ticked too. Look at them, then accept.");
       return;
     }
     this.saving = true;
     await this.save(this.ticked.map((own) => own.number)).catch((error) => {
-      byId("grid-note").textContent = `Not saved: ${error.message}`;
+      byId("grid-note").textContent = t("Not saved: {0}", error.message);
     });
     this.saving = false;
   }

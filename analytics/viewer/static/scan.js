@@ -24,8 +24,10 @@ export class Scan {
   pane = byId("scan");
   image = byId("image");
   frame = rectangle([0, 0, 0, 0], "frame");
+  guide = rectangle([0, 0, 0, 0], "guide");
   // While this is set, dragging does not pan, but calls it with the box that is drawn.
   drawing = null;
+  matrix = new DOMMatrix();
   page = { width: 1, height: 1, rotation: 0 };
   // The point of the image that is in the middle of the pane, and the scale.
   view = { x: 0, y: 0, scale: 1 };
@@ -41,21 +43,24 @@ export class Scan {
     new ResizeObserver(() => (this.fitted ? this.fit() : this.apply())).observe(this.pane);
   }
 
-  show(page, hitBoxes) {
-    this.draw(page, hitBoxes);
+  show(page) {
+    this.draw(page);
     this.fit();
   }
 
-  draw(page, hitBoxes) {
+  draw(page) {
     this.page = page;
     Object.assign(byId("sheet").style, { width: `${page.width}px`, height: `${page.height}px` });
     const glyphs = page.lines.flatMap((line) => line.glyphs);
     for (const glyph of glyphs) {
       glyph.rect = Object.assign(rectangle(glyph.box, ...marks(glyph)), { glyph });
     }
-    this.guide = rectangle([0, 0, 0, 0], "guide");
-    const hits = hitBoxes.map((box) => rectangle(box, "hit"));
-    byId("boxes").replaceChildren(this.guide, ...hits, ...glyphs.map((glyph) => glyph.rect), this.frame);
+    byId("boxes").replaceChildren(this.guide, ...glyphs.map((glyph) => glyph.rect), this.frame);
+  }
+
+  markHits(boxes) {
+    for (const old of this.pane.querySelectorAll("rect.hit")) old.remove();
+    this.guide.after(...boxes.map((box) => rectangle(box, "hit")));
   }
 
   // Outline the line or the cell that is being typed.
@@ -81,6 +86,7 @@ export class Scan {
   }
 
   fit() {
+    if (!this.pane.clientWidth) return; // Another screen is shown.
     const scale = Math.min(this.fittingScale, MOST_ZOOM);
     this.view = { x: this.page.width / 2, y: this.page.height / 2, scale };
     this.apply();
@@ -101,6 +107,12 @@ export class Scan {
     const step = new DOMMatrix().rotate(-page.rotation).transformPoint({ x: right, y: down });
     view.x += step.x / view.scale;
     view.y += step.y / view.scale;
+  }
+
+  shift(right, down) {
+    this.pan(right, down);
+    this.apply();
+    this.moved();
   }
 
   // Bring a box into sight and, if the size of its type is given, make it legible.
@@ -154,9 +166,7 @@ export class Scan {
       return this.drawing([from.x, from.y, to.x, to.y]);
     }
     Object.assign(this, { grip: event, dragged: true });
-    this.pan(right, down);
-    this.apply();
-    this.moved();
+    this.shift(right, down);
   }
 
   // A glyph's own pixels, upright, with a little of what surrounds it.

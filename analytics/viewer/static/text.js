@@ -1,8 +1,11 @@
 // A page's text, set as it is printed, and the candidates of one glyph.
 
 import { byId, make, marks, percent } from "./dom.js";
+import { t } from "./language.js";
 
 const FONT_PX = { least: 14, most: 24 };
+// A longer vertical paragraph may go on in the next tier.
+const TIER_LINES = 4;
 const GAP_PX = 14;
 const UNLIKELY = 0.001;
 const LEAST_ROWS = 3;
@@ -60,7 +63,11 @@ function blocks(page) {
   let last = null;
   const add = (line, own) => {
     const key = [line.block, line.paragraph, line.role, line.direction].join();
-    if (key !== last) elements.push(make("div", { className: `block ${line.role} ${line.direction}` }));
+    const full = line.direction === "vertical" && elements.at(-1)?.childElementCount >= TIER_LINES;
+    if (key !== last || full) {
+      if (key === last) elements.at(-1).classList.add("runs-on");
+      elements.push(make("div", { className: `block ${line.role} ${line.direction}` }));
+    }
     last = key;
     elements.at(-1).append(lineElement(line, own));
   };
@@ -80,20 +87,26 @@ export function showText(page) {
   const vertical = page.lines.reduce((sum, line) => sum + sign(line) * line.glyphs.length, 0) > 0;
   pane.classList.toggle("vertical", vertical);
   pane.replaceChildren(...blocks(page));
-  // As large as lets the whole page be seen, if need be with blocks in tiers. Otherwise it scrolls.
-  pane.classList.toggle("tiered", vertical);
+  // As large as lets the whole page be seen. Vertical blocks stand in tiers, so it scrolls downwards.
   const whole = () => pane.scrollWidth <= pane.clientWidth && pane.scrollHeight <= pane.clientHeight;
   for (let size = FONT_PX.most; size >= FONT_PX.least; size--) {
     pane.style.fontSize = `${size}px`;
     if (whole()) break;
   }
-  if (!whole()) pane.classList.remove("tiered");
   pane.scrollTo(0, 0);
 }
 
+// What is too wide even so is reached with the same wheel, in the direction in which it is read.
+byId("text").addEventListener("wheel", (event) => {
+  const pane = event.currentTarget;
+  const room = event.deltaY > 0 ? pane.scrollHeight - pane.clientHeight - pane.scrollTop : pane.scrollTop;
+  if (room >= 1 || event.ctrlKey || event.deltaX) return;
+  pane.scrollBy(event.deltaY * (event.deltaMode ? 30 : 1) * (pane.matches(".vertical") ? -1 : 1), 0);
+}, { passive: true });
+
 export function showNote(text) {
-  byId("text").classList.remove("vertical", "tiered");
-  byId("text").replaceChildren(make("p", { className: "note", lang: "en" }, text));
+  byId("text").classList.remove("vertical");
+  byId("text").replaceChildren(make("p", { className: "note", lang: document.documentElement.lang }, text));
 }
 
 // The text may have a mark in its other width. NFKC on kanji would merge old and new forms.
@@ -116,7 +129,7 @@ function candidateRow([text, probability], glyph) {
   return make(
     "li",
     { className: isTaken(text, glyph) ? "taken" : "" },
-    text ? make("span", { lang: "ja" }, text) : make("small", {}, "speck"),
+    text ? make("span", { lang: "ja" }, text) : make("small", {}, t("speck")),
     bar,
     make("span", { className: "figure" }, probability < UNLIKELY ? "<0.1%" : percent(probability)),
   );
@@ -140,9 +153,9 @@ export function showCandidates(glyph, closeUp, beside, pick) {
       { className: "top" },
       closeUp,
       make("span", { className: "reading", lang: "ja" }, glyph.text),
-      make("span", { className: "figure" }, glyph.typed ? "edited" : `${percent(glyph.confidence)} sure`),
+      make("span", { className: "figure" }, glyph.typed ? t("edited") : t("{0} sure", percent(glyph.confidence))),
     ),
-    make("p", {}, "Candidates, by shape alone"),
+    make("p", {}, t("Candidates, by shape alone")),
     make("ol", {}, ...rows),
     make("div", { className: "others", lang: "ja" }, pick ? "" : others.join(" ")),
   );

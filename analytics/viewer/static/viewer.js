@@ -1,338 +1,151 @@
-// The viewer's state: which list is shown, which page is open, and which glyph is pointed at.
+// Shows what the address asks for, and hands each key to its action.
 
-import { byId, counted, get, isDoubtful, keyOf, make, percent, token } from "./dom.js";
-import { Listing } from "./listing.js";
-import { Scan } from "./scan.js";
-import { showCandidates, showNote, showText } from "./text.js";
+import { askCounts, askHits, clearHits, showControls, showCounts, showHits } from "./asking.js";
+import { isArrow, STEPS } from "./cursor.js";
+import { byId, load, nameOf, say, token } from "./dom.js";
+import { language, speak, t } from "./language.js";
+import { askPages, listHits, listPages } from "./listing.js";
+import { askPage, closePage, extendSelection, markHit, moveCursor, nextDoubt, scan, select, showPage } from "./page.js";
+import { enqueue, queue } from "./queue.js";
+import { showBooks } from "./shelf.js";
+import { address, asked, go, samePage, start, state, toPage } from "./state.js";
 
-const HIGH_ERROR = 0.05;
 const ZOOM_STEP = 1.4;
-const CLOSE_UP_PX = 56;
-const NO_PAGE = { width: 1, height: 1, rotation: 0, lines: [] };
+const PAN_PX = 80;
+let editor;
 
-const state = { documents: [], pages: [], pending: 0, mode: "pages", within: null, glyphs: [] };
-const listing = new Listing(byId("list"), choose);
-const scan = new Scan(() => select(null));
-// An answer that arrives after a later request has been made is dropped.
-const requests = { page: 0, list: 0 };
-
-// Lists
-
-function figure({ failed, error, checked }) {
-  if (checked) return make("span", { className: "figure checked" }, "✓ checked");
-  const text = error === null ? (failed ? "failed" : "no text") : percent(error);
-  const high = failed || error >= HIGH_ERROR;
-  return make("span", { className: high ? "figure high" : "figure" }, text);
-}
-
-const name = (...parts) => make("span", { className: "name" }, ...parts);
-const detail = (...parts) => make("small", { className: "name" }, parts.filter(Boolean).join(" · "));
-
-const CELLS = {
-  pages: (page) => [
-    name(page.source),
-    figure(page),
-    detail(`page ${page.page}`, page.glyphs && counted(page.glyphs, "character"), page.unplaced && "unplaced edits"),
-  ],
-  documents: (own) => [
-    name(own.source),
-    figure(own),
-    detail(counted(own.pages.length, "page"), own.failed && `${own.failed} failed`),
-  ],
-  hits: (hit) => [
-    name([...hit.before].slice(-4).join(""), make("mark", {}, hit.text), hit.after),
-    make("span", { className: "figure" }, hit.errors ? "near" : ""),
-    detail(hit.source, `page ${hit.page}`),
-  ],
+// Each screen is given `now`, which drops an answer that comes after the view has changed again.
+const SCREENS = {
+  async books(now) {
+    const order = state.view.books ?? "name";
+    showBooks(await now(load("books", { ...asked("filter", "start"), order })));
+  },
+  async hits(now) {
+    const slow = setTimeout(() => clearHits(t("Searching… The first search of a job makes its index.")), 200);
+    showHits(await now(askHits().finally(() => clearTimeout(slow))));
+    showCounts(await now(askCounts()));
+  },
+  async first(now) {
+    const { rows } = await now(askPages());
+    if (rows.length) return go(toPage(rows[0]), { replace: true });
+    await go({ show: null, book: null }, { replace: true });
+    say(t("There is no such page."));
+  },
+  async page(now) {
+    const ofHits = state.view.hit !== undefined;
+    const listing = (ofHits ? askHits() : askPages()).catch((error) => error);
+    if (!samePage(state.page, state.view) || state.page.lost) showPage(await now(askPage(state.view)));
+    const list = await now(listing);
+    if (list instanceof Error) throw list;
+    (ofHits ? listHits : listPages)(list);
+    markHit(list.hits?.[state.view.hit]);
+  },
 };
 
-function fill(mode, items, scope) {
-  requests.list++;
-  state.mode = mode;
-  for (const own of ["pages", "documents"]) {
-    byId(`show-${own}`).setAttribute("aria-pressed", own === mode);
-  }
-  byId("order").disabled = mode === "hits";
-  byId("scope").textContent = scope;
-  listing.show(items, CELLS[mode]);
-  markOpenPage();
-}
-
-function list(mode, within = null) {
-  state.within = within;
-  const items = [...(within ?? state)[mode]];
-  const badness = (item) => item.error ?? (item.failed ? 2 : -1);
-  if (byId("order").value === "error") items.sort((a, b) => badness(b) - badness(a));
-  const whose = within ? ` of ${within.source}` : "";
-  const pending = state.pending && !within ? ` (${counted(state.pending, "page")} pending)` : "";
-  const count = counted(items.length, mode.slice(0, -1));
-  fill(mode, items, `${count}${whose}${pending}, with estimated error`);
-}
-
-function markOpenPage() {
-  const { source, page } = state.open ?? {};
-  const isOpen = (item) => item.source === source && (item.pages || item.page === page);
-  const index = state.mode === "hits" ? listing.items.indexOf(state.open) : listing.items.findIndex(isOpen);
-  listing.mark(index);
-  byId("previous").disabled = index <= 0;
-  byId("next").disabled = index >= listing.items.length - 1;
-}
-
-function choose(index) {
-  const item = listing.items[index];
-  if (!item.pages) return open(item);
-  if (item.pages.length === 1) return open(item.pages[0]);
-  list("pages", item);
-  return open(listing.items[0]);
-}
-
-function step(by) {
-  const item = listing.items[listing.current + by];
-  if (item) return open(item.pages?.[0] ?? item);
-}
-
-async function search(query) {
-  if (!query.trim()) return list("pages");
-  fill("hits", [], "Searching…");
-  const request = requests.list;
-  try {
-    const { hits, more } = await (await get("search", { query })).json();
-    if (request !== requests.list) return;
-    fill("hits", hits, `${more ? "The first " : ""}${counted(hits.length, "hit")}`);
-    if (hits.length) open(hits[0]);
-  } catch (error) {
-    if (request === requests.list) fill("hits", [], error.message);
-  }
-}
-
-// The open page
-
-async function open(item) {
-  const request = ++requests.page;
-  const key = { source: item.source, page: item.page };
-  state.open = item;
-  markOpenPage();
-  history.replaceState(null, "", `#${new URLSearchParams(key)}`);
-  const image = get("image", key).then((response) => response.blob()).catch((error) => error);
-  const page = await get("page", key).then((response) => response.json()).catch((error) => error);
-  if (request !== requests.page) return;
-  show(key, page instanceof Error ? { ...NO_PAGE, error: page.message } : page, item);
-  const blob = await image;
-  if (request === requests.page) await showImage(blob);
-}
-
-// Show the open page as it is after an edit, with the scan and the text where they were.
-async function redraw() {
-  const request = requests.page;
-  const key = { source: state.open.source, page: state.open.page };
-  const page = await (await get("page", key)).json();
-  if (request !== requests.page || page.error !== null) return;
-  const { scrollLeft, scrollTop } = byId("text");
-  take(key, page);
-  scan.draw(page, []);
-  byId("text").scrollTo(scrollLeft, scrollTop);
-  const listed = state.pages.find((own) => own.source === key.source && own.page === key.page);
-  const glyphs = state.glyphs.length;
-  const error = glyphs || page.error_cause ? page.estimated_error : null;
-  const facts = { glyphs, error, checked: page.checked };
-  Object.assign(listed ?? {}, facts, { unplaced: page.unplaced.length > 0 });
-  listing.draw();
-}
-
-function take(key, page) {
-  select(null);
-  point(null);
-  for (const line of page.lines) for (const glyph of line.glyphs) glyph.line = line;
-  state.page = page;
-  state.glyphs = page.lines.flatMap((line) => line.glyphs);
-  for (const number of page.typed ?? []) state.glyphs[number].typed = true;
-  byId("title").textContent = key.source;
-  const facts = [`page ${key.page}`];
-  if (state.glyphs.length || page.error_cause) {
-    facts.push(`estimated error ${percent(page.estimated_error)}`);
-    if (page.error_cause) facts.push(page.error_cause);
-    facts.push(`${state.glyphs.filter(isDoubtful).length} doubtful`);
-  }
-  if (page.checked) facts.push("✓ checked");
-  byId("facts").textContent = facts.join(" · ");
-  if (page.error !== null) showNote(`This page could not be read: ${page.error}`);
-  else if (!page.lines.length) showNote("No text was found on this page.");
-  else showText(page);
-  showUnplaced(page.unplaced ?? []);
-  state.editor?.pageShown();
-}
-
-const UNPLACED = { order: "the order of the blocks", check: "the mark that the page is checked" };
-
-function showUnplaced(edits) {
-  const what = ({ kind, before, text }) => UNPLACED[kind] ?? `${before || "(nothing)"} → ${text || "(nothing)"}`;
-  const item = (edit) => make("li", { lang: "ja", edit }, `Step ${edit.step}: ${what(edit)} `);
-  byId("unplaced").hidden = !edits.length;
-  byId("unplaced").replaceChildren(
-    make("summary", {}, `${counted(edits.length, "edit")} of this page could not be placed after it was read again`),
-    make("ul", {}, ...edits.map(item)),
-  );
-}
-
-function show(key, page, { boxes = [], lines = [] }) {
-  take(key, page);
-  URL.revokeObjectURL(scan.image.src);
-  scan.image.removeAttribute("src");
-  byId("scan-note").hidden = true;
-  byId("sheet").hidden = page.error !== null;
-  scan.show(page.error === null ? page : NO_PAGE, boxes);
-  const found = state.glyphs.filter((glyph) => lies(glyph, boxes[lines.indexOf(glyph.line.line)]));
-  for (const glyph of found) glyph.span.classList.add("hit");
-  if (found.length) reveal(found[0]);
-}
-
-function lies({ box: [x0, y0, x1, y1] }, box) {
-  const [x, y] = [(x0 + x1) / 2, (y0 + y1) / 2];
-  return box && x >= box[0] && y >= box[1] && x <= box[2] && y <= box[3];
-}
-
-function showImage(blob) {
-  if (blob instanceof Error) {
-    const textContent = `The scan cannot be shown: ${blob.message}`;
-    Object.assign(byId("scan-note"), { textContent, hidden: false });
-    return;
-  }
-  scan.image.onload = () => {
-    if (!byId("sheet").hidden) return;
-    // A failed page has no stored size.
-    scan.show({ ...NO_PAGE, width: scan.image.naturalWidth, height: scan.image.naturalHeight }, []);
-    byId("sheet").hidden = false;
+async function render() {
+  const { view } = state;
+  if (view.lang && view.lang !== language) return location.reload();
+  if (view.source) view.page ??= "1";
+  const screen = view.source ? "page" : view.book || view.show ? "first" : view.query ? "hits" : "books";
+  const now = async (answer) => {
+    await answer.catch(() => null);
+    if (state.view !== view) throw new DOMException("", "AbortError");
+    return answer;
   };
-  scan.image.src = URL.createObjectURL(blob);
-  return scan.image.decode().catch(() => null);
-}
-
-// Glyphs
-
-function flag(role, glyph) {
-  for (const [own, on] of [[state[role], false], [glyph, true]]) {
-    own?.span.classList.toggle(role, on);
-    own?.rect.classList.toggle(role, on);
+  if (screen !== "first") document.body.dataset.screen = screen;
+  if (screen !== "page") closePage();
+  if (!samePage(state.page, view)) say("");
+  showControls();
+  byId("home").href = address({}, ["filter", "books"]);
+  byId("language").href = address({ lang: language === "ja" ? "en" : "ja" });
+  try {
+    await SCREENS[screen](now);
+  } catch (error) {
+    if (error.name === "AbortError") return;
+    if (screen === "hits") clearHits(error.message);
+    else say(error.message, "refused");
   }
-  state[role] = glyph;
 }
 
-function point(glyph) {
-  state.pointed?.line.element.classList.remove("guide");
-  glyph?.line.element.classList.add("guide");
-  if (scan.guide) scan.markLine(glyph?.line);
-  flag("pointed", glyph);
+const turn = (way) => state.beside[way] && go(state.beside[way]);
+
+async function nextUnchecked() {
+  const sampled = state.view.show === "sample";
+  const { next } = await load("next", { ...asked("source", "page"), ...(sampled && { sample: 1 }) });
+  if (next) await go(toPage({ source: next[0], page: next[1] }));
+  else say(sampled ? t("Every page of the sample is checked.") : t("Every page of this book is checked."), "saved");
 }
 
-function select(glyph, beside) {
-  flag("chosen", glyph);
-  if (glyph) showCandidates(glyph, scan.closeUp(glyph, CLOSE_UP_PX), beside, state.editor?.pick);
-  else byId("candidates").hidden = true;
-}
-
-function reveal(glyph) {
-  scan.reveal(glyph.box, glyph.line.em);
-  glyph.span.scrollIntoView({ block: "center", inline: "nearest" });
-}
-
-function nextDoubt(by) {
-  const glyphs = by > 0 ? state.glyphs : [...state.glyphs].reverse();
-  const glyph = glyphs.slice(glyphs.indexOf(state.chosen) + 1).find(isDoubtful) ?? glyphs.find(isDoubtful);
-  if (!glyph) return;
-  reveal(glyph);
-  select(glyph, glyph.span);
-}
-
-// Events
-
-byId("text").addEventListener("pointerover", ({ target: { glyph } }) => {
-  point(glyph);
-  if (glyph && !state.chosen) scan.reveal(glyph.box);
-});
-byId("scan").addEventListener("pointerover", ({ target: { glyph } }) => {
-  point(glyph);
-  if (!state.chosen) glyph?.span.scrollIntoView({ block: "nearest", inline: "nearest" });
-});
-byId("text").addEventListener("click", ({ target }) => select(target.glyph, target));
-byId("scan").addEventListener("click", ({ target }) => scan.dragged || select(target.glyph, target));
-document.querySelector("main").addEventListener("pointerleave", () => point(null));
-
+// By the id of its button, if it has one.
 const ACTIONS = {
-  previous: [() => step(-1), "ArrowLeft", "PageUp", "k"],
-  next: [() => step(1), "ArrowRight", "PageDown", "j"],
+  previous: [() => turn("previous"), "PageUp", "k"],
+  next: [() => turn("next"), "PageDown", "j"],
+  unchecked: [nextUnchecked, "x"],
   "zoom-in": [() => scan.zoom(ZOOM_STEP), "+", "="],
   "zoom-out": [() => scan.zoom(1 / ZOOM_STEP), "-"],
   "zoom-fit": [() => scan.fit(), "0"],
-  "show-pages": [() => list("pages")],
-  "show-documents": [() => list("documents")],
+  doubt: [() => nextDoubt(1), "n"],
+  "last-doubt": [() => nextDoubt(-1), "p"],
+  drop: [() => (select(null), getSelection().removeAllRanges()), "Escape"],
+  all: [() => getSelection().selectAllChildren(byId("text")), "Ctrl+a"],
 };
-const KEYS = new Map([
-  ["n", () => nextDoubt(1)],
-  ["p", () => nextDoubt(-1)],
-  ["/", () => byId("query").select()],
-  ["Escape", () => select(null)],
-]);
-for (const [id, [action, ...keys]] of Object.entries(ACTIONS)) {
-  byId(id).addEventListener("click", action);
-  for (const key of keys) KEYS.set(key, action);
+const KEYS = new Map(Object.values(ACTIONS).flatMap(([action, ...keys]) => keys.map((key) => [key, action])));
+for (const [id, [action]] of Object.entries(ACTIONS)) byId(id)?.addEventListener("click", () => enqueue(action));
+
+// In a pane that Tab has reached they move the pane. Elsewhere they move the cursor, or turn the page.
+function arrow(key, pane) {
+  const [right, down] = STEPS[key].map((step) => step * PAN_PX);
+  if (pane === byId("scan")) return scan.shift(right, down);
+  if (pane === byId("text")) return pane.scrollBy(right, down);
+  if (right && !state.chosen && !state.resting) return turn(right > 0 ? "next" : "previous");
+  return moveCursor(key);
+}
+
+function actionOf(name, target) {
+  if (isArrow(name)) return () => arrow(name, target);
+  if (isArrow(name.replace("Shift+", ""))) return () => extendSelection(name.replace("Shift+", ""));
+  if (name === "Enter" && target === byId("text")) return () => (target.blur(), moveCursor("ArrowDown"));
+  return KEYS.get(name);
 }
 
 document.addEventListener("keydown", (event) => {
-  if (event.target.closest("#query, #typing, dialog[open]")) return;
-  const action = event.ctrlKey || event.metaKey || event.altKey ? null : KEYS.get(keyOf(event));
-  if (state.editor) return state.editor.press(event, action);
-  if (!action) return;
+  const [{ target }, name] = [event, nameOf(event)];
+  if (target.closest("input, #typing, dialog[open]") || (target.matches("select") && name.length > 1)) return;
+  if (target.closest("a, button, summary") && ["Enter", "Space"].includes(name)) return;
+  if (editor?.takesKey(event)) return;
+  if (name === "/" && !queue.waiting) return event.preventDefault(), byId("query").select();
+  if (!state.view.source) return;
+  const action = actionOf(name, target) ?? (event.repeat ? null : editor?.actionOf(name, target));
+  // While earlier keys wait, any character may turn out to be meant for the field that they open.
+  if (!action && !(queue.waiting && /^(.|Space)$/u.test(name))) return;
   event.preventDefault();
-  action();
+  if (event.repeat && queue.waiting) return;
+  enqueue(() => {
+    const taken = editor?.takesLateKey(event);
+    if (taken) return taken;
+    const before = state.chosen;
+    const done = action?.();
+    if (state.chosen && state.chosen !== before) target.blur(); // The keys are the cursor's again.
+    return done;
+  });
 });
-byId("order").addEventListener("change", () => {
-  list(state.mode, state.within);
-  listing.element.scrollTop = 0;
-  if (listing.items.length) open(listing.items[0].pages?.[0] ?? listing.items[0]);
+// What was clicked does not keep the keys.
+document.addEventListener("click", ({ target, detail }) => {
+  const clicked = target.closest("a, button, #scan, #text");
+  if (detail && clicked === document.activeElement) clicked.blur();
 });
-byId("search").addEventListener("submit", (event) => {
-  event.preventDefault();
-  byId("query").blur();
-  search(byId("query").value);
-});
-byId("query").addEventListener("input", ({ target }) => target.value || list("pages"));
-addEventListener("hashchange", openLinked);
-
-function openLinked() {
-  const link = new URLSearchParams(location.hash.slice(1));
-  const linked = link.has("source") && { source: link.get("source"), page: +link.get("page") || 1 };
-  const item = linked || listing.items[0];
-  if (item) open(item);
-  else showNote("No page has been read yet. Reload to see new ones.");
-}
-
-function documentOf([source, rows]) {
-  const pages = rows.map(([page, glyphs, error]) => ({ source, page, glyphs, error, failed: glyphs === null }));
-  const sum = (of) => pages.reduce((total, page) => total + of(page), 0);
-  const glyphs = sum((page) => page.glyphs);
-  const error = glyphs ? sum((page) => page.error * page.glyphs) / glyphs : null;
-  return { source, pages, error, failed: sum((page) => page.failed) };
-}
 
 try {
-  const index = await (await get("index")).json();
-  byId("job").textContent = index.name;
-  document.title = `${index.name} · mojiflow`;
-  state.pending = index.pending;
-  state.documents = index.documents.map(documentOf);
-  state.pages = state.documents.flatMap((own) => own.pages);
-  for (const mark of ["checked", "unplaced"]) {
-    const marked = new Set(index[mark].map(([source, page]) => `${page} ${source}`));
-    if (marked.size) for (const own of state.pages) own[mark] = marked.has(`${own.page} ${own.source}`);
-  }
-  if (index.editable && token) {
-    const { Editor } = await import("./edit.js");
-    state.editor = new Editor({ state, scan, open, redraw, select, reveal });
-  } else if (index.editable) {
-    byId("hint").textContent = "Read-only: to edit, open the whole address that the viewer printed";
-  }
-  list("pages");
-  openLinked();
+  state.job = await load("job");
+  const usual = navigator.language.startsWith("ja") ? "ja" : state.job.language;
+  if (!["ja", "en", undefined].includes(state.view.lang)) location.replace(address({ lang: null }));
+  speak(["ja", "en"].includes(state.view.lang) ? state.view.lang : usual);
+  Object.assign(byId("language"), language === "ja" ? { textContent: "English", lang: "en" } : { textContent: "日本語", lang: "ja" });
+  byId("job").textContent = state.job.name;
+  document.title = `${state.job.name} · mojiflow`;
+  if (state.job.editable && token) editor = new (await import("./edit.js")).Editor();
+  await start(render);
+  if (state.job.editable && !token) say(t("Read-only: to edit, open the whole address that the viewer printed"));
 } catch (error) {
-  showNote(`The job cannot be opened: ${error.message}`);
+  say(t("The job cannot be opened: {0}", error.message), "refused");
 }

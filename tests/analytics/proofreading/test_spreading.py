@@ -10,6 +10,7 @@ import mojiflow
 from fake_stages import RETRAINED, save_page
 from mojiflow import MojiflowError, UsageError
 from mojiflow.analytics.proofreading.finder import Finder, example_at
+from mojiflow.analytics.proofreading.live import LiveJob
 from mojiflow.analytics.proofreading.spreading import suspects
 from printed_job import Printed, Sheet, make_job
 from typeset_pages import Sheet as Paper
@@ -108,7 +109,7 @@ def test_a_job_without_features_has_doubts_but_no_look_alikes(fake, scans, tmp_p
 def test_the_same_shape_is_not_likely_where_a_known_character_reads_badly(tmp_path):
     texts = "けれとも家には", "助けたという話", "けれとも雨は", "本などを読む"
     sheet = Sheet(tuple(Printed(text, 4, 4 + 2 * n) for n, text in enumerate(texts)))
-    (shard,) = Finder(make_job(tmp_path, {"a.png": [sheet]})).shards()
+    shard = Finder(LiveJob(make_job(tmp_path, {"a.png": [sheet]}))).shard([("a.png", 1)])
     fixed, right, wrong = rows = np.flatnonzero(shard["labels"][shard["text"]] == "と")
     worn = shard | {"strangeness": shard["strangeness"].copy()}
     worn["strangeness"][rows] = 0.3

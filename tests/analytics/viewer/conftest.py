@@ -19,9 +19,9 @@ def browser():
 
 @pytest.fixture
 def tab(browser, url):
-    tab, faults = browser.new_page(), []
+    tab, faults = browser.new_page(viewport={"width": 1280, "height": 720}), []
     tab.on("pageerror", lambda error: faults.append(error))
-    tab.on("dialog", lambda dialog: faults.append(dialog))
+    tab.on("dialog", lambda own: own.accept() if own.type == "beforeunload" else faults.append(own))
     own = (url.partition("?")[0], "blob:", "data:")
     tab.on("request", lambda r: r.url.startswith(own) or faults.append(r.url))
     yield tab

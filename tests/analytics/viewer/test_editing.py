@@ -16,7 +16,7 @@ from playwright.sync_api import expect
 import mojiflow
 from job_checks import snapshot
 from printed_job import LIBRARY, REPORT, make_job
-from viewing import serving, visit
+from viewing import press, serving, type_and_save, visit, without_grids
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -82,8 +82,23 @@ def test_writing_needs_the_flag_the_token_the_host_and_the_origin(job):
 def test_no_request_is_a_server_error(job, url):
     scalars = st.none() | st.booleans() | st.integers(-2, 40) | st.floats() | st.text(max_size=3)
     values, editor = scalars | st.lists(scalars, max_size=5), job.edit()
-    names = "glyph line text table row column box after role direction by checked step grid"
-    actions = st.sampled_from(["replace", "retype", "cell", "add", "move", "undo", "accept"])
+    names = "glyph line text table row column box after role direction by checked step grid down"
+    actions = st.sampled_from(
+        [
+            "replace",
+            "retype",
+            "cell",
+            "add",
+            "move",
+            "undo",
+            "accept",
+            "redo",
+            "role",
+            "dissolve",
+            "merge",
+            "split",
+        ]
+    )
 
     @given(actions, st.fixed_dictionaries(dict.fromkeys(names.split(), values)))
     def ask(action, fields):
@@ -109,25 +124,6 @@ def test_an_exception_is_not_offered_again_unless_its_grid_is_undone(job, url):
     assert grid()["spots"] == first["spots"]
 
 
-def press(tab, *keys):
-    for key in keys:
-        tab.keyboard.press(key)
-
-
-def without_grids(tab):
-    """Whether a grid opens after a fix, and takes the keys, depends on how soon the next comes."""
-    tab.route("**/look-alikes", lambda route: route.abort())
-
-
-def type_and_save(tab, key, typed):
-    press(tab, key)
-    expect(tab.locator("#typed")).to_be_focused()
-    press(tab, "Control+a")
-    tab.keyboard.insert_text(typed)
-    press(tab, "Enter")
-    expect(tab.locator("#typing")).to_be_hidden()
-
-
 def test_vertical_text_is_mended_from_the_keyboard(tab, url, job):
     without_grids(tab)
     visit(tab, url, "story.jpg")
@@ -147,16 +143,16 @@ def test_vertical_text_is_mended_from_the_keyboard(tab, url, job):
     press(tab, *["Alt+ArrowDown"] * 9)
     tab.keyboard.insert_text("欠けた行")
     press(tab, "Enter")
-    expect(lines.nth(5)).to_have_text("欠けた行")
+    expect(lines.nth(6)).to_have_text("欠けた行")  # Its box lies below はい.
     expect(tab.locator("#typing")).to_be_hidden()
     press(tab, "[", "c")
     expect(tab.locator(".row[aria-current=true]")).to_contain_text("✓ checked")
     assert text(job).splitlines()[3:] == [
-        *(MARKUP, "欠けた行", "はい", "春になると雪が解け、水は音を立てて流れ始める。"),
+        *(MARKUP, "はい", "欠けた行", "春になると雪が解け、水は音を立てて流れ始める。"),
         *("國語の本", "九"),
     ]
     press(tab, *"u" * 6)
-    expect(tab.locator("#hint")).to_have_text("Saved: step 1 is undone.")
+    expect(tab.locator("#hint")).to_contain_text("→ (nothing)")
     assert text(job) == before
 
 
@@ -202,28 +198,12 @@ def test_a_fix_spreads_to_the_ticked_glyphs_and_one_undo_takes_them_back(tab, ur
     expect(tab.locator("#grid")).to_be_hidden()
     assert count() == offered
     press(tab, "u")
-    expect(tab.locator("#hint")).to_contain_text("undone")
+    expect(tab.locator("#hint")).to_contain_text("Undone")
     assert count() == 1
     press(tab, "d")
     doubt = next(job.edit().doubts())
     expect(tab.locator("span.chosen")).to_have_text(doubt.text)
     expect(tab.locator(".row[aria-current=true]")).to_contain_text(doubt.source)
-
-
-def test_a_second_tab_is_refused_and_keeps_what_was_typed(tab, url, job):
-    visit(tab, url, "story.jpg")
-    press(tab, "ArrowDown", "e")
-    expect(tab.locator("#typed")).to_have_value("國語の本")
-    tab.keyboard.insert_text("英")
-    with tab.context.browser.new_page() as other:
-        visit(other, url, "story.jpg")
-        press(other, "ArrowDown")
-        type_and_save(other, "e", "先の題")
-    press(tab, "Enter")
-    expect(tab.locator("#hint")).to_contain_text("Not saved: page 1 of story.jpg has changed")
-    expect(tab.locator("#text .line").first).to_have_text("先の題")
-    expect(tab.locator("#typed")).to_have_value("英語の本")
-    assert text(job).startswith("先の題")
 
 
 def test_what_is_called_saved_survives_a_kill(browser, job):

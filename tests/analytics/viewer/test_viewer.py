@@ -124,16 +124,20 @@ def test_marks_candidates_and_zoom(tab, url):
 
 def test_sorting_and_paging(tab, url):
     visit(tab, url, "story.jpg")
+    tab.select_option("#show", "job")
+    expect(tab.locator(".row")).to_have_count(7)
     tab.select_option("#order", "error")
     figures = ["failed", "20.8%", "5.0%", "5.0%", "5.0%", "2.1%", "no text"]
     expect(tab.locator(".row .figure")).to_have_text(figures)
     expect(tab.locator("#text")).to_contain_text("too large")
+    expect(tab.locator(".row").first).to_contain_text("too large")
+    expect(tab.locator("#advice")).to_contain_text("--retry-failed")
     tab.keyboard.press("ArrowRight")
-    expect(tab.locator("#facts")).to_contain_text("page 1 · estimated error 20.8%")
-    tab.click("#show-documents")
-    expect(tab.locator(".row").first).to_contain_text("4 pages · 1 failed")
-    tab.locator(".row").first.click()
-    expect(tab.locator("#scope")).to_contain_text("4 pages of book.tif")
+    expect(tab.locator("#facts")).to_contain_text("scan 1 of 4 · estimated error 20.8%")
+    tab.reload()
+    expect(tab.locator(".row .figure")).to_have_text(figures)
+    tab.go_back()
+    expect(tab.locator("#text")).to_contain_text("too large")
 
 
 def test_names_and_text_stay_text(tab, url):
@@ -161,8 +165,8 @@ def test_a_hit_opens_its_page(tab, url, job):
     tab.keyboard.press("/")
     tab.keyboard.insert_text("一度も昭和")
     tab.keyboard.press("Enter")
-    expect(tab.locator("#scope")).to_have_text("2 hits")
-    tab.locator(".row", has_text="story.jpg").click()
+    expect(tab.locator("#found")).to_contain_text("2 hits")
+    tab.locator(".hit-row[title='story.jpg']").click()
     expect(tab.locator("#title")).to_have_text("story.jpg")
     expect(tab.locator("span.hit")).to_have_text(list("一度も昭和"))
     glyphs = stored_page(job, "story.jpg").lines[3].glyphs
