@@ -54,9 +54,9 @@ export const askPages = () => load("pages", asked("book", "source", "page", "sho
 
 export function listPages(list) {
   const [previous, next] = [list.previous, list.next].map((key) => key && toPage({ source: key[0], page: key[1] }));
-  showList(list.rows.map(pageRow), t("{0} page(s), with estimated error", list.total), { previous, next });
   showPager(byId("pager"), list);
   byId("listed").hidden = false;
+  showList(list.rows.map(pageRow), t("{0} page(s), with estimated error", list.total), { previous, next });
 }
 
 export const toHit = (hits, hit) => hits[hit] && { ...toPage(hits[hit]), hit };
@@ -73,12 +73,13 @@ export function listHits({ hits, more }) {
       detail(cited(hit), hit.title ?? hit.book),
     );
   const back = make("a", { href: address(toPage({})) }, `‹ ${hitCount(hits, more)}`);
-  showList(hits.map(hitRow), back, { previous: toHit(hits, at - 1), next: toHit(hits, at + 1) });
   byId("pager").hidden = byId("listed").hidden = true;
+  showList(hits.map(hitRow), back, { previous: toHit(hits, at - 1), next: toHit(hits, at + 1) });
 }
 
 export const hitCount = (hits, more) => (more ? t("The first {0} hit(s)", hits.length) : t("{0} hit(s)", hits.length));
 
+// It scrolls to the current row, so whatever takes room from the list must be shown before.
 function showList(rows, scope, beside) {
   state.beside = beside;
   byId("scope").replaceChildren(scope);

@@ -10,7 +10,7 @@ export const menu = byId("structure");
 function offers(glyph, emptyCell) {
   const line = glyph?.line;
   const cells = state.page.has_cells ? state.page.tables.flatMap((table) => table.rows.flat()) : [];
-  const cell = emptyCell ?? cells.find((own) => own.lines.includes(line.line));
+  const cell = emptyCell ?? cells.find((own) => own.lines.includes(line.base_line ?? line.line));
   const roles = [...byId("role").options].map(({ value, text }, at) => {
     const label = cell && value !== "table_cell" ? t("Out of the table, as: {0}", text) : text;
     return [`${at + 1}`, label, line && line.role !== "ruby" && line.role !== value && { action: "role", line: line.line, role: value }];
@@ -21,7 +21,7 @@ function offers(glyph, emptyCell) {
     ...roles,
     ["m", t("Merge with the next cell of the row"), { action: "merge", ...place }],
     ["v", t("Merge with the next cell of the column"), { action: "merge", ...place, down: true }],
-    ["s", t("Split the cell before the cursor"), { action: "split", ...place, glyph: glyph && state.glyphs.indexOf(glyph) }],
+    ["s", t("Split the cell before the cursor"), line?.role !== "ruby" && { action: "split", ...place, glyph: glyph && state.glyphs.indexOf(glyph) }],
     ["t", t("No table: read it row by row"), { action: "dissolve", table: cell.table }],
     ["c", t("No table: read it column by column"), { action: "dissolve", table: cell.table, by_columns: true }],
   ];

@@ -162,3 +162,12 @@ def test_the_next_page_of_a_sample_is_one_that_is_not_checked(tmp_path):
         mojiflow.open_job(job.path).edit().check(*second)
         assert following(source=first[0], page=first[1]) == third
         assert following(source=third[0], page=third[1]) == first
+
+
+def test_the_open_page_is_in_sight_in_a_list_that_has_a_pager(tab, url):
+    tab.route("**/pages?*", lambda r: r.fulfill(json=r.fetch().json() | {"total": 200}))
+    tab.goto(f"{url}#source=甲/11.png&show=job")
+    tab.set_viewport_size({"width": 1280, "height": 360})
+    tab.reload()
+    expect(tab.locator("#pager")).to_be_visible()
+    expect(tab.locator(".row[aria-current=true]")).to_be_in_viewport(ratio=0.9)
