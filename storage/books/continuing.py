@@ -9,7 +9,6 @@ from rapidfuzz.fuzz import ratio
 from mojiflow.storage.books.inference import along
 from mojiflow.storage.books.structure import FilledCell, Table
 from mojiflow.storage.job.readings import ReadPage
-from mojiflow.storage.numerals import figure_in
 
 _SAME_COLUMNS = 0.06
 """Of the table's width. The cells of a table without rules are only as wide as their text."""
@@ -40,10 +39,11 @@ def rest_of(opening: Table, before: Placed, after: Placed) -> Table | None:
 def _repeated_rows(opening: Table, table: Table) -> int:
     """A head is the first row, those that its cells span, and any more that are exactly alike."""
     rows = spanned = 0
+    figures = table.figures()
     for first, again in zip(opening.rows(), table.rows(), strict=False):
         one, other = ("\t".join(cell.text for cell in row) for row in (first, again))
         if rows and rows >= spanned:
-            alike = one == other and not any(map(_is_figure, again))
+            alike = one == other and not any(cell.place in figures for cell in again)
         else:
             same_digits = re.findall(r"\d", one) == re.findall(r"\d", other)
             alike = (
@@ -66,17 +66,16 @@ def _bounds(page: ReadPage, table: Table) -> list[float | None]:
     return [(median(own) - start) / max(end - start, 1) if own else None for own in starts[1:]]
 
 
-def _is_figure(cell: FilledCell) -> bool:
-    return figure_in([line.text for line in cell.lines]) is not None
-
-
 def _has_own_head(opening: Table, table: Table) -> bool:
     """Its first row has words in all the columns that otherwise hold figures."""
     body = [cell for cell in opening.cells if cell.place.row and cell.lines]
+    figures, own = opening.figures(), table.figures()
     numeric = {
         column
         for column in range(opening.width)
-        if sum(1 if _is_figure(c) else -1 for c in body if c.place.column == column) > 0
+        if sum(1 if c.place in figures else -1 for c in body if c.place.column == column) > 0
     }
     first = [cell for cell in table.rows()[0] if cell.place.column in numeric]
-    return bool(first) and all(any(map(str.isalpha, cell.text)) for cell in first)
+    return bool(first) and all(
+        cell.place not in own and any(map(str.isalpha, cell.text)) for cell in first
+    )

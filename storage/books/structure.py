@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from mojiflow.storage.job.readings import ReadLine, ReadPage
+from mojiflow.storage.numerals import Figure, figures_in
 from mojiflow.storage.records import Box, Cell, around
 from mojiflow.storage.text import joined
 
@@ -61,6 +62,12 @@ class Table(NamedTuple):
         for cell in self.cells:
             rows[cell.place.row].append(cell)
         return rows
+
+    def figures(self) -> dict[Cell, Figure]:
+        """The cells that hold a number."""
+        places = [cell.place for cell in self.cells]
+        found = figures_in(places, [[line.text for line in cell.lines] for cell in self.cells])
+        return {place: figure for place, figure in zip(places, found, strict=True) if figure}
 
     def block(self, cell: FilledCell) -> Block:
         """A cell as a block of text, which may have no lines."""

@@ -67,11 +67,13 @@ class _Sheet:
 
     def add(self, table: Table) -> None:
         heights = _fit(table, self._widths)
+        figures = table.figures()
         covered: dict[int, list[tuple[int, Any]]] = {}
         for row, (cells, height) in enumerate(zip(table.rows(), heights, strict=True), self._top):
             self._sheet.set_row(row, height * _ROW_POINTS)
             for cell in cells:
-                looks, at = _write(self._sheet, row, cell, self._style), cell.place
+                at = cell.place
+                looks = _write(self._sheet, row, cell, figures.get(at), self._style)
                 rows, columns = (
                     range(row, row + at.row_span),
                     range(at.column, at.column + at.column_span),
@@ -105,10 +107,11 @@ def number_format(figure: Figure) -> str:
     return ";".join([above, below, digits if figure.value else signed])
 
 
-def _write(sheet: Any, row: int, cell: FilledCell, style: Callable[..., Any]) -> Any:
+def _write(
+    sheet: Any, row: int, cell: FilledCell, figure: Figure | None, style: Callable[..., Any]
+) -> Any:
     """Return the cell's format."""
     column, text = cell.place.column, _text(cell)
-    figure = figure_in([line.text for line in cell.lines])
     doubts = [g for x in cell.lines for g in x.glyphs if g.confidence < SURE or g.text == UNKNOWN]
     looks: dict[str, object] = {"bg_color": DOUBTFUL_FILL} if doubts else {}
     if figure:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from mojiflow.storage.estimates import IMPORTED, page_error
 from mojiflow.storage.job.commits import PageEntry, PageKey, models_id
 from mojiflow.storage.job.schemas import SCHEMAS
-from mojiflow.storage.numerals import figure_in
+from mojiflow.storage.numerals import figures_in
 from mojiflow.storage.records import (
     MAX_CANDIDATES,
     NO_SPAN,
@@ -93,7 +93,7 @@ def text_rows(
         "sentences": _from_rows("sentences", key, sentences),
         "glyphs": _from_columns("glyphs", key, glyph_columns),
         "paragraphs": _from_rows("paragraphs", key, _paragraph_rows(layout, transcript.lines)),
-        "cells": _from_rows("cells", key, [_cell_row(cell, transcript.lines) for cell in cells]),
+        "cells": _from_rows("cells", key, _cell_rows(cells, transcript.lines)),
         "figures": _from_rows("figures", key, _figure_rows(figures, transcript.lines)),
         "layout": _from_rows("layout", key, [_line_row(*x) for x in enumerate(layout)]),
     }
@@ -282,18 +282,21 @@ def _paragraph_rows(layout: Sequence[Line], read: Sequence[LineText]) -> list[di
     ]
 
 
-def _cell_row(cell: Cell, read: Sequence[LineText]) -> dict[str, Any]:
-    figure = figure_in([read[number].text for number in cell.lines])
-    return {
-        "table_index": cell.table,
-        "row_index": cell.row,
-        "column_index": cell.column,
-        "row_span": cell.row_span,
-        "column_span": cell.column_span,
-        **dict(zip(_CORNERS, cell.box, strict=True)),
-        **_group_columns(cell.lines, read),
-        "number": figure.value if figure else None,
-    }
+def _cell_rows(cells: Sequence[Cell], read: Sequence[LineText]) -> list[dict[str, Any]]:
+    figures = figures_in(cells, [[read[number].text for number in own.lines] for own in cells])
+    return [
+        {
+            "table_index": cell.table,
+            "row_index": cell.row,
+            "column_index": cell.column,
+            "row_span": cell.row_span,
+            "column_span": cell.column_span,
+            **dict(zip(_CORNERS, cell.box, strict=True)),
+            **_group_columns(cell.lines, read),
+            "number": figure.value if figure else None,
+        }
+        for cell, figure in zip(cells, figures, strict=True)
+    ]
 
 
 def _figure_rows(figures: Sequence[Figure], read: Sequence[LineText]) -> list[dict[str, Any]]:

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mojiflow.storage.numerals import figure_in
+from mojiflow.storage.numerals import figure_in, figures_in
+from mojiflow.storage.records import Cell
 
 
 @pytest.mark.parametrize(
@@ -32,6 +33,28 @@ def test_what_is_not_plainly_a_number():
     texts = "007 01.5 1,23 ,117 1. .5 1.2.3 1-2 (5) ① 5² 1e5 12円 △ - 1〓3 一二 ٣ nan"
     texts = [*texts.split(), "", "1 2", "1234567890123456"]
     assert [text for text in texts if figure_in([text])] == []
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    {
+        "戶數 三六 一二九 一、二三四 三・五 △二○": [None, 36, 129, 1234, 3.5, -20],
+        "人員 三十六 百 同 ―": [None, 36, 100, None, None],
+        "金額 一、二三四": [None, 1234],
+        "順位 一 二 三": [None, 1, 2, 3],
+        "戶數 三六 一 一二九": [None, 36, None, 129],
+        "三六 四〇 〇〇七 一、二 ○": [36, 40, None, None, None],
+        "三六 四〇 12 一2": [36, 40, 12, None],
+        "氏名 三三 太郎 一二三 花子": [None] * 5,
+        "氏名 三三": [None] * 2,
+        "備考 一 一 一": [None] * 4,
+        "品種 26 二 二 1": [None, 26, None, None, 1],
+    }.items(),
+)
+def test_kanji_numerals_are_numbers_in_a_column_of_them(column, values):
+    texts = [[text] for text in column.split()]
+    cells = [Cell(0, row, 0, 1, 1, (0, 0, 1, 1), ()) for row in range(len(texts))]
+    assert [own and own.value for own in figures_in(cells, texts)] == values
 
 
 def test_digits_on_two_lines_are_no_number():

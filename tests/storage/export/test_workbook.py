@@ -54,6 +54,16 @@ def test_sql_has_the_same_numbers(book, folder):
     assert found == [("1,234", 1234), ("△56", -56), ("12.50", 12.5)]
 
 
+def test_a_vertical_table_of_kanji_numerals_has_numbers_in_the_sheet_and_in_sql(tmp_path):
+    rows = [("氏名", "石高"), ("三三", "一、二三四"), ("太郎", "一"), ("花子", "三・五")]
+    cells = [(r, c, 1, 1, [text]) for r, row in enumerate(rows) for c, text in enumerate(row)]
+    sheet = exported(tmp_path, tabled(cells, direction="vertical")).active
+    assert list(sheet.values) == [rows[0], ("三三", 1234), rows[2], ("花子", 3.5)]
+    assert sheet["B2"].number_format == "#,##0"
+    numbers = mojiflow.open_job(tmp_path / "job").table("cells")["number"]
+    assert numbers.drop_null().to_pylist() == [1234, 3.5]
+
+
 def test_numbers_are_shown_as_printed():
     formats = {
         "1,234": "#,##0",
