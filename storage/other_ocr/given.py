@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast, get_args
+from typing import NamedTuple, get_args
 
 from mojiflow.storage.errors import ImageError
 from mojiflow.storage.records import Direction, Role
@@ -23,7 +23,6 @@ _LARGEST_NUMBER = 1e7
 _MARKS = "\u0300-\u036f\u3099\u309a\uff9e\uff9f\ufe00-\ufe0f\U000e0100-\U000e01ef"
 _CHARACTER = re.compile(rf"(\s*)(\S[{_MARKS}]{{0,4}})")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\ud800-\udfff\ufffe\uffff]")
-_NUMBERS = re.compile(r"[^\s,]+")
 
 
 @dataclass(slots=True)
@@ -96,18 +95,25 @@ def characters_of(text: str) -> list[Character]:
     """A voicing mark, an accent or a variation selector stays with its character."""
     if len(text) > MAX_CHARACTERS:
         raise ImageError(TOO_MUCH)
-    found = _CHARACTER.findall(_UNPRINTABLE.sub("\ufffd", text).rstrip())
-    return [Character(own, space) for space, own in found]
+    if not text or text.isspace():
+        return []
+    return [Character(own, space) for space, own in _split(text)]
+
+
+def _split(text: str) -> Sequence[tuple[str, str]]:
+    """Each character, after the white space before it."""
+    if len(text) == 1 and text.isprintable() and text != " ":
+        return (("", text),)
+    return _CHARACTER.findall(_UNPRINTABLE.sub("\ufffd", text).rstrip())
 
 
 def add_others(characters: Sequence[Character], readings: Iterable[Other]) -> None:
     """Other readings of a word or a line count where they have as many characters."""
     for text, probability in readings:
-        others = characters_of(text)
-        if len(others) == len(characters):
-            for own, other in zip(characters, others, strict=True):
-                if other.text != own.text:
-                    own.others.append((other.text, probability))
+        if len(text) <= MAX_CHARACTERS and len(others := _split(text)) == len(characters):
+            for own, (_, other) in zip(characters, others, strict=True):
+                if other != own.text:
+                    own.others.append((other, probability))
 
 
 def glyph(text: str, box: Area | None, confidence: float | None) -> list[Character]:
@@ -122,7 +128,7 @@ def number(text: object) -> float | None:
     if text is None or text == "":
         return None
     try:
-        value = float(cast(str, text))
+        value = float(text)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         value = math.nan
     if not abs(value) < _LARGEST_NUMBER:
@@ -131,7 +137,7 @@ def number(text: object) -> float | None:
 
 
 def numbers(text: str) -> list[float]:
-    return [cast(float, number(own)) for own in _NUMBERS.findall(text)]
+    return [number(own) or 0.0 for own in text.replace(",", " ").split()]
 
 
 def share(text: object, whole: float = 1.0) -> float | None:

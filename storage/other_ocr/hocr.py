@@ -4,7 +4,7 @@ import json
 import math
 import re
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
@@ -65,7 +65,7 @@ def sheets(root: Element, engine: str) -> list[Sheet]:
         name = _properties(page).get("image", "").strip().strip('"')
         return (unquote(name) if engine.startswith(OURS) else name) or None
 
-    pages = (own for own in root.iter() if "ocr_page" in own.get("class", "").split())
+    pages = (own for own in root.iter() if "ocr_page" in _kinds(own))
     return [Sheet(image(page), partial(_page, page, engine.lower())) for page in pages]
 
 
@@ -168,7 +168,8 @@ class _Reader:
         if len(confidences := properties.get("x_confs", "").split()) == len(characters):
             for character, confidence in zip(characters, confidences, strict=True):
                 character.confidence = share(confidence, 100)
-        return Word(characters, _area(element), share(properties.get("x_wconf"), 100))
+        box = enclosing(numbers(properties.get("bbox", "")))
+        return Word(characters, box, share(properties.get("x_wconf"), 100))
 
     def _characters(self, element: Element, choices: list[list[Other]]) -> list[Character]:
         """`choices` gets Tesseract's, a list a character."""
@@ -176,7 +177,7 @@ class _Reader:
         for child in element:
             kinds, name = _kinds(child), child.get("id", "")
             if name.startswith("lstm_choices"):
-                others = [(own.text or "", _choice_share(own)) for own in child]
+                others = [(own.text or "", _choice_share(own.get("title", ""))) for own in child]
                 choices += [others] * bool(others and others[0][0].strip())
             elif "alternatives" in kinds:
                 chosen = [x for own in child.iterfind("ins") for x in self._characters(own, [])]
@@ -216,8 +217,9 @@ def _stands_for_a_line(element: Element) -> bool:
     return not any(_kinds(own) & _LEAVES for child in element for own in child.iter())
 
 
-def _choice_share(element: Element) -> float | None:
-    return share(element.get("title", "").partition(" ")[2] or None, 100)
+@lru_cache(maxsize=8)  # Most are 0.
+def _choice_share(title: str) -> float | None:
+    return share(title.partition(" ")[2] or None, 100)
 
 
 def _rejected(element: Element) -> Other:
@@ -225,8 +227,13 @@ def _rejected(element: Element) -> Other:
     return "".join(element.itertext()), None if cost is None else math.exp(-max(cost, 0))
 
 
-def _kinds(element: Element) -> set[str]:
-    return set(element.get("class", "").split())
+def _kinds(element: Element) -> frozenset[str]:
+    return _classes(element.get("class", ""))
+
+
+@lru_cache(maxsize=64)
+def _classes(listed: str) -> frozenset[str]:
+    return frozenset(listed.split())
 
 
 def _properties(element: Element) -> dict[str, str]:

@@ -161,7 +161,8 @@ def _set_line(given: GivenLine, line: Line, frame: _Frame, ours: bool) -> SetLin
         parted = n in opens and not character.joined
         if character.space or parted:
             wide = gaps[n - 1] > _WIDE_GAP_EM * line.em if ours else None
-            character = replace(character, space=_space(characters[n - 1], character, wide))
+            if (space := _space(characters[n - 1], character, wide)) != character.space:
+                character = replace(character, space=space)
         kept.append(character)
     in_words = [word.confidence for word in words for _ in word.characters]
     return SetLine(kept, boxes, in_words, given.confidence)

@@ -17,7 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
-_LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
+_OTHER_LINE_ENDS = "\r\x85\u2028\u2029"
+_LINE_END = re.compile(f"\r+\n|[{_OTHER_LINE_ENDS}]")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\n')
 _QUOTED = re.compile(r'"[^"]*"')
 _SEPARATORS = "\t,;"
@@ -69,7 +70,9 @@ def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
         line = data[: error.start].decode(str(encoding), "replace").count("\n") + 1
         raise UsageError(f"{name}, line {line}: not valid {encoding}") from None
     # Joined files have marks in the middle, and DOS ended a file with Ctrl-Z.
-    text = _LINE_END.sub("\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if any(own in text for own in _OTHER_LINE_ENDS):
+        text = _LINE_END.sub("\n", text)
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise UsageError(f"{name}, line {line}: a control character; this is not a text file")
