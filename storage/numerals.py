@@ -3,9 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from mojiflow.storage.records import Cell
+if TYPE_CHECKING:  # It brings NumPy, which `status` does without.
+    from mojiflow.storage.records import Cell
 
 # Not NFKC, which would make numbers of ① and ².
 _NARROW = str.maketrans("０１２３４５６７８９，．％＋－−‐–\u3000", "0123456789,.%+---- ")
@@ -58,7 +59,7 @@ def figure_in(lines: Sequence[str]) -> Figure | None:
     return Figure(-value if negative else value, sign, "," in whole, len(fraction), bool(percent))
 
 
-def figures_in(cells: Sequence[Cell], texts: Sequence[Sequence[str]]) -> list[Figure | None]:
+def figures_in(cells: Sequence["Cell"], texts: Sequence[Sequence[str]]) -> list[Figure | None]:
     """The number of each cell of a page's tables, given the lines of each.
 
     Kanji numerals are also names and dashes, so the rest of their column decides.
