@@ -13,7 +13,8 @@ from rapidfuzz.distance import Levenshtein
 from benchmarks.importing.outputs import sets
 from benchmarks.material import scorer
 from mojiflow.pipeline.correction.correct import transcribe
-from mojiflow.pipeline.recognition.given_lattice import TRUST, Trust, given_lattice
+from mojiflow.pipeline.recognition.given_lattice import given_lattice
+from mojiflow.pipeline.recognition.given_trust import Trust
 from mojiflow.storage.other_ocr.formats import Output
 from mojiflow.storage.other_ocr.setting import SetLine, SetPage, set_page
 from mojiflow.storage.records import Settings
@@ -33,6 +34,7 @@ _LEAST_LIKENESS = 50
 
 @dataclass(frozen=True)
 class Judged:
+    name: str
     page: SetPage
     truth: str
     printed: list[str | None]
@@ -76,10 +78,14 @@ def judged_pages(folder: Path, kind: str, name: str) -> Iterator[Judged]:
         page = replace(page, texts=list(map(_bare, page.texts))) if bare else page
         truth = (sets(folder)[name] / f"{path.stem}.gt.txt").read_text("utf-8")
         whole = scorer().fold(truth)
-        yield Judged(page, truth, [own for line in page.texts for own in _printed(line, whole)])
+        yield Judged(
+            path.stem, page, truth, [own for line in page.texts for own in _printed(line, whole)]
+        )
 
 
-def outcome(judged: Judged, trust: Trust = TRUST, changes: list[str] | None = None) -> Counter[str]:
+def outcome(
+    judged: Judged, trust: Trust | None = None, changes: list[str] | None = None
+) -> Counter[str]:
     """What correction does to a page. `changes` gets each with its verdict and its context."""
     lattice = given_lattice(judged.page, trust=trust)
     transcript = transcribe(judged.page.lines, lattice, Settings(language="ngram"))

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from rapidfuzz import fuzz
 
 import mojiflow
 from benchmarks.importing.judging import KINDS, in_words, judged_pages, outcome
@@ -64,18 +65,20 @@ def search(folder: Path, scratch: Path) -> None:
                 true = truth.count(fold(query))
                 plain, found = min(true, texts[name].count(fold(query))), min(true, hits[name])
                 given.update(true=true, missed=true - plain, more=found - plain)
+                near = fuzz.partial_ratio(fold(query), texts[name]) > 60
+                given.update(gone=true * (not near))
                 given.update(hits=hits[name], false=hits[name] - found)
         print(
             f"{kind:16} {len(queries)} queries, {given['true']} occurrences; a plain search misses "
             f"{given['missed']}, of which ours finds {given['more'] / given['missed']:.0%}; "
-            f"{given['false']} of its {given['hits']} hits are false"
+            f"{given['false']} of its {given['hits']} hits are false; "
+            f"{given['gone']} occurrences are on pages with no text that is much like them"
         )
 
 
 def _images(folder: Path) -> list[Path]:
-    """Every third real page."""
     found = (path for name in _NAMES for path in sorted(sets(folder)[name].iterdir()))
-    return [path for path in found if path.suffix != ".txt"][::3]
+    return [path for path in found if path.suffix != ".txt"]
 
 
 def speed(folder: Path, scratch: Path) -> None:
@@ -85,8 +88,10 @@ def speed(folder: Path, scratch: Path) -> None:
     def seconds(name: str, fill, inputs: list[Path]) -> float:
         fill(inputs[:1], scratch / f"{name}-first", workers=0)
         started = time.process_time()
-        fill(inputs, scratch / name, workers=0)
-        return (time.process_time() - started) / len(inputs)
+        job = fill(inputs, scratch / name, workers=0)
+        spent = time.process_time() - started
+        assert not job.table("errors").num_rows
+        return spent / len(inputs)
 
     reading = seconds("read", mojiflow.run, images)
     print(f"reading: {reading:.2f} CPU seconds a page, of {len(images)}")
@@ -97,7 +102,7 @@ def speed(folder: Path, scratch: Path) -> None:
 
 
 def round_trip(folder: Path, scratch: Path) -> None:
-    job = mojiflow.run(_images(folder), scratch / "read", workers=0)
+    job = mojiflow.run(_images(folder)[::3], scratch / "read", workers=0)
 
     def content(own: mojiflow.Job) -> dict[str, object]:
         cells = own.table("cells").drop_columns(["page", "lines", "confidence"]).to_pylist()

@@ -9,14 +9,18 @@ import argparse
 import json
 import os
 import subprocess
+import sys
 from collections.abc import Iterator
+from functools import cache
+from itertools import islice
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 
-from benchmarks.material import SHARED, decode, fitting_fonts, held_out_text, require
+from benchmarks.material import SHARED, decode, require
 from benchmarks.pages.printing import printed_pages
-from mojiflow.dictionaries.builders.corpus import read_documents
+from mojiflow.dictionaries.builders.corpus import read_documents, training_files
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.synth.compose import Plan
@@ -27,7 +31,12 @@ from mojiflow.storage.records import Settings
 
 REAL = ("scans/core", "scans/hard", "scans/reference", "documents/dev")
 _ONE_THREAD = dict.fromkeys(("OMP_THREAD_LIMIT", "OMP_NUM_THREADS"), "1")
+_PAGES, _RAPIDOCR_PAGES = 180, 42
 _PRINTS = (("clean", 200), ("copied twice", 250), ("degraded", 200), ("clean", 130))
+_OLD_TEXTS = ("aozora-old", "aozora-newkanji-oldkana", "laws")
+_MODERN_TEXTS = ("whitepaper-ict", "wikipedia-jaquad", "wikinews", "aozora-new", "laws")
+_MINCHO = ("OradanoGSRR.ttf", "TakaoMincho.ttf", "BIZUDMincho-Regular.ttf", "ume-tmo3.ttf")
+_GOTHIC = ("TakaoPGothic.ttf", "BIZUDGothic-Regular.ttf", "NotoSansCJK-Regular.ttc")
 _RAPIDOCR = """
 import json, sys
 import cv2
@@ -55,25 +64,37 @@ def sets(folder: Path) -> dict[str, Path]:
     return {"fitting": folder / "pages"} | {Path(n).name: require(SHARED / n) for n in REAL}
 
 
-def _old_style(text: str) -> str:
+def _old_style(text: str, katakana: bool) -> str:
     old = {ord(new): old for old, new in load_charset().old_forms.items() if old < "\uf900"}
-    return text.translate(old | {ord(small): ord(small) + 1 for small in scripts.SMALL_KANA[:9]})
+    text = text.translate(old | {ord(small): ord(small) + 1 for small in scripts.SMALL_KANA[:9]})
+    return text.translate(scripts.TO_KATAKANA) if katakana else text
+
+
+@cache
+def _corpus(name: str) -> str:
+    (path,) = training_files(require(SHARED / "text" / name))
+    return "\n".join(own[:20_000] for own in islice(read_documents(path), 3000))
+
+
+def _font(name: str) -> Path:
+    found = next(Path("/usr/share/fonts").rglob(name), None)
+    return found or sys.exit(f"the font {name} is not installed")
 
 
 def print_pages(folder: Path) -> None:
-    """Held-out text in the fitting fonts. A third of it is given old forms."""
+    """Training text in training fonts: modern pages, mostly level, and old ones, mostly upright."""
     folder.mkdir(parents=True, exist_ok=True)
-    blogs = "\n".join(read_documents(require(SHARED / "text/bunsetsu-wac/dev.jsonl.xz")))
-    texts, fonts = (held_out_text("valid"), blogs), fitting_fonts()
-    for number in range(24):
-        text, (quality, dpi) = texts[number % 2], _PRINTS[number // 2 % 4]
-        text = text[number * len(text) // 26 :][:4000]
-        old, vertical = number >= 16, number % 3 > 0
-        font = fonts["gothic" if number % 4 == number // 4 and not old else "mincho"]
-        plan = Plan(vertical, width=38, height=44, margin=2)
-        text = _old_style(text) if old else text
+    for number in range(_PAGES):
+        rng, old = np.random.default_rng(number), number % 5 < 2
+        text = _corpus(str(rng.choice(_OLD_TEXTS if old else _MODERN_TEXTS)))
+        text = text[rng.integers(len(text) - 2000) :][:2000]
+        text = _old_style(text, rng.random() < 0.3) if old else text
+        font = _font(str(rng.choice(_MINCHO if old else (*_MINCHO[1:], *_GOTHIC))))
+        vertical = bool(rng.random() < (0.75 if old else 0.25))
+        quality, dpi = _PRINTS[rng.integers(old, len(_PRINTS))]
+        plan = Plan(vertical, width=38, height=44, margin=2, leaders=0.1 * (number % 7 == 0))
         page = next(printed_pages(font, text, plan, quality=quality, dpi=dpi, seed=number))
-        name = f"{number:02}-{'vertical' if vertical else 'horizontal'}"
+        name = f"{number:03}-{'vertical' if vertical else 'horizontal'}"
         Image.fromarray(page.image).save(folder / f"{name}.png", compress_level=1)
         (folder / f"{name}.gt.txt").write_text(page.text, "utf-8")
 
@@ -81,7 +102,8 @@ def print_pages(folder: Path) -> None:
 def _wanted(folder: Path, engine: str, suffix: str) -> Iterator[tuple[Path, Path]]:
     for name, images in sets(folder).items():
         (folder / engine / name).mkdir(parents=True, exist_ok=True)
-        for image in sorted(p for p in images.iterdir() if p.suffix != ".txt"):
+        most = _RAPIDOCR_PAGES if engine == "rapidocr" else None
+        for image in sorted(p for p in images.iterdir() if p.suffix != ".txt")[:most]:
             if not (target := folder / engine / name / f"{image.stem}{suffix}").exists():
                 yield image, target
 

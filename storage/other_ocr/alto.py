@@ -115,7 +115,7 @@ class _Reader:
 
 def _word(element: Element) -> Word:
     characters, glyphs = characters_of(element.get("CONTENT", "")), []
-    for own in element.iterfind("Glyph"):
+    for own in element.findall("Glyph"):
         found = glyph(own.get("CONTENT", ""), _area(own), share(own.get("GC")))
         add_others(found, ((x.get("CONTENT", ""), share(x.get("VC"))) for x in own.iter("Variant")))
         glyphs += found
@@ -127,7 +127,7 @@ def _word(element: Element) -> Word:
     elif digits.isdecimal() and len(digits) == len(characters):
         for plain, digit in zip(characters, digits, strict=True):
             plain.confidence = 1 - int(digit) / _WORST_DIGIT
-    add_others(characters, ((own.text or "", None) for own in element.iterfind("ALTERNATIVE")))
+    add_others(characters, ((own.text or "", None) for own in element.findall("ALTERNATIVE")))
     return Word(characters, _area(element), share(element.get("WC")))
 
 
