@@ -4,7 +4,7 @@ import os
 import shlex
 import subprocess
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from importlib.resources import files
@@ -27,7 +27,7 @@ from mojiflow.storage.catalogue.settling import Mapper
 from mojiflow.storage.catalogue.shelf import Shelf
 from mojiflow.storage.catalogue.wording import findings, numbered_as
 from mojiflow.storage.errors import printable
-from mojiflow.storage.inputs.inventory import natural_key
+from mojiflow.storage.inputs.inventory import Document, natural_key
 from mojiflow.storage.inputs.naming import parents
 from mojiflow.storage.job.folder import JobFolder
 
@@ -87,27 +87,38 @@ def _books(shelf: Shelf, summary: Summary) -> Iterator[dict[str, Any]]:
         }
 
 
+def _inputs(job: JobFolder, documents: Iterable[Document]) -> list[str]:
+    paths = list(dict.fromkeys(own.path for own in documents))
+    if len(paths) <= _NAMED_FILES:
+        return paths
+    above = {folder for path in paths for folder in (path, *parents(path))}
+    return [given.path for given in job.manifest.inputs if given.path in above]
+
+
 def _commands(job: JobFolder, summary: Summary) -> dict[str, str]:
     """As they can be pasted into a shell, from any folder."""
-    failed = {page.source for pages in summary.failures.values() for page in pages}
-    paths = list(dict.fromkeys(own.path for own in job.documents if own.source in failed))
-    if len(paths) > _NAMED_FILES:
-        above = {folder for path in paths for folder in (path, *parents(path))}
-        paths = [given.path for given in job.manifest.inputs if given.path in above]
+    sources = {page.source for pages in summary.failures.values() for page in pages}
+    failed = [own for own in job.documents if own.source in sources]
     settings, root = job.manifest.recipe.settings, str(job.root)
     flags = [
         f"--{x}={settings[x]}" for x in ("classifier", "language", "direction") if x in settings
     ]
     flags += ["--force-ocr"] * bool(settings.get("force_ocr"))
     flags += ["--no-features"] * (settings.get("features") is False)
-    flags += ["--words=words.txt"] * bool(settings.get("words"))
-    commands = {
-        "view": ["view", root],
-        "retry": ["run", *paths, "-o", root, "--retry-failed", *flags],
-        "correct": ["correct", root, "--words", "words.txt"],
-    }
+    words = ["--words=words.txt"] * bool(settings.get("words"))
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    return {name: join(["mojiflow", *words]) for name, words in commands.items()}
+
+    def retry(name: str, imported: bool, *more: str) -> str:
+        paths = _inputs(job, (own for own in failed if bool(own.engine) == imported))
+        return join(["mojiflow", name, *paths, "-o", root, "--retry-failed", *more]) * bool(paths)
+
+    retries = retry("run", False, *flags, *words), retry("import", True, *words)
+    return {
+        "view": join(["mojiflow", "view", root]),
+        # A command that leaves any page failed exits with 3, and must not stop the other.
+        "retry": (" & " if os.name == "nt" else "; ").join(filter(None, retries)),
+        "correct": join(["mojiflow", "correct", root, "--words", "words.txt"]),
+    }
 
 
 def _bins(edges: Sequence[float], counts: Counter[int]) -> list[tuple[str, int]]:

@@ -52,7 +52,7 @@ def report_outcome(job: api.Job, name: str) -> int:
         log.info("%s", line)
     if counts.pending:
         log.warning("the pending pages belong to other inputs; run those again to finish the job")
-    log.info("%s", quality_line(counts, name))
+    log.info("%s", quality_line(folder, counts, name))
     return EXIT_FAILED_PAGES if counts.failed else 0
 
 

@@ -34,7 +34,7 @@ def status(args: Namespace) -> int:
         settings_line(counts),
         *_models(folder, counts),
         *_books(books),
-        quality_line(counts, args.job),
+        quality_line(folder, counts, args.job),
         *_worst(folder),
         *failure_lines(folder, counts),
     ]
@@ -52,8 +52,10 @@ def progress_line(counts: Status | Progress) -> str:
     return f"{pages}: {counts.done} done, {counts.failed} failed, {counts.pending} pending"
 
 
-def quality_line(counts: Status, job: str) -> str:
+def quality_line(folder: JobFolder, counts: Status, job: str) -> str:
     limit = f"an estimated error of {BAD_ERROR:.0%} or more"
+    if not counts.bad and any(own.engine for own in folder.documents):
+        return f"no page has {limit}, but imported pages have no estimate"
     if not counts.bad:
         return f"no page looks bad: none has {limit}"
     verb = "looks" if counts.bad == 1 else "look"

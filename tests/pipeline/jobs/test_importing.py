@@ -1,5 +1,7 @@
 """Other engines' files in a job: correction, scans, and all that a job can do afterwards."""
 
+import re
+import shlex
 import shutil
 import zipfile
 from dataclasses import replace
@@ -45,7 +47,8 @@ def test_every_format_comes_in_as_given_and_a_bad_file_fails_alone(tmp_path, cap
     files = {name: write(LINES) for name, write in WRITERS.items()} | {"bad.xml": "<alto><Lay"}
     folder, root = saved(tmp_path / "ocr", files), tmp_path / "job"
     assert main(["import", str(folder), "-o", str(root), "--language", "none", "--workers=0"]) == 3
-    assert "bad.xml, page 1 (parse): the XML is damaged" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "bad.xml, page 1 (parse): the XML is damaged" in said and "have no estimate" in said
     job, text = mojiflow.open_job(root), "".join(f"{line}\n" for line in LINES)
     assert by_source(job, "pages", "text") == dict.fromkeys(WRITERS, text) | {"bad.xml": None}
     assert set(column(job, "pages", "estimated_error")) == {None}
@@ -62,6 +65,16 @@ def test_every_format_comes_in_as_given_and_a_bad_file_fails_alone(tmp_path, cap
     assert contents(imported(folder, root).path) == before
     saved(folder, {"bad.xml": alto(["直した"])})
     assert by_source(imported(folder, root), "pages", "text")["bad.xml"] == "直した\n"
+
+
+def test_the_reports_command_tries_a_failed_import_again(tmp_path):
+    folder = saved(tmp_path / "ocr", {"a.xml": alto(LINES), "bad.xml": "<alto><Lay"})
+    root, report = imported(folder, tmp_path / "job").path, tmp_path / "report.html"
+    assert main(["report", str(root), "-o", str(report)]) == 0
+    (command,) = re.findall("mojiflow ([^<]*--retry-failed[^<]*)", report.read_text("utf-8"))
+    saved(folder, {"bad.xml": alto(["直した"])})
+    assert main([*shlex.split(command), "--workers=0"]) == 0
+    assert by_source(mojiflow.open_job(root), "pages", "text")["bad.xml"] == "直した\n"
 
 
 def test_correction_mends_and_keeps_the_original_and_search_sees_second_guesses(tmp_path):
