@@ -2,21 +2,21 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from mojiflow.pipeline import stages
-from mojiflow.storage.images.pixels import dark_on_light
+from mojiflow.pipeline import engine, stages
+from mojiflow.pipeline.layout.track import Tracks
 from mojiflow.storage.records import Arrangement, Grey, Lattice, Settings, Transcript
 from mojiflow.storage.text import transcript_text
 
 
 @dataclass(frozen=True)
 class Read:
-    layout: stages.Layout
-    classified: tuple[Lattice, NDArray[np.int8]]
+    judged: stages.Judged
     arrangement: Arrangement
     transcript: Transcript
+
+    @property
+    def tracks(self) -> Tracks:
+        return self.judged.reading.tracks
 
     @property
     def lattice(self) -> Lattice:
@@ -30,8 +30,6 @@ class Read:
 
 def read(page: Grey, settings: Settings | None = None) -> Read:
     settings = settings or Settings()
-    layout = stages.extract_lines(dark_on_light(page), settings)
-    lattice, features = stages.classify(layout, stages.segment(layout), settings)
-    arranged = stages.arrange(layout, lattice, features, settings)
-    transcript = stages.correct(arranged.lines, arranged.lattice, settings)
-    return Read(layout, (lattice, features), arranged, transcript)
+    results = engine.walk(page, settings)
+    found = results["arrange"]
+    return Read(results["judge"], found, stages.correct(found.lines, found.lattice, settings))

@@ -57,8 +57,9 @@ def open_network(path: Path) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     # Input sizes differ from call to call, so a memory plan would never be used twice.
     options.enable_mem_pattern = False
-    # An arena would keep the memory of the largest page for good.
-    options.enable_cpu_mem_arena = path.name != MODEL_FILES["detector"]
-    session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+    # Only a network's last layer is in floating point, and reordering for it costs more than it.
+    session = onnxruntime.InferenceSession(
+        path, options, providers=["CPUExecutionProvider"], disabled_optimizers=["NchwcTransformer"]
+    )
     check_version(path, session.get_modelmeta().custom_metadata_map.get("version"))
     return session

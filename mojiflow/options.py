@@ -47,14 +47,22 @@ MODELS = (
 )
 
 
+def _with_supplied(name: str) -> tuple[str, ...]:
+    """A setting's values, with the classifiers that other packages supply."""
+    from importlib.metadata import entry_points
+
+    supplied = entry_points(group="mojiflow.recognisers").names if name == "classifier" else ()
+    return *CHOICES[name], *sorted(supplied)
+
+
 def make_settings(**chosen: str | None) -> "Settings":
     """Check a user's choices. None stands for the default."""
     from mojiflow.storage.records import Settings
 
     given: dict[str, Any] = {name: value for name, value in chosen.items() if value is not None}
     for name, value in given.items():
-        if value not in CHOICES[name]:
-            raise UsageError(f"{name} must be one of {', '.join(CHOICES[name])}, not {value!r}")
+        if value not in CHOICES[name] and value not in (known := _with_supplied(name)):
+            raise UsageError(f"{name} must be one of {', '.join(known)}, not {value!r}")
     return Settings(**given)
 
 

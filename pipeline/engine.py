@@ -3,9 +3,6 @@
 from importlib import import_module
 from typing import Any, Protocol, cast
 
-import numpy as np
-from numpy.typing import NDArray
-
 from mojiflow.storage.images.pixels import dark_on_light
 from mojiflow.storage.records import (
     Arrangement,
@@ -25,22 +22,13 @@ STAGES = "mojiflow.pipeline.stages"
 
 
 class Stages(Protocol):
-    """A module of stages. Of a layout the runner uses only `rotation`."""
+    """A module of stages, such as `pipeline.stages`."""
 
-    def extract_lines(self, page: Grey, settings: Settings, /) -> Any: ...
+    SEQUENCE: tuple[str, ...]
+    """The names of its functions that lead from an image to an `Arrangement`."""
 
     def with_text(self, layout: Any, typed: TypedText, /) -> Any:
-        """The layout, with a PDF's own text for `arrange` to put into the lattice."""
-
-    def segment(self, layout: Any, /) -> Any: ...
-
-    def classify(
-        self, layout: Any, spans: Any, settings: Settings, /
-    ) -> tuple[Lattice, NDArray[np.int8]]: ...
-
-    def arrange(
-        self, layout: Any, lattice: Lattice, features: NDArray[np.int8], settings: Settings, /
-    ) -> Arrangement: ...
+        """The first stage's result, with a PDF's own text for a later one to use."""
 
     def correct(self, lines: list[Line], lattice: Lattice, settings: Settings, /) -> Transcript: ...
 
@@ -58,21 +46,38 @@ def load_stages(name: str) -> Stages:
     return cast(Stages, import_module(name))
 
 
-def arranged(page: Grey, settings: Settings, typed: TypedText | None = None) -> Arrangement:
-    """The stages that need the image."""
+def begin(stages: Stages, page: Grey, settings: Settings, typed: TypedText | None) -> Any:
+    """The first stage."""
+    layout = getattr(stages, stages.SEQUENCE[0])(page, settings)
+    return layout if typed is None else stages.with_text(layout, typed)
+
+
+def walk(page: Grey, settings: Settings, typed: TypedText | None = None) -> dict[str, Any]:
+    """What each of the stages that need the image gave."""
     stages = load_stages(STAGES)
-    layout = stages.extract_lines(dark_on_light(page), settings)
-    layout = layout if typed is None else stages.with_text(layout, typed)
-    lattice, features = stages.classify(layout, stages.segment(layout), settings)
-    return stages.arrange(layout, lattice, features, settings)
+    results = [begin(stages, dark_on_light(page), settings, typed)]
+    for name in stages.SEQUENCE[1:]:
+        results.append(getattr(stages, name)(results[-1], settings))
+    return dict(zip(stages.SEQUENCE, results, strict=True))
+
+
+def arranged(page: Grey, settings: Settings, typed: TypedText | None = None) -> Arrangement:
+    return cast(Arrangement, walk(page, settings, typed).popitem()[1])
+
+
+def transcribed(found: Arrangement, settings: Settings) -> tuple[Transcript, Estimate | None]:
+    """The stages that need only what a job stores."""
+    stages = load_stages(STAGES)
+    transcript = stages.correct(list(found.lines), found.lattice, settings)
+    estimate = stages.estimate(found.lattice, transcript, found.clues) if found.clues else None
+    return transcript, estimate
 
 
 def read_with_estimate(
     page: Grey, settings: Settings, typed: TypedText | None = None
 ) -> tuple[Transcript, list[Cell], Estimate | None]:
-    stages, found = load_stages(STAGES), arranged(page, settings, typed)
-    transcript = stages.correct(found.lines, found.lattice, settings)
-    estimate = stages.estimate(found.lattice, transcript, found.clues) if found.clues else None
+    found = arranged(page, settings, typed)
+    transcript, estimate = transcribed(found, settings)
     return transcript, found.cells, estimate
 
 

@@ -9,10 +9,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
-from mojiflow.pipeline import stages
-from mojiflow.pipeline.layout.arrange.leaf import PrintedLine
-from mojiflow.pipeline.layout.arrange.numbering import placings
-from mojiflow.storage.images.pixels import dark_on_light
+from mojiflow.pipeline import engine, stages
+from mojiflow.pipeline.arrange.numbering import Numbering
 from mojiflow.storage.records import Cell, Grey, Lattice, Settings, Transcript
 
 _ROLE_COLOURS = {
@@ -51,15 +49,16 @@ def _font() -> tuple[ImageFont.FreeTypeFont | ImageFont.ImageFont, bool]:
 
 
 def _draw_layout(
-    page: Grey, rotation: int, lines: list[PrintedLine], transcript: Transcript
+    page: Grey, rotation: int, numbering: Numbering, transcript: Transcript
 ) -> Image.Image:
     upright = Image.fromarray(np.rot90(page, -rotation // 90))
     scale = _PAGE_PX / max(upright.size)
     size = max(1, round(upright.width * scale)), max(1, round(upright.height * scale))
     picture = upright.resize(size, Image.Resampling.LANCZOS).convert("RGB")
     draw = ImageDraw.Draw(picture)
-    sides = [[np.split(piece.outline() * scale, 2) for piece in line.pieces] for line in lines]
-    outlines = [np.concatenate([own[k] for k in (0, 1) for own in pieces]) for pieces in sides]
+    pieces = numbering.pieces.tracks.outline * scale
+    sides = [[np.split(pieces[piece], 2) for piece in line.pieces] for line in numbering.printed]
+    outlines = [np.concatenate([own[k] for k in (0, 1) for own in line]) for line in sides]
     blocks = [read.line.block for read in transcript.lines]
     for block in {read.line.block for read in transcript.lines if read.line.role != "table_cell"}:
         points = np.concatenate(
@@ -96,16 +95,17 @@ def _draw_cells(
         draw.rectangle([at * scale for at in (x0, y0, x1, y1)], outline=_CELL, width=2)
 
 
-def _joined_strip(line: PrintedLine, strips: list[Grey]) -> Grey:
-    """The strips of a line's pieces, each where the lattice has it."""
-    whole = np.zeros((CELL_PX, 0), np.uint8)
-    for piece, (scale, shift) in zip(line.pieces, placings(line), strict=True):
-        start, end = (max(0, round(at * EM_PX)) for at in np.add(piece.extent, (-0.1, 0.1)))
-        own = Image.fromarray(strips[piece.number][:, start:end])
+def _joined_strips(numbering: Numbering, strips: list[Grey]) -> list[Grey]:
+    """For each line, the strips of its pieces, each where the lattice has it."""
+    joined, pieces = [np.zeros((CELL_PX, 0), np.uint8)] * len(numbering.printed), numbering.pieces
+    placed = zip(numbering.line, numbering.order, *numbering.placings()[1:], strict=True)
+    for line, piece, scale, shift in placed:
+        start, end = (max(0, round(at * EM_PX)) for at in np.add(pieces.extent[piece], (-0.1, 0.1)))
+        own = Image.fromarray(strips[pieces.number[piece]][:, start:end])
         own = own.resize((max(1, round(own.width * scale)), CELL_PX))
         at = max(0, round(start * scale + shift * EM_PX))
-        whole = np.hstack([np.pad(whole, ((0, 0), (0, at)))[:, :at], np.asarray(own)])
-    return whole
+        joined[line] = np.hstack([np.pad(joined[line], ((0, 0), (0, at)))[:, :at], np.asarray(own)])
+    return joined
 
 
 def _draw_strips(strips: list[Grey], lattice: Lattice, transcript: Transcript) -> Image.Image:
@@ -141,13 +141,12 @@ def _draw_strips(strips: list[Grey], lattice: Lattice, transcript: Transcript) -
 
 def draw_page(page: Grey, settings: Settings) -> Image.Image:
     """The upright page with its blocks and numbered lines, and each line's cuts beside it."""
-    layout = stages.extract_lines(dark_on_light(page), settings)
-    lattice, features = stages.classify(layout, stages.segment(layout), settings)
-    layout, numbering, arranged = stages.number_lines(layout, lattice, features, settings)
+    judged = engine.walk(page, settings)["judge"]
+    numbering, arranged = stages.number_lines(judged)
     transcript = stages.correct(arranged.lines, arranged.lattice, settings)
-    left = _draw_layout(page, layout.rotation, numbering.printed, transcript)
-    _draw_cells(left, arranged.cells, page.shape, layout.rotation)
-    strips = [_joined_strip(line, layout.strips) for line in numbering.printed]
+    left = _draw_layout(page, arranged.rotation, numbering, transcript)
+    _draw_cells(left, arranged.cells, page.shape, arranged.rotation)
+    strips = _joined_strips(numbering, judged.reading.layout.strips)
     right = _draw_strips(strips, arranged.lattice, transcript)
     picture = Image.new("RGB", (left.width + right.width, max(left.height, right.height)), "white")
     picture.paste(left)

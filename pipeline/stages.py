@@ -1,40 +1,33 @@
-"""The five stages of reading a page, as plain functions."""
+"""How a page is read: the stages, in their order. A page flows through them one way."""
 
 import hashlib
 from dataclasses import dataclass, replace
+from functools import partial
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from mojiflow.dictionaries.shipped import digest, model_path
-from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
+from mojiflow.dictionaries.vision.cells import CELL_PX
+from mojiflow.pipeline.arrange.columns import favour_figures
+from mojiflow.pipeline.arrange.numbering import Numbering
+from mojiflow.pipeline.arrange.page import arrange_page
+from mojiflow.pipeline.arrange.pieces import read_pieces
 from mojiflow.pipeline.correction import correct as correction
-from mojiflow.pipeline.layout.arrange.figures import find_figures
-from mojiflow.pipeline.layout.arrange.numbering import Numbering
-from mojiflow.pipeline.layout.arrange.page import arrange_page
-from mojiflow.pipeline.layout.arrange.pieces import read_pieces
-from mojiflow.pipeline.layout.arrange.priors import (
-    favour_dots,
-    favour_figures,
-    favour_kana,
-    favour_stops,
-)
-from mojiflow.pipeline.layout.arrange.sideways import find_sideways, turned
-from mojiflow.pipeline.layout.find import find_lines
-from mojiflow.pipeline.layout.marks import Marks, find_marks
-from mojiflow.pipeline.layout.spread import split_spread
-from mojiflow.pipeline.layout.strips import cut_strips
-from mojiflow.pipeline.layout.track import Track, source_boxes
+from mojiflow.pipeline.judge.direction import in_better_direction
+from mojiflow.pipeline.judge.reading import Reading
+from mojiflow.pipeline.judge.scraps import without_scraps
+from mojiflow.pipeline.judge.spread import find_sides
+from mojiflow.pipeline.judge.turns import right_way_up, with_sideways_turned
+from mojiflow.pipeline.layout.find import Layout, find_lines
+from mojiflow.pipeline.layout.track import Tracks, source_boxes
 from mojiflow.pipeline.quality.estimate import estimate_error
-from mojiflow.pipeline.quality.ink import Inking, survey_ink
-from mojiflow.pipeline.recognition.classify import classify_spans
+from mojiflow.pipeline.recognition.priors import favour_dots, favour_kana, favour_stops
+from mojiflow.pipeline.recognition.recogniser import load_recogniser, read_strips
 from mojiflow.pipeline.recognition.segment import Spans, segment_strips
 from mojiflow.pipeline.recognition.typed_spans import with_typed_text
-from mojiflow.pipeline.recognition.upright import read_upright_runs
 from mojiflow.storage.records import (
     Arrangement,
-    Box,
     Clues,
     Estimate,
     Grey,
@@ -45,117 +38,105 @@ from mojiflow.storage.records import (
     TypedText,
 )
 
+SEQUENCE = ("extract_lines", "segment", "classify", "judge", "arrange")
+"""The stages that lead from an image to an `Arrangement`. Each takes the settings, and what the one
+before it gave. `correct` and `estimate` follow, and need only what a job stores."""
+
 # Raised by a release whose code finds or arranges lines differently under the same models.
-_LAYOUT_VERSION = 2
+_LAYOUT_VERSION = 3
 
 
 @dataclass(frozen=True)
-class Layout:
-    """A page's pieces of lines, in no order, with all that later stages need of its image."""
-
-    tracks: list[Track]
-    strips: list[Grey]
-    sides: list[int]
-    """For each track, 1 on the page of a spread that is read second."""
-    marks: Marks
-    rotation: int
-    """The clockwise turn, in degrees, that made the page upright."""
-    upright_shape: tuple[int, ...]
-    inking: Inking
-    typed: TypedText | None = None
-
-    def source_box(self, points: np.ndarray) -> Box:
-        x0, y0, x1, y1 = source_boxes(points[None], self.upright_shape, self.rotation)[0].tolist()
-        return x0, y0, x1, y1
+class Judged:
+    reading: Reading
+    sides: np.ndarray
+    """For each line, 1 on the page of a spread that is read second."""
 
 
 def extract_lines(page: Grey, settings: Settings) -> Layout:
     cv2.setNumThreads(1)
-    found = find_lines(
-        page, None if settings.direction == "auto" else settings.direction == "vertical"
-    )
-    pages = split_spread(found.tracks, found.detection, found.page.shape)
-    tracks, strips = cut_strips(found.page, [track for own in pages for track in own])
-    sides = [side for side, own in enumerate(pages) for _ in own]
-    marks, inking = find_marks(found.detection), survey_ink(found.detection, strips)
-    return Layout(tracks, strips, sides, marks, found.rotation, found.page.shape, inking)
+    return find_lines(page, {"vertical": True, "horizontal": False}.get(settings.direction))
 
 
 def with_text(layout: Layout, typed: TypedText) -> Layout:
     return replace(layout, typed=typed)
 
 
-def segment(layout: Layout) -> Spans:
-    return segment_strips(layout.strips, [track.vertical for track in layout.tracks])
+def segment(layout: Layout, settings: Settings) -> tuple[Layout, Spans]:
+    return layout, segment_strips(layout.strips, layout.tracks.vertical.tolist())
 
 
-def classify(layout: Layout, spans: Spans, settings: Settings) -> tuple[Lattice, NDArray[np.int8]]:
-    """The page's lattice, and a row of features for each of its spans."""
-    if settings.classifier == "def":
-        from mojiflow.pipeline.recognition.template_classify import classify_with_templates
+def _first_reader(settings: Settings) -> str:
+    """The recogniser whose reading is judged."""
+    return settings.classifier if load_recogniser(settings.classifier).calibrated else "cnn"
 
-        spans, candidates, costs, labels, features = classify_with_templates(
-            layout, spans, settings
-        )
-    else:
-        verticals = [track.vertical for track in layout.tracks]
-        candidates, costs, labels, features = classify_spans(layout.strips, verticals, spans)
-        labels = read_upright_runs(layout.strips, verticals, spans, candidates, costs, labels)
-    outlines = [t.outlines(spans.extent_px[spans.line == i]) for i, t in enumerate(layout.tracks)]
-    boxes = source_boxes(
-        np.concatenate([np.empty((0, 4, 2)), *outlines]), layout.upright_shape, layout.rotation
+
+def classify(cut: tuple[Layout, Spans], settings: Settings) -> Reading:
+    (layout, spans), reader = cut, _first_reader(settings)
+    return Reading(
+        layout, *read_strips(reader, layout.strips, layout.tracks.vertical, spans), reader
     )
-    extent = spans.extent_px / np.float32(EM_PX)
-    lattice = Lattice(
-        spans.line, spans.start, spans.end, boxes, extent, spans.cut_cost, candidates, costs, labels
+
+
+def judge(reading: Reading, settings: Settings) -> Judged:
+    """Drop what is no text, and turn what needs it. Only lines that change are read again."""
+    if settings.direction == "auto":
+        reading = in_better_direction(right_way_up(reading, (90, 180, 270)))
+        reading = without_scraps(with_sideways_turned(reading))
+    else:  # A quarter turn would change the direction.
+        reading = without_scraps(right_way_up(reading, (180,)))
+    sides = find_sides(reading.layout)
+    reading = reading.only(sides >= 0)
+    if reading.reader != settings.classifier:
+        reading = Reading.of(reading.layout, settings.classifier)
+    layout, lattice = reading.layout, favour_dots(reading.lattice, reading.tracks)
+    outlines = layout.tracks.outlines(lattice.line, lattice.extent)
+    lattice = replace(lattice, box=source_boxes(outlines, layout.shape, layout.rotation))
+    return _with_typed_text(Judged(replace(reading, lattice=lattice), sides[sides >= 0]))
+
+
+def _with_typed_text(judged: Judged) -> Judged:
+    """A line that the PDF's text adds has no strip, and the side of its neighbour."""
+    reading, layout, tracks = judged.reading, judged.reading.layout, judged.reading.tracks
+    if layout.typed is None:
+        return judged
+    every, lattice, features = with_typed_text(
+        layout.typed,
+        tracks.each(),
+        reading.lattice,
+        reading.features,
+        layout.shape,
+        layout.rotation,
     )
-    return lattice, features
+    added = Tracks.of(every[len(tracks) :])
+    sides = [judged.sides[np.abs(tracks.middle - at).sum(axis=1).argmin()] for at in added.middle]
+    strips = layout.strips + [np.zeros((CELL_PX, 1), np.uint8)] * len(added)
+    # A line that has lost its spans to those comes back as ruby, and is no base for any.
+    tracks = replace(tracks + added, ruby=np.array([track.ruby for track in every], bool))
+    layout = replace(layout, tracks=tracks, strips=strips)
+    return Judged(
+        Reading(layout, lattice, features, reading.reader),
+        np.append(judged.sides, sides).astype(int),
+    )
 
 
-def number_lines(
-    layout: Layout, lattice: Lattice, features: NDArray[np.int8], settings: Settings
-) -> tuple[Layout, Numbering, Arrangement]:
-    """`arrange`, with what `debug` draws. Lines that turn out to lie sideways are read again."""
-    lattice = favour_dots(lattice, layout.tracks)
-    pieces = read_pieces(layout.tracks, lattice, layout.marks.rules)
-    if settings.direction == "auto" and (
-        turns := find_sideways(layout.tracks, layout.strips, pieces)
-    ):
-        tracks, strips = list(layout.tracks), list(layout.strips)
-        for number, turn in turns.items():
-            tracks[number], strips[number] = turned(tracks[number], strips[number], turn)
-        layout = replace(layout, tracks=tracks, strips=strips)
-        lattice, features = classify(layout, segment(layout), settings)
-        lattice = favour_dots(lattice, tracks)
-        pieces = read_pieces(tracks, lattice, layout.marks.rules)
-    if layout.typed is not None:
-        tracks, lattice, features = with_typed_text(
-            layout.typed, layout.tracks, lattice, features, layout.upright_shape, layout.rotation
-        )
-        layout, pieces = _extended(layout, tracks), read_pieces(tracks, lattice, layout.marks.rules)
-    outline = arrange_page(layout.tracks, layout.sides, pieces, layout.marks)
-    numbering = Numbering(outline, layout.source_box)
-    lattice = favour_kana(favour_figures(favour_stops(lattice), outline), layout.tracks)
-    return layout, numbering, numbering.arrangement(lattice, features)
+def number_lines(judged: Judged) -> tuple[Numbering, Arrangement]:
+    """`arrange`, with what `debug` draws."""
+    reading, layout = judged.reading, judged.reading.layout
+    pieces = read_pieces(layout.tracks, reading.lattice, layout.marks.rules)
+    outline = arrange_page(pieces, judged.sides[pieces.number], layout.marks)
+    lattice = favour_figures(favour_stops(reading.lattice), pieces, outline)
+    numbering, ink = Numbering(outline, pieces), layout.inking
+    to_source = partial(source_boxes, upright_shape=layout.shape, rotation=layout.rotation)
+    found = numbering.arrangement(
+        favour_kana(lattice, layout.tracks), reading.features, layout.marks.figures, to_source
+    )
+    clues = Clues(ink.contrast, ink.sharpness, *ink.loose(layout.tracks), *outline.doubts)
+    return numbering, replace(found, clues=clues, rotation=layout.rotation)
 
 
-def _extended(layout: Layout, tracks: list[Track]) -> Layout:
-    """A track that the PDF's text has added has no strip, and the side of its neighbour."""
-    added, middles = tracks[len(layout.tracks) :], np.array([t.middle for t in layout.tracks])
-    sides = [layout.sides[np.abs(middles - t.middle).sum(axis=1).argmin()] for t in added]
-    strips = [np.zeros((CELL_PX, 1), np.uint8)] * len(added)
-    return replace(layout, tracks=tracks, strips=layout.strips + strips, sides=layout.sides + sides)
-
-
-def arrange(
-    layout: Layout, lattice: Lattice, features: NDArray[np.int8], settings: Settings
-) -> Arrangement:
-    layout, numbering, arranged = number_lines(layout, lattice, features, settings)
-    ink = layout.inking
-    clues = Clues(ink.contrast, ink.sharpness, *ink.loose(layout.tracks), *numbering.doubts)
-    boxes = np.reshape([layout.source_box(corners) for corners in layout.marks.figures], (-1, 4))
-    texts = ["".join(piece.text for piece in line.pieces) for line in numbering.printed]
-    return replace(arranged, clues=clues, figures=tuple(find_figures(boxes, arranged.lines, texts)))
+def arrange(judged: Judged, settings: Settings) -> Arrangement:
+    return number_lines(judged)[1]
 
 
 def correct(lines: list[Line], lattice: Lattice, settings: Settings) -> Transcript:
@@ -173,10 +154,10 @@ def language_digests(settings: Settings) -> dict[str, str]:
 
 def model_digests(settings: Settings) -> dict[str, str]:
     """The SHA-256 of each model that these settings use."""
-    names = ["detector", "cutter", "charset", "links", "order", settings.classifier]
-    # Whichever classifier reads the text, these two say which way is up and what is no text.
-    names += ["cnn", "glance"]
+    names = ["detector", "cutter", "charset", "links", "order"]
+    names += ["cnn", "glance"] * (_first_reader(settings) == "cnn")
     digests = {name: digest(model_path(name)) for name in names}
+    digests[settings.classifier] = load_recogniser(settings.classifier).digest()
     # The order draws on the n-gram, whichever language corrects the text.
     method = f"{_LAYOUT_VERSION} {digest(model_path('ngram'))}"
     digests["layout"] = hashlib.sha256(method.encode()).hexdigest()

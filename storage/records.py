@@ -39,7 +39,8 @@ def around(boxes: list[Box]) -> Box:
 class Settings:
     """The choices that change a page's result."""
 
-    classifier: Literal["cnn", "def"] = "cnn"
+    classifier: str = "cnn"
+    """`cnn`, `def`, or a recogniser that another package supplies."""
     language: Literal["full", "ngram", "bunsetsu", "none"] = "full"
     direction: Literal["auto", "vertical", "horizontal"] = "auto"
     words: tuple[tuple[str, str], ...] = ()
@@ -177,6 +178,8 @@ class Arrangement:
     features: NDArray[np.int8]
     clues: Clues | None = None
     figures: tuple[Figure, ...] = ()
+    rotation: int = 0
+    """The clockwise turn, in degrees, that made the page upright."""
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,16 @@ from mojiflow.storage.records import (
 
 FINE, BLANK, KILLS_WORKER, WAITS = 255, 0, 1, 2
 HANGS, EATS_MEMORY = 7, 8
-RAISES_IN = {"extract_lines": 3, "segment": 4, "classify": 5, "arrange": 9, "correct": 6}
+RAISES_IN = {
+    "extract_lines": 3,
+    "segment": 4,
+    "classify": 5,
+    "judge": 10,
+    "arrange": 9,
+    "correct": 6,
+}
 
+SEQUENCE = ("extract_lines", "segment", "classify", "judge", "arrange")
 WIDTH = 12
 # U+FA19 is an old form that NFC would destroy, and 𠮟 lies beyond 16 bits.
 LABELS = ("", "12", "\ufa19", "𠮟", *"あいうえおかきくけこ")
@@ -95,12 +103,13 @@ def with_text(layout, typed):
     return layout
 
 
-def segment(layout):
+def segment(layout, settings):
     _obey(layout.script, "segment")
-    return len(layout.lines) * SPANS_A_LINE
+    return layout, len(layout.lines) * SPANS_A_LINE
 
 
-def classify(layout, spans, settings):
+def classify(cut, settings):
+    layout, spans = cut
     _obey(layout.script, "classify")
     if layout.script == KILLS_WORKER and not os.environ.get("FAKE_CURED"):
         os.kill(os.getpid(), signal.SIGKILL)
@@ -129,14 +138,20 @@ def classify(layout, spans, settings):
         costs=costs,
         labels=labels,
     )
-    return lattice, random.integers(-128, 128, (spans, width), dtype=np.int8)
+    return layout, lattice, random.integers(-128, 128, (spans, width), dtype=np.int8)
 
 
-def arrange(layout, lattice, features, settings):
+def judge(read, settings):
+    _obey(read[0].script, "judge")
+    return read
+
+
+def arrange(read, settings):
+    layout, lattice, features = read
     _obey(layout.script, "arrange")
     lines = [replace(line, paragraph=n) for line, n in zip(layout.lines, PARAGRAPHS, strict=False)]
     cells = [Cell(0, 0, n, 1, 1, (0, 3 + n, 30, 4 + n), (3 + n,)) for n in range(2) if lines]
-    return Arrangement(lines, cells, lattice, features)
+    return Arrangement(lines, cells, lattice, features, rotation=layout.rotation)
 
 
 def correct(lines, lattice, settings):

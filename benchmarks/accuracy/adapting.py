@@ -27,7 +27,7 @@ from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.dictionaries.synth.face import Face
 from mojiflow.dictionaries.synth.page import Page
 from mojiflow.dictionaries.synth.typeset import Style
-from mojiflow.pipeline import stages
+from mojiflow.pipeline import engine, stages
 from mojiflow.pipeline.adaptation import prototypes
 from mojiflow.storage.job.stored import StoredPage
 from mojiflow.storage.records import Settings
@@ -159,9 +159,7 @@ def _fitting_rows(font: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarra
         Settings(),
     )
     for page in pages:
-        layout = stages.extract_lines(page.image, settings)
-        lattice, features = stages.classify(layout, stages.segment(layout), settings)
-        own = stages.arrange(layout, lattice, features, settings)
+        own = engine.arranged(page.image, settings)
         glyphs = stages.correct(own.lines, own.lattice, settings).glyphs
         stored.append(StoredPage("", 1, own.lines, own.lattice, own.features, glyphs))
     found = prototypes.form_prototypes(prototypes.gather(stored))

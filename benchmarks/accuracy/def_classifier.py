@@ -22,16 +22,17 @@ from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.dictionaries.synth.foundry import find_fonts
 from mojiflow.dictionaries.vision.templates import Templates, read_templates
-from mojiflow.pipeline import stages
+from mojiflow.pipeline import engine, stages
 from mojiflow.pipeline.recognition import template_classify
-from mojiflow.storage.records import Lattice, Settings
+from mojiflow.pipeline.recognition.recogniser import read_strips
+from mojiflow.storage.records import Settings
 
 THESIS_RATES = {7: 0.962, 8: 0.977, 9: 0.987, 10: 0.985}
 _PAGES = 4
 
 
-def _text(layout: stages.Layout, lattice: Lattice, settings: Settings) -> str:
-    arranged = stages.arrange(layout, lattice, np.zeros((len(lattice.line), 0), np.int8), settings)
+def _text(judged: stages.Judged, settings: Settings) -> str:
+    arranged = stages.arrange(judged, settings)
     lines = stages.correct(arranged.lines, arranged.lattice, settings).lines
     return "\n".join(line.text for line in lines if line.line.role != "ruby")
 
@@ -50,14 +51,11 @@ def printed(methods: dict[str, Templates]) -> None:
                     EVALUATION_FONTS[font], passage, plan, points=points, dpi=400, seed=number
                 )
             )
-            layout = stages.extract_lines(page.image, settings)
-            spans = stages.segment(layout)
+            reading = engine.walk(page.image, Settings())["classify"]
             for name, templates in methods.items():
                 with mock.patch.object(template_classify, "read_templates", return_value=templates):
-                    lattice, _ = stages.classify(layout, spans, settings)
-                scores[name, font].append(
-                    scorer().score(page.text, _text(layout, lattice, settings))
-                )
+                    judged = stages.judge(reading, settings)
+                scores[name, font].append(scorer().score(page.text, _text(judged, settings)))
         for name in methods:
             fonts = {font: scorer().total(scores[name, font]) for font in EVALUATION_FONTS}
             both = scorer().total(list(fonts.values()))
@@ -75,20 +73,21 @@ def scanned() -> None:
     unpruned = replace(shipped, sure_ratio=never, farthest=never)
     ways = {"cnn": shipped, "def": shipped, "def, unpruned": unpruned}
     scores, seconds, candidates = defaultdict(list), defaultdict(list), defaultdict(list)
-    for number, (path, truth) in enumerate(scans("core")):
-        layout = stages.extract_lines(decode(path), Settings())
-        spans = stages.segment(layout)
+    for path, truth in scans("core"):
+        reading = engine.walk(decode(path), Settings())["classify"]
         for name, templates in ways.items():
             settings = Settings(classifier="cnn" if name == "cnn" else "def")
             with mock.patch.object(template_classify, "read_templates", return_value=templates):
-                if number == 0:  # Load and compile.
-                    stages.classify(layout, spans, settings)
+                judged = stages.judge(reading, settings)
+                layout, spans = stages.segment(judged.reading.layout, settings)
                 started = time.process_time()
-                lattice, _ = stages.classify(layout, spans, settings)
+                lattice, _ = read_strips(
+                    settings.classifier, layout.strips, layout.tracks.vertical, spans
+                )
             seconds[name].append(time.process_time() - started)
             candidates[name] += (lattice.candidates >= 0).sum(axis=1).tolist()
             for language in ("none", "ngram"):
-                text = _text(layout, lattice, replace(settings, language=language))
+                text = _text(judged, replace(settings, language=language))
                 scores[name, language].append(scorer().score(truth, text))
     for name in ways:
         none, ngram = (scorer().total(scores[name, language]) for language in ("none", "ngram"))

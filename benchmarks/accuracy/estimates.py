@@ -15,8 +15,9 @@ from skimage import data
 from benchmarks.material import SHARED, decode, require, scans, scorer
 from benchmarks.reading import Read, read
 from mojiflow.pipeline import stages
-from mojiflow.pipeline.layout.arrange import leaf, sequence
-from mojiflow.pipeline.quality.ink import Inking
+from mojiflow.pipeline.arrange import leaf, sequence
+from mojiflow.pipeline.layout import find
+from mojiflow.pipeline.layout.inking import Inking
 from mojiflow.storage.estimates import BAD_ERROR
 from mojiflow.storage.records import Estimate, Grey
 
@@ -127,7 +128,7 @@ def real() -> None:
 
     estimate_of(read(decode(scans("core")[0][0])))  # Loads the models and the kernels.
     with (
-        timed(stages, "survey_ink"),
+        timed(find, "survey_ink"),
         timed(Inking, "loose"),
         timed(leaf, "of_links"),
         timed(sequence, "of_order"),

@@ -21,7 +21,7 @@ from mojiflow.dictionaries.synth.web.copy import Corpus
 from mojiflow.dictionaries.synth.web.families import FAMILIES
 from mojiflow.dictionaries.synth.web.spoil import WAYS, spoil
 from mojiflow.pipeline import stages
-from mojiflow.pipeline.layout.arrange import sequence
+from mojiflow.pipeline.arrange import sequence
 from mojiflow.storage.records import Grey, Settings
 from mojiflow.storage.text import transcript_text
 
@@ -43,7 +43,7 @@ def browser_pages(families: Iterable[str], count: int, split: str) -> Iterator[t
 def _both_orders(image: Grey, truth: str) -> tuple:
     result, settings = read(image), Settings()
     with mock.patch.object(sequence, "order_blocks", sequence.cut_blocks):
-        cut = stages.arrange(result.layout, *result.classified, settings)
+        cut = stages.arrange(result.judged, settings)
     text = transcript_text(stages.correct(cut.lines, cut.lattice, settings), cut.cells)
     return scorer().score(truth, result.text), scorer().score(truth, text)
 

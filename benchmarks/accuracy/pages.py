@@ -19,10 +19,9 @@ from benchmarks.peers import installed_peers
 from benchmarks.reading import Read, read
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import load_charset
+from mojiflow.dictionaries.order.scene import weighted_median
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.dictionaries.synth.face import Face
-from mojiflow.pipeline.layout.spread import typical_em
-from mojiflow.pipeline.layout.trace import mostly_vertical
 from mojiflow.storage.records import UNKNOWN, Grey
 
 
@@ -37,7 +36,7 @@ def on_scans() -> None:
             rows = []
             for path, truth in scans(name):
                 ours = read(decode(path))
-                vertical = mostly_vertical(ours.layout.tracks)
+                vertical = ours.tracks.mostly_vertical
                 texts = [ours.text, *(peer(path, vertical)[0] for peer in peers.values())]
                 rows.append([scorer().score(truth, text) for text in texts])
                 print(_row(path.stem, rows[-1]))
@@ -63,7 +62,8 @@ def disturbed() -> None:
         pairs = [
             (scorer().score(truth, original.text), scorer().score(truth, read(change(page)).text))
             for (page, truth), original in zip(pages, originals, strict=True)
-            if name != "half size" or typical_em(original.layout.tracks) > 30
+            if name != "half size"
+            or weighted_median(original.tracks.em, original.tracks.length) > 30
         ]
         print(_row(f"{name} ({len(pairs)})", [scorer().total(c) for c in zip(*pairs, strict=True)]))
 

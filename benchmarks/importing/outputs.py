@@ -25,7 +25,6 @@ from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.synth.compose import Plan
 from mojiflow.pipeline import stages
-from mojiflow.pipeline.layout.trace import mostly_vertical
 from mojiflow.storage.images.pixels import dark_on_light
 from mojiflow.storage.records import Settings
 
@@ -111,7 +110,7 @@ def _wanted(folder: Path, engine: str, suffix: str) -> Iterator[tuple[Path, Path
 def _is_vertical(image: Path) -> bool:
     if image.stem.endswith(("-vertical", "-horizontal")):
         return image.stem.endswith("-vertical")
-    return mostly_vertical(stages.extract_lines(dark_on_light(decode(image)), Settings()).tracks)
+    return stages.extract_lines(dark_on_light(decode(image)), Settings()).tracks.mostly_vertical
 
 
 def tesseract(folder: Path) -> None:

@@ -25,7 +25,6 @@ from benchmarks.pages.printing import printed_pages
 from benchmarks.peers import installed_peers
 from benchmarks.reading import read
 from mojiflow.dictionaries.synth.compose import Plan
-from mojiflow.pipeline.layout.trace import mostly_vertical
 
 MOJIFLOW = [sys.executable, "-m", "mojiflow"]
 _ROUNDS, _RELEASE_ROUNDS = 2, 5
@@ -63,7 +62,7 @@ def against_peers(folder: Path) -> None:
         for peer in peers.values():
             peer(a4[0], False)
         for name, images in (("core", [path for path, _ in scans("core")]), ("A4", a4)):
-            verticals = [mostly_vertical(read(decode(path)).layout.tracks) for path in images]
+            verticals = [read(decode(path)).tracks.mostly_vertical for path in images]
             seconds: Counter[str] = Counter()
             stages: Counter[str] = Counter()
             # Our whole job goes before each of the peers' pages, so that all meet the same load.

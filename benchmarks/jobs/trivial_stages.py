@@ -1,9 +1,6 @@
 """Stages that find nothing on any page, so that only the cost of running a job is left."""
 
-from types import SimpleNamespace
-
 import numpy as np
-from numpy.typing import NDArray
 
 from mojiflow.storage.records import MAX_CANDIDATES, Arrangement, Glyphs, Lattice, Transcript
 
@@ -28,20 +25,14 @@ def model_digests(*_: object) -> dict[str, str]:
 language_digests = model_digests
 
 
-def extract_lines(*_: object) -> SimpleNamespace:
-    return SimpleNamespace(rotation=0)
-
-
-def segment(*_: object) -> None:
-    return None
-
-
-def classify(*_: object) -> tuple[Lattice, NDArray[np.int8]]:
-    return _LATTICE, np.empty((0, 0), np.int8)
+SEQUENCE = ("extract_lines", "segment", "classify", "judge", "arrange")
 
 
 def arrange(*_: object) -> Arrangement:
-    return Arrangement([], [], *classify())
+    return Arrangement([], [], _LATTICE, np.empty((0, 0), np.int8))
+
+
+extract_lines = segment = classify = judge = arrange
 
 
 def correct(*_: object) -> Transcript:

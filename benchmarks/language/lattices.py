@@ -11,7 +11,7 @@ from rapidfuzz.distance import Levenshtein
 from benchmarks.material import require, scorer
 from benchmarks.pages.printing import printed_pages
 from mojiflow.dictionaries.synth.compose import Plan
-from mojiflow.pipeline import stages
+from mojiflow.pipeline import engine
 from mojiflow.pipeline.correction.correct import transcribe
 from mojiflow.pipeline.correction.weights import Weights
 from mojiflow.storage.records import Grey, Lattice, Line, Settings
@@ -32,9 +32,7 @@ class Sample:
 
 def sample_of(image: Grey, truth: str, classifier: str) -> Sample:
     settings = Settings(classifier=classifier)
-    layout = stages.extract_lines(image, settings)
-    lattice, features = stages.classify(layout, stages.segment(layout), settings)
-    arranged = stages.arrange(layout, lattice, features, settings)
+    arranged = engine.arranged(image, settings)
     return Sample(arranged.lines, arranged.lattice, truth, settings)
 
 

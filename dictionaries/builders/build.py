@@ -90,9 +90,17 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
     from mojiflow.dictionaries.builders.neural.recipes import RECIPES, build_network
 
     checkpoint = work / f"{name}-seed{order.seed}-{len(order.charset.shapes)}classes.pt"
+    start = order.start if order.start and order.start.name == path.name else None
     if name in _RELATERS:
         build_relater(
-            name, fonts, text, path, checkpoint=checkpoint, seed=order.seed, effort=order.effort
+            name,
+            fonts,
+            text,
+            path,
+            checkpoint=checkpoint,
+            seed=order.seed,
+            effort=order.effort,
+            start=start,
         )
         return
     if name == "glance":
@@ -120,7 +128,7 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
         checkpoint=checkpoint,
         seed=order.seed,
         effort=order.effort,
-        start=order.start if order.start and order.start.name == path.name else None,
+        start=start,
     )
 
 
@@ -132,10 +140,10 @@ def build(models: Sequence[str], order: Order) -> None:
     ):
         if (wanting := sorted(needers.intersection(models))) and not given:
             raise ValueError(f"building {', '.join(wanting)} needs {flag}")
-    startable = [MODEL_FILES[name] for name in models if name in ("cnn", "cutter", "detector")]
+    startable = [MODEL_FILES[name] for name in models if name in _NETWORKS - {"glance"}]
     if order.start and order.start.name not in startable:
         raise ValueError(
-            f"{order.start}: not named as a cnn, cutter or detector that is being built"
+            f"{order.start}: not named as a network that is being built and can go on from one"
         )
     order.output.mkdir(parents=True, exist_ok=True)
     for name in models:

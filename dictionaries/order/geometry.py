@@ -19,7 +19,7 @@ def squash(ems: float) -> float:
 
 
 @kernel
-def _side(a: np.ndarray, b: np.ndarray, em: float) -> tuple[int, float]:
+def _side(a: tuple[float, ...], b: tuple[float, ...], em: float) -> tuple[int, float]:
     """The side of `a` that `b` faces, or -1; and how far away it is."""
     along, across = max(b[0] - a[2], a[0] - b[2]), max(b[1] - a[3], a[1] - b[3])
     if -across > 0.3 * min(a[3] - a[1], b[3] - b[1]) and along > across:
@@ -31,32 +31,37 @@ def _side(a: np.ndarray, b: np.ndarray, em: float) -> tuple[int, float]:
 
 
 @kernel
+def _rank(numbers: np.ndarray, distances: np.ndarray, number: int, distance: float) -> None:
+    """Put a text into a list of the nearest, whose last it displaces."""
+    at = len(numbers) - 1
+    while at and distances[at - 1] > distance:
+        numbers[at], distances[at] = numbers[at - 1], distances[at - 1]
+        at -= 1
+    numbers[at], distances[at] = number, distance
+
+
+@kernel
 def neighbours(frames: np.ndarray, own: np.ndarray, ems: np.ndarray, count: int) -> np.ndarray:
     """Shape (texts, count), padded with -1. Text i sees the boxes as `frames[own[i]]` has them."""
-    total = len(own)
-    found = np.full((total, count), -1, np.int64)
-    sides, gaps, distances = np.empty(total, np.int64), np.empty(total), np.empty(total)
-    for i in range(total):
-        boxes = frames[own[i]]
-        a = boxes[i]
-        for j in range(total):
-            b = boxes[j]
-            sides[j], gaps[j] = _side(a, b, ems[i])
+    found = np.full((len(own), count), -1, np.int64)
+    # The nearest on each side, and then on any.
+    numbers, distances = np.empty((5, count), np.int64), np.empty((5, count))
+    for i in range(len(own)):
+        boxes, numbers[:], distances[:] = frames[own[i]], -1, np.inf
+        a = boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3]
+        for j in range(len(own)):
+            b = boxes[j, 0], boxes[j, 1], boxes[j, 2], boxes[j, 3]
+            side, gap = _side(a, b, ems[i])
+            if j != i and side >= 0 and gap < distances[side, count - 1]:
+                _rank(numbers[side], distances[side], j, gap)
             along, across = max(b[0] - a[2], a[0] - b[2], 0), max(b[1] - a[3], a[1] - b[3], 0)
-            distances[j] = 0.5 * along + across
-        distances[i] = np.inf
+            if j != i and 0.5 * along + across < distances[4, count - 1]:
+                _rank(numbers[4], distances[4], j, 0.5 * along + across)
         for slot in range(count):
-            best, least = -1, np.inf
-            for j in range(total):
-                if distances[j] == np.inf or (
-                    slot < len(SIDE_SLOTS) and sides[j] != SIDE_SLOTS[slot]
-                ):
-                    continue
-                distance = gaps[j] if slot < len(SIDE_SLOTS) else distances[j]
-                if distance < least:
-                    best, least = j, distance
-            if best >= 0:
-                found[i, slot], distances[best] = best, np.inf
+            for number in numbers[SIDE_SLOTS[slot] if slot < len(SIDE_SLOTS) else 4]:
+                if number not in found[i, :slot]:
+                    found[i, slot] = number
+                    break
     return found
 
 

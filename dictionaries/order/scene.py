@@ -50,6 +50,7 @@ def clusters(members: Iterable[int], pairs: Iterable[Sequence[int]]) -> list[lis
     group_of = {member: [member] for member in members}
     for first, second in pairs:
         if (kept := group_of[first]) is not (other := group_of[second]):
+            kept, other = (other, kept) if len(other) > len(kept) else (kept, other)
             kept += other
             group_of.update(dict.fromkeys(other, kept))
     return [group for member, group in group_of.items() if group[0] == member]
@@ -108,20 +109,26 @@ class Scene:
         return np.array([len(text) - 0.9 for text in self.texts]).clip(0.1)
 
     @cached_property
+    def _votes(self) -> list[float]:
+        return list(np.where(self.vertical, self._weights, -self._weights).tolist())
+
+    @cached_property
     def em(self) -> float:
         """The body's."""
         return weighted_median(self.ems, self._weights)
 
     @cached_property
     def mostly_vertical(self) -> bool:
-        return self.direction_of(np.arange(len(self.texts)))
+        return self.direction_of(range(len(self.texts)))
 
-    def direction_of(self, members: np.ndarray | list[int]) -> bool:
+    def direction_of(self, members: Iterable[int]) -> bool:
         """Whether these texts run vertically. A lone character has little say."""
-        return bool(self._weights[members] @ np.where(self.vertical[members], 1, -1) > 0)
+        return bool(sum(map(self._votes.__getitem__, members)) > 0)
 
     def in_rows(self, members: list[int], vertical: bool) -> list[list[int]]:
         """Pieces line by line, and along each line."""
+        if len(members) == 1:
+            return [list(members)]
         boxes, ems = oriented(self.boxes[members], vertical), self.ems[members]
         middles = (boxes[:, 1] + boxes[:, 3]) / 2
         lines = group_by_gaps(middles - 0.22 * ems, middles + 0.22 * ems)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -119,8 +120,13 @@ class Wording:
     def of(cls, texts: list[str]) -> "Wording":
         model, folding = _language(model_path("charset"), model_path("ngram"))
         texts = [unicodedata.normalize("NFKC", text).replace(" ", "") or "〓" for text in texts]
-        kinds = [[_kind(c) for c in text[:40]] for text in texts]
-        shares = np.array([np.bincount(own, minlength=_OTHER + 1) / len(own) for own in kinds])
+        kinds = [list(map(_kind, text[:40])) for text in texts]
+        sizes = np.array([len(own) for own in kinds])
+        places = np.repeat(np.arange(len(texts)) * (_OTHER + 1), sizes) + np.fromiter(
+            chain(*kinds), int
+        )
+        shares = np.bincount(places, minlength=len(texts) * (_OTHER + 1)).reshape(len(texts), -1)
+        shares = shares / sizes[:, None]
         if shares[:, _KATAKANA].sum() > 3 * shares[:, _HIRAGANA].sum() + 0.1 * len(texts):
             folding = folding | scripts.TO_HIRAGANA
         heads, tails = np.zeros((2, len(texts), _CONTEXT), np.int64)

@@ -39,6 +39,7 @@ class Plan:
     other_sizes: float = 0
     repeats: float = 0
     leaders: float = 0
+    glosses: float = 0
     headings: float = 0
     figures: float = 0
     tables: float = 0
@@ -60,7 +61,7 @@ class Plan:
             margin=rng.uniform(3, 6),
             pitch=pitch,
             tiers=int(rng.choice([1, 1, 2, 2, 3])),
-            tier_gap=0.15 + 1.8 * rng.random() ** 2 if tier_rules else rng.uniform(1.4, 3),
+            tier_gap=0.15 + 1.8 * rng.random() ** 2 if tier_rules else rng.uniform(0.9, 2.6),
             tier_rules=tier_rules,
             line_rules=pitch > 1.3 and rng.random() < 0.08,
             frames=int(rng.choice([0, 0, 1, 2])),
@@ -74,6 +75,7 @@ class Plan:
             other_sizes=sometimes(0.25, 0.7),
             repeats=sometimes(0.12, 1),
             leaders=sometimes(0.12, 1),
+            glosses=sometimes(0.2, 0.5) * (pitch > 1.45),
             headings=sometimes(0.7, 0.14 if rng.random() < 0.9 else 0.9),
             figures=sometimes(0.4, 0.12),
             tables=sometimes(0.3, 0.1),
@@ -117,13 +119,13 @@ class _Compositor:
         indent = spare * float(self.rng.choice([0, 0.1, 0.5, 0.5]))
         self.leaf.write(text, area.indented(indent), style, role, backwards)
 
-    def _annotate(self, placed: list[Placed], line: Area) -> None:
+    def _annotate(self, placed: list[Placed], line: Area, ruby: float) -> None:
         em, rng, vertical = line.depth, self.rng, line.vertical
-        if self._chance(self.plan.ruby):
+        if self._chance(ruby):
             size = em * rng.uniform(0.36, 0.55)
             band = line.band(line.across[0] - size + em * rng.uniform(-0.08, 0.14), size)
             style = replace(self.body, tracking=0.0, proportional=False)
-            pen, share = 0.0, self.plan.ruby**2
+            pen, share = 0.0, ruby**2
             for glyph in placed:
                 if scripts.is_kanji(glyph.shape) and self._chance(max(share, 0.12)):
                     text = "".join(rng.choice(list(RUBY_KANA), rng.choice([1, 2, 2, 3])))
@@ -150,7 +152,7 @@ class _Compositor:
             self.copy.take(1)
         if not placed:
             return line.along[0]
-        self._annotate(placed, line)
+        self._annotate(placed, line, self.plan.ruby)
         return placed[-1].box[2 + line.vertical]
 
     def _line(self, line: Area) -> None:
@@ -160,6 +162,12 @@ class _Compositor:
             dots = str(rng.choice(list("………・‥"))) * int(line.length / em - len(title) - 4)
             text = title + dots + (page.translate(_KANJI_DIGITS) if line.vertical else page)
             self.leaf.write(text, line, replace(self.body, tracking=0.0), "body")
+            return
+        if line.length > 8 * em and self.plan.glosses and self._chance(self.plan.glosses):
+            # Examples in a dictionary or a primer: kanji far apart, each with its reading.
+            kanji = "".join(filter(scripts.is_kanji, self.copy.take(30))) or "文"
+            style = replace(self.body, tracking=rng.uniform(0.5, 1.6), proportional=False)
+            self._annotate(self.leaf.write(kanji, line.indented(em), style, "body")[0], line, 1)
             return
         if self._chance(self.plan.short_lines):
             line = line.indented(em * rng.choice([0, 0, 0, 1, 2]))

@@ -103,11 +103,11 @@ def add_specks(ink: Floats, count: int, em: float, rng: np.random.Generator) -> 
         cv2.ellipse(ink, centre, axes, angle * 900, 0, 360, 0.3 + 0.7 * shade, -1, cv2.LINE_8, 4)
 
 
-def show_through(ink: Floats, em: float, rng: np.random.Generator) -> Floats:
+def show_through(ink: Floats, em: float, rng: np.random.Generator, most: float = 0.28) -> Floats:
     """Add a faint, blurred mirror image, as of the leaf's other side."""
     shift = rng.integers(0, int(2 * em) + 1, 2)
     back = blur(np.roll(ink[:, ::-1], tuple(shift), (0, 1)), rng.uniform(0.02, 0.07) * em)
-    return np.maximum(ink, back * np.float32(rng.uniform(0.05, 0.28)))
+    return np.maximum(ink, back * np.float32(rng.uniform(0.05, most)))
 
 
 def add_stains(ink: Floats, count: int, em: float, rng: np.random.Generator) -> None:

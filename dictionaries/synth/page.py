@@ -163,7 +163,7 @@ def photograph(
         ink = press.print(ink, em, rng)
     damage.add_stains(ink, capture.stains, em, rng)
     if capture.show_through:
-        ink = damage.show_through(ink, em, rng)
+        ink = damage.show_through(ink, em, rng, 0.38)
     light = np.full(ink.shape, capture.surround, np.float32)
     paper = light[border : border + height, border : ink.shape[1] - border]
     paper[:] = 1

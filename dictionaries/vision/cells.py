@@ -6,7 +6,6 @@ span, turned upright again. It is never stretched to the glyph's box: size and p
 つ and 、 from ヽ. The ink outside the span has a plane of its own, for neighbours tell s from S.
 """
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,29 +24,69 @@ _RIM_PX = 1.5
 _LEAST_CONTRAST = 0.12
 
 
-def to_ink(grey: Grey) -> Grey:
-    """Even out the paper along a strip, and stretch its darkest ink to 255."""
-    height, width = grey.shape
-    coarse = cv2.resize(grey, (max(1, width // 4), height // 4), interpolation=cv2.INTER_AREA)
-    # Any two ems of a line hold some bare paper.
-    window = 2 * EM_PX // 4 + 1
-    paper = cv2.dilate(coarse.max(axis=0, keepdims=True), np.ones((1, window), np.uint8))
-    paper = cv2.resize(cv2.blur(paper, (window, 1)), (width, 1)).astype(np.float32)
-    paper = np.maximum(paper[0], 1)
-    peaks = 1 - grey[height // 5 : -height // 5].min(axis=0) / paper
-    inked = np.sort(peaks[peaks >= peaks.max() / 2]) if peaks.max() > 0 else peaks
-    darkest = max(float(inked[len(inked) * 3 // 4]), _LEAST_CONTRAST)
-    return _stretch(np.ascontiguousarray(grey), paper, np.float32(255 / darkest))
+@kernel(error_model="numpy")
+def _paper(grey: Grey) -> Floats:
+    """The paper's brightness at each column. Any two ems of a line hold some bare paper."""
+    width, reach = grey.shape[1], EM_PX // 4
+    steps = max(1, width // 4)
+    brightest, sums = np.zeros(steps, np.float32), np.zeros(width + 4, np.uint16)
+    for top in range(0, len(grey) - 3, 4):
+        a, b, c, d = grey[top], grey[top + 1], grey[top + 2], grey[top + 3]
+        for x in range(width):
+            sums[x] = np.uint16(a[x]) + np.uint16(b[x]) + np.uint16(c[x]) + np.uint16(d[x])
+        for i in range(steps):
+            own = sums[4 * i] + sums[4 * i + 1] + sums[4 * i + 2] + sums[4 * i + 3]
+            brightest[i] = max(brightest[i], np.float32(own) / np.float32(4 * min(width, 4)))
+    widened, smooth = np.ones(steps, np.float32), np.zeros(steps + 1, np.float32)
+    for i in range(steps):
+        for j in range(max(0, i - reach), min(steps, i + reach + 1)):
+            widened[i] = max(widened[i], brightest[j])
+    for i in range(steps + 1):
+        low, high = max(0, i - reach), min(steps, i + reach + 1)
+        for j in range(low, high):
+            smooth[i] += widened[j]
+        smooth[i] /= high - low
+    paper = np.empty(width, np.float32)
+    for x in range(width):
+        at = min(max(x - 2, 0) // 4, steps - 1)
+        paper[x] = smooth[at] + (smooth[at + 1] - smooth[at]) * (max(x - 2, 0) % 4 / 4)
+    return paper
 
 
 @kernel(error_model="numpy")
-def _stretch(grey: Grey, paper: Floats, gain: np.float32) -> Grey:
-    ink = np.empty_like(grey)
+def _darkest(grey: Grey, paper: Floats) -> float:
+    """How deep the ink is, in the darker quarter of the columns that have any."""
+    least, counts = grey[len(grey) // 5].copy(), np.zeros(256, np.int64)
+    for y in range(len(grey) // 5, len(grey) - len(grey) // 5):
+        row = grey[y]
+        for x in range(len(least)):
+            least[x] = min(least[x], row[x])
+    level = 0
+    for x in range(len(least)):
+        depth = max(0, int(255.5 - 255 * least[x] / paper[x]))
+        counts[depth], level = counts[depth] + 1, max(level, depth)
+    left = (counts[(level + 1) // 2 :].sum() + 3) // 4 - counts[level]
+    while left > 0:
+        level -= 1
+        left -= counts[level]
+    return level / 255
+
+
+@kernel(error_model="numpy")
+def _stretch(grey: Grey) -> Grey:
+    paper, ink = _paper(grey), np.empty_like(grey)
+    gain = np.float32(255 / max(_darkest(grey, paper), _LEAST_CONTRAST))
+    slopes = gain / paper
     for y in range(len(grey)):
         for x in range(len(paper)):
-            depth = (np.float32(1) - np.float32(grey[y, x]) / paper[x]) * gain
+            depth = gain - np.float32(grey[y, x]) * slopes[x]
             ink[y, x] = np.uint8(min(max(depth, np.float32(0)), np.float32(255)))
     return ink
+
+
+def to_ink(grey: Grey) -> Grey:
+    """Even out the paper along a strip, and stretch its darkest ink to 255."""
+    return np.asarray(_stretch(np.ascontiguousarray(grey)))
 
 
 @kernel

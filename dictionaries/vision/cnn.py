@@ -23,6 +23,7 @@ _HOPELESS = 14.0
 # Features have a spread of about 1.5, so this fills a byte without clipping.
 _FEATURE_SCALE = 16
 _UNLISTED = -2
+_STRIDE = 64
 # The classes that the glance lacks are far rarer on a page than they were in its training.
 _UNLISTED_WEIGHT = 0.3
 # The odds against its best answer beyond which the large network is asked.
@@ -31,26 +32,41 @@ _MOST_DOUBT = 0.05
 _CUT_WEIGHT = 0.15
 
 
+@kernel(fastmath=True)
+def _total(scores: Floats, top: np.float32) -> np.float32:
+    """The sum of exp(score - top), by a series that the processor does many at a time."""
+    total, one = np.float32(0), np.float32(1)
+    for label in range(len(scores)):
+        x = max(scores[label] - top, np.float32(-24)) * np.float32(1 / 32)
+        term = one + x * (
+            one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x / np.float32(24)))
+        )
+        for _ in range(5):
+            term *= term
+        total += term
+    return total
+
+
 @kernel
 def best_classes(scores: Floats, tops: Floats, classes: Ints, costs: Floats) -> None:
     """Fill in each row's likeliest classes and their costs, given its highest score."""
-    hopeful, last = np.empty(scores.shape[1], np.uint32), costs.shape[1] - 1
+    last = costs.shape[1] - 1
     for row in range(len(scores)):
-        own, floor, count = scores[row], np.float32(tops[row] - _HOPELESS), np.uint64(0)
-        # About a tenth pass, in no pattern, so a branch here would often be mispredicted.
-        for label in range(len(own)):
-            hopeful[count] = label
-            count += np.uint64(own[label] > floor)
-        total = 0.0
-        for label in hopeful[:count]:
-            cost, at = tops[row] - own[label], last
-            total += np.exp(-cost)
-            if cost < costs[row, at]:
-                while at and costs[row, at - 1] > cost:
-                    classes[row, at], costs[row, at] = classes[row, at - 1], costs[row, at - 1]
-                    at -= 1
-                classes[row, at], costs[row, at] = label, cost
-        costs[row] += np.log(total)
+        own, floor = scores[row], np.float32(tops[row] - _HOPELESS)
+        for first in range(0, len(own), _STRIDE):
+            # Few stretches hold a hopeful class, and a whole one is tested in a few steps.
+            stretch, hopeful = own[first : first + _STRIDE], False
+            for place in range(len(stretch)):
+                hopeful |= stretch[place] > floor
+            for place in range(len(stretch) * hopeful):
+                if stretch[place] > floor:
+                    cost, at = tops[row] - stretch[place], last
+                    while at and costs[row, at - 1] > cost:
+                        classes[row, at], costs[row, at] = classes[row, at - 1], costs[row, at - 1]
+                        at -= 1
+                    classes[row, at], costs[row, at] = first + place, cost
+                    floor = max(floor, tops[row] - costs[row, last])
+        costs[row] += np.log(_total(own, tops[row]))
 
 
 Answers = tuple[Ints, Floats, NDArray[np.int8]]
@@ -75,10 +91,11 @@ def _shortlist(glance: Path, cnn: Path) -> Ints | None:
     return np.array([*json.loads(notes["classes"]), _UNLISTED, -1], np.int32)
 
 
-def classify_cells(cells: NDArray[np.uint8]) -> Answers:
+def classify_cells(cells: NDArray[np.uint8], stakes: np.ndarray | float = 1.0) -> Answers:
     """Classes (padded with -1), their costs (padded with infinity) and features, a row a cell.
 
     A small network glances at every cell, and the large one reads those that it is not sure of.
+    `stakes` says how much each cell matters, from 0 to 1.
     """
     glance, cnn = model_path("glance"), model_path("cnn")
     if (listed := _shortlist(glance, cnn)) is None:
@@ -88,7 +105,7 @@ def classify_cells(cells: NDArray[np.uint8]) -> Answers:
     odds = np.exp(-costs) * np.where(classes == _UNLISTED, _UNLISTED_WEIGHT, 1)
     at_stake = np.where((classes == WRONG_CUT) | (classes[:, :1] == WRONG_CUT), _CUT_WEIGHT, 1)
     doubt = (odds * at_stake)[:, 1:].sum(axis=1)
-    doubtful = (classes[:, 0] == _UNLISTED) | (doubt > _MOST_DOUBT * odds[:, 0])
+    doubtful = (classes[:, 0] == _UNLISTED) | (doubt * stakes > _MOST_DOUBT * odds[:, 0])
     costs[classes == _UNLISTED] = np.inf
     classes[classes == _UNLISTED] = -1
     classes[doubtful], costs[doubtful], features[doubtful] = _ask(cnn, cells[doubtful])

@@ -6,15 +6,25 @@ from numpy.typing import NDArray
 
 from mojiflow.storage.records import Grey
 
-WORKING_EM_PX = 14
+UNIT_EM_PX = 14
+"""The size of type at which LOG_EM is 0."""
+WORKING_EM_PX = 13.5
 """Pages are scaled to this size of body type, at which ruby still shows as a line."""
-STRIDE_PX = 2
+SMALLEST_EM_PX, LARGEST_EM_PX = 6, 46
+"""A body of type outside these sizes is marked as TEXT, with its size, but gets no band."""
+STRIDE_PX, TRAIT_STRIDE_PX = 2, 4
 SIZE_MULTIPLE_PX = 16
 
-LINE, RUBY, RULE, FIGURE, FOLD, VERTICAL, LOG_EM, LIGHT, HEADING = range(9)
-"""The maps. All are logits but LOG_EM, the logarithm of the type's size in working ems. Those from
-VERTICAL on mean something only within a line. LIGHT is light type on a dark ground."""
-MAP_COUNT = 9
+LINE, RUBY, RULE, LOG_EM = range(4)
+"""The fine maps. All are logits but LOG_EM, the logarithm of the type's size in unit ems."""
+MAP_COUNT = 4
+
+FIGURE, FOLD, VERTICAL, LIGHT, HEADING, TEXT, LEADER, SIDEWAYS = range(8)
+"""The coarse maps, of logits. LIGHT is light type on a dark ground, and SIDEWAYS is print on its
+side. Those two, VERTICAL, HEADING and LOG_EM mean something only within TEXT."""
+TRAIT_COUNT = 8
+EARLIER_MAPS = 0, 1, 2, 6, 3, 4, 5, 7, 8
+"""Where a detector of version 0.2 has these maps, all fine. That of 0.1 lacks the last two."""
 
 BAND_EM = 0.42
 """A line is marked by a band of this breadth along its middle, so that neighbours never touch."""

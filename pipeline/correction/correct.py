@@ -17,6 +17,7 @@ from mojiflow.pipeline.correction.mend import mend_user_words
 from mojiflow.pipeline.correction.spelling import Spelt, spell
 from mojiflow.pipeline.correction.tagging import analyse
 from mojiflow.pipeline.correction.weights import IMPORTED, NONE, TAGGING, WEIGHTS, Weights
+from mojiflow.pipeline.recognition.first import LEAST_CONFIDENCE, hold_text
 from mojiflow.storage.records import (
     UNKNOWN,
     Glyphs,
@@ -171,7 +172,9 @@ def _no_surer_than_given(reading: Reading, lattice: Lattice, decoder: Decoder) -
 
 
 def weights_for(settings: Settings) -> Weights:
-    return NONE if settings.language == "none" else WEIGHTS[settings.classifier, settings.language]
+    """Another package's classifier gives probabilities, and is weighed as `cnn` is."""
+    kind = "def" if settings.classifier == "def" else "cnn"
+    return NONE if settings.language == "none" else WEIGHTS[kind, settings.language]
 
 
 def transcribe(
@@ -188,14 +191,14 @@ def transcribe(
     readings = [even_leaders(own, lattice, decoder.labels) for own in decoder.read(runs, backwards)]
     codes = decoder.labels.codes[readings[0].labels]
     roles = [line.role for line in lines]
-    text = line_rules.hold_text(roles, readings[0], lattice.line[readings[0].spans], codes)
+    text = hold_text(roles, readings[0].confidence, lattice.line[readings[0].spans], codes)
     text |= given  # Nothing that another engine has read is dropped, or made 〓.
     chosen, first = (reading.only(text[lattice.line[reading.spans]]) for reading in readings)
     if settings.words and weights != NONE:
         chosen = mend_user_words(chosen, decoder.labels, settings.words)
     chosen = _no_surer_than_given(chosen, lattice, decoder) if given else chosen
     page = plain = _write(
-        chosen, lattice, decoder.labels, len(lines), 0 if given else line_rules.LEAST_CONFIDENCE
+        chosen, lattice, decoder.labels, len(lines), 0 if given else LEAST_CONFIDENCE
     )
     if weights != NONE:
         plain = _write(first, lattice, decoder.labels, len(lines), 0)

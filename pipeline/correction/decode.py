@@ -23,7 +23,6 @@ from mojiflow.pipeline.correction.beam import (
     search,
 )
 from mojiflow.pipeline.correction.codes import barred_steps
-from mojiflow.pipeline.correction.confidence import calibrate
 from mojiflow.pipeline.correction.graph import (
     RUN_END,
     STEP,
@@ -37,12 +36,13 @@ from mojiflow.pipeline.correction.labels import renumber
 from mojiflow.pipeline.correction.ranges import mark_ranges
 from mojiflow.pipeline.correction.weights import NONE, Shapes, Weights, Words
 from mojiflow.pipeline.correction.words import UserWords, Vocabulary
+from mojiflow.pipeline.recognition.confidence import calibrate
+from mojiflow.pipeline.recognition.first import SHARPNESS
 from mojiflow.storage.records import UNKNOWN, Floats, Ints, Lattice
 
-_SHARPNESS = 0.8
-_SHAPE_BEAM = Beam(1, 13.0, _SHARPNESS)
-_NGRAM_BEAM = Beam(6, 8.0, _SHARPNESS)
-_WORD_BEAM = Beam(8, 8.0, _SHARPNESS)
+_SHAPE_BEAM = Beam(1, 13.0, SHARPNESS)
+_NGRAM_BEAM = Beam(6, 8.0, SHARPNESS)
+_WORD_BEAM = Beam(8, 8.0, SHARPNESS)
 # The least posterior that goes on from shapes to the n-gram, from there to the words, and from
 # shapes straight to the words. Lower values took longer and mended no more.
 _LEAST_FOR_NGRAM, _LEAST_FOR_WORDS, _LEAST_FOR_THESIS = 1e-3, 2e-2, 2e-3

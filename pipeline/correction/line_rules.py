@@ -1,14 +1,12 @@
 """What a line's reading says about the line: its direction, its role, and whether it is text."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mojiflow.dictionaries.language.folding import among, is_hiragana
-from mojiflow.pipeline.correction.decode import Decoder, Reading
-from mojiflow.storage.records import Ints, Lattice, Line
+from mojiflow.pipeline.correction.decode import Decoder
+from mojiflow.storage.records import Lattice, Line
 
 _PAGE_NUMBER = re.compile(r"\W*(?:[0-9〇○一二三四五六七八九十百千廿卅ー― ]+|[ivxlⅰ-ⅹⅠ-Ⅹ]+)[頁\W]*")
 _CAPTION = re.compile(
@@ -17,15 +15,6 @@ _CAPTION = re.compile(
 _LONGEST_CAPTION_EM = 20
 # A horizontal line of more spans than this is prose, which never ran from the right.
 _LONGEST_TITLE = 25
-# Below this confidence a guess is more misleading than useful.
-LEAST_CONFIDENCE = 0.08
-# A line whose glyphs are on average this doubtful is a picture, an ornament or dirt.
-_LEAST_LINE_CONFIDENCE = 0.35
-# Any blot resembles some one character.
-_LEAST_LONE_CONFIDENCE = 0.6
-_LEAST_CELL_CONFIDENCE = 0.2
-_EMPHASIS_MARKS = "○〇●・ヽ丶、,△▲◎。°oO0"
-_DIRT_MARKS = "*.,'\"`´^_:;"
 
 
 def length(line: Line) -> int:
@@ -60,30 +49,6 @@ def find_right_to_left(lines: list[Line], lattice: Lattice, decoder: Decoder) ->
         else line
         for i, line in enumerate(lines)
     ]
-
-
-def hold_text(roles: Sequence[str], reading: Reading, line: Ints, codes: Ints) -> np.ndarray:
-    """Whether each line is text, not hatching, dirt or a row of emphasis marks.
-
-    There is a role for each line. `line` and `codes` are those of the reading's glyphs.
-    """
-    count = np.bincount(line, minlength=len(roles))
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return np.bincount(line, values, len(count)) / np.maximum(count, 1)
-
-    least = np.where(count == 1, _LEAST_LONE_CONFIDENCE, _LEAST_LINE_CONFIDENCE)
-    ruby, in_cell = (
-        np.array([role == own for role in roles], bool) for own in ("ruby", "table_cell")
-    )
-    # Better a doubtful cell than one that seems empty. Nor does dirt read as nothing but kana.
-    least[in_cell | (ruby & (mean(is_hiragana(codes)) == 1))] = _LEAST_CELL_CONFIDENCE
-    return (
-        (mean(reading.confidence) >= least)
-        & (mean(reading.confidence < LEAST_CONFIDENCE) <= 0.5)
-        & (mean(among(codes, _DIRT_MARKS)) < 1)
-        & ~(ruby & (mean(among(codes, _EMPHASIS_MARKS)) == 1))
-    )
 
 
 def with_final_role(line: Line, text: str) -> Line:

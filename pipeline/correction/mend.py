@@ -11,8 +11,8 @@ import numpy as np
 
 from mojiflow.pipeline.correction.decode import Reading
 from mojiflow.pipeline.correction.labels import Labels
-from mojiflow.pipeline.correction.line_rules import LEAST_CONFIDENCE
 from mojiflow.pipeline.correction.words import UserWords
+from mojiflow.pipeline.recognition.first import LEAST_CONFIDENCE
 
 if TYPE_CHECKING:
     from mojiflow.dictionaries.fuzzy_keys.repair import Repairer

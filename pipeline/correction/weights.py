@@ -6,6 +6,7 @@ import numpy as np
 
 from mojiflow.dictionaries.language.grammar import Link
 from mojiflow.dictionaries.language.trie import Kind
+from mojiflow.pipeline.recognition.first import CUT_WEIGHT, SPECK_COST
 from mojiflow.storage.records import Floats
 
 # Finite, so that a path always remains: a stem with no ending, where nothing else survived.
@@ -16,8 +17,8 @@ _IMPOSSIBLE_COST = 60.0
 class Shapes:
     """How the classifier's and the cutter's evidence is weighed."""
 
-    cut: float = 0.7
-    speck: float = 1.0
+    cut: float = CUT_WEIGHT
+    speck: float = SPECK_COST
     character: float = 0.0
     """Added for every character. A language's costs would otherwise favour reading fewer."""
     prior: float = 0.0

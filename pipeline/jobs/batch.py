@@ -11,12 +11,9 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from mojiflow.pipeline.cluster.memory import release_freed_memory
 from mojiflow.pipeline.cluster.watchdog import time_limit
-from mojiflow.pipeline.engine import Stages
+from mojiflow.pipeline.engine import Stages, begin, load_stages
 from mojiflow.pipeline.jobs.plan import Plan, checked_stages
 from mojiflow.storage.errors import ImageError, MojiflowError, cause_of
 from mojiflow.storage.fs.locations import MissingFileError
@@ -26,39 +23,18 @@ from mojiflow.storage.inputs.inventory import Document, PageRef
 from mojiflow.storage.job.commits import Part
 from mojiflow.storage.job.parts import PageResult, write_part
 from mojiflow.storage.job.tables import estimated_rows, origin_rows, read_page_rows
-from mojiflow.storage.records import Arrangement, Lattice
+from mojiflow.storage.records import Arrangement
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class _Extracted:
+class _Page:
     ref: PageRef
     size: tuple[int, int]
     label: str | None
-    layout: Any
-
-
-@dataclass(frozen=True)
-class _Segmented:
-    page: _Extracted
-    spans: Any
-
-
-@dataclass(frozen=True)
-class _Classified:
-    page: _Extracted
-    lattice: Lattice
-    features: NDArray[np.int8]
-
-
-@dataclass(frozen=True)
-class _Arranged:
-    ref: PageRef
-    size: tuple[int, int]
-    label: str | None
-    rotation: int
-    arrangement: Arrangement
+    work: Any
+    """What the last stage gave."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +53,7 @@ def extract_lines(batch: Batch) -> Batch:
     stages, digests = checked_stages(batch.plan), {}
     release_freed_memory()
     seconds: dict[str, float] = {}
-    pages: list[_Extracted | PageResult] = []
+    pages: list[_Page | PageResult] = []
     for document, refs in groupby(batch.refs, lambda ref: ref.document):
         with ImageDocument.of(document) as image:
             _fetch(image, document)
@@ -88,50 +64,36 @@ def extract_lines(batch: Batch) -> Batch:
     return replace(batch, pages=pages, seconds=seconds, source_sha256=digests)
 
 
-def segment(batch: Batch) -> Batch:
-    """Find the candidate spans."""
+@dataclass(frozen=True)
+class _Stage:
+    """The task of one stage."""
 
-    def step(stages: Stages, page: _Extracted) -> _Segmented:
-        return _Segmented(page, stages.segment(page.layout))
+    __name__: str
 
-    return advance(batch, "segment", step)
+    def __call__(self, batch: Batch) -> Batch:
+        def step(stages: Stages, page: _Page) -> _Page:
+            work = getattr(stages, self.__name__)(page.work, batch.plan.settings())
+            return replace(page, work=work)
 
-
-def classify(batch: Batch) -> Batch:
-    """Give every span its candidates and features."""
-
-    def step(stages: Stages, cut: _Segmented) -> _Classified:
-        lattice, features = stages.classify(cut.page.layout, cut.spans, batch.plan.settings())
-        return _Classified(cut.page, lattice, features)
-
-    return advance(batch, "classify", step)
-
-
-def arrange(batch: Batch) -> Batch:
-    """Find the tables, the paragraphs and the reading order."""
-
-    def step(stages: Stages, classified: _Classified) -> _Arranged:
-        page, settings = classified.page, batch.plan.settings()
-        found = stages.arrange(page.layout, classified.lattice, classified.features, settings)
-        rows, spans = len(found.features), len(found.lattice.line)
-        if rows != spans:  # It would shift every later page's features.
-            raise ValueError(f"{rows} rows of features for {spans} spans")
-        return _Arranged(page.ref, page.size, page.label, page.layout.rotation, found)
-
-    return advance(batch, "arrange", step)
+        return advance(batch, self.__name__, step)
 
 
 def correct(batch: Batch) -> Batch:
     """Choose the text, and turn the page into rows."""
 
-    def step(stages: Stages, page: _Arranged) -> PageResult:
-        found = page.arrangement
+    def step(stages: Stages, page: _Page) -> PageResult:
+        found: Arrangement = page.work
+        if len(found.features) != len(found.lattice.line):
+            # It would shift every later page's features.
+            raise ValueError(
+                f"{len(found.features)} rows of features for {len(found.lattice.line)} spans"
+            )
         transcript = stages.correct(list(found.lines), found.lattice, batch.plan.settings())
         key = (page.ref.document.source, page.ref.page)
         rows = read_page_rows(
             key,
             page.size,
-            page.rotation,
+            found.rotation,
             found.lines,
             found.lattice,
             transcript,
@@ -157,15 +119,9 @@ def write(batch: Batch) -> Part:
     return write_part(plan.root, batch.pages, batch.source_sha256, batch.seconds, dict(plan.models))
 
 
-TASKS: tuple[Callable[[Batch], Any], ...] = (
-    extract_lines,
-    segment,
-    classify,
-    arrange,
-    correct,
-    write,
-)
-"""Each takes the result of the one before. Their names are what the dashboard shows."""
+def tasks(plan: Plan) -> tuple[Callable[[Batch], Any], ...]:
+    """Each takes the result of the one before. Their names are what the dashboard shows."""
+    return extract_lines, *map(_Stage, load_stages(plan.stages).SEQUENCE[1:]), correct, write
 
 
 def _fetch(image: ImageDocument, document: Document) -> None:
@@ -184,7 +140,7 @@ def _fetch(image: ImageDocument, document: Document) -> None:
 
 def _extract(
     plan: Plan, stages: Stages, image: ImageDocument, ref: PageRef, seconds: dict[str, float]
-) -> _Extracted | PageResult:
+) -> _Page | PageResult:
     settings = plan.settings()
     try:
         with timed(plan, seconds, "decode"):
@@ -197,9 +153,7 @@ def _extract(
         return failure(ref, "decode", error)
     try:
         with timed(plan, seconds, "extract_lines"):
-            layout = stages.extract_lines(page, settings)
-            layout = layout if typed is None else stages.with_text(layout, typed)
-            return _Extracted(ref, size, label, layout)
+            return _Page(ref, size, label, begin(stages, page, settings, typed))
     except Exception as error:
         return failure(ref, "extract_lines", error)
 

@@ -15,7 +15,7 @@ from mojiflow.pipeline.cluster.dispatch import Dispatcher, Work
 from mojiflow.pipeline.cluster.mapper import map_on
 from mojiflow.pipeline.cluster.pool import Pool
 from mojiflow.pipeline.jobs.access import unlock
-from mojiflow.pipeline.jobs.batch import TASKS, Batch
+from mojiflow.pipeline.jobs.batch import Batch, tasks
 from mojiflow.pipeline.jobs.batching import batch_size, take_batch
 from mojiflow.pipeline.jobs.plan import Plan
 from mojiflow.pipeline.jobs.progress import progress_bar
@@ -84,7 +84,7 @@ def run_job(
         add_web_inputs(listing, job, copies, **again)
         return enlist(job, listing, partial(mend_damage, job), **again)
 
-    road = Road(enlist_images, TASKS, report=partial(_report_models, reread=reread))
+    road = Road(enlist_images, tasks(plan), report=partial(_report_models, reread=reread))
     fill_job(
         plan, settings, road, where, progress=progress, catalogue=catalogue, choose=choose, few=few
     )

@@ -1,152 +1,122 @@
-"""The detector's maps as separate bands of pixels, one for each line."""
+"""The detector's maps as separate bands of pixels, one for each piece of a line."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from mojiflow.dictionaries.vision import maps
+from mojiflow.pipeline.layout.blobs import Blobs, find_blobs, ranges
 from mojiflow.pipeline.layout.detect import Detection
-from mojiflow.storage.records import Floats
+from mojiflow.storage.errors import ImageError
 
-Pixels = tuple[np.ndarray, np.ndarray]
-"""Rows and columns in the maps."""
-
-# A band reaches out to where the detector is this doubtful, if its core is surer.
-_EDGE_LOGIT, _CORE_LOGIT = -0.5, 0.5
-# Ruby is faint at the detector's scale, and a false one cannot harm the body.
-_RUBY_BONUS = 2.7
+MOST_LINES = 30_000
+"""A page with more pieces of lines is refused. A broadsheet has about 1,000."""
 SIZE_STEP = 0.2
 """Within one line the estimated size varies by less than this, as a logarithm."""
+# A band reaches out to where the detector is this doubtful, if its core is surer.
+_EDGE_LOGIT, _CORE_LOGIT = -0.5, 0.5
+_RUBY_BONUS = 2.7
+"""Ruby is faint at the detector's scale, and a false one cannot harm the body."""
 # One band's pixels scatter about 0.12 em from its axis; two side by side, 0.5 or more.
 _MOST_SCATTER_EM = 0.24
-# No more lines than this are taken from a page. A broadsheet has about 1,000.
-_MOST_BANDS = 2000
-_WORKING_EM = maps.WORKING_EM_PX / maps.STRIDE_PX
+_LINE, _RUBY, _LARGER = 1, 2, 3
+_UNIT_EM = maps.UNIT_EM_PX / maps.STRIDE_PX
 
 
-@dataclass(frozen=True)
-class Band:
-    """A band's pixels, in the page's coordinates."""
-
-    points: np.ndarray
-    weights: np.ndarray
-    em: float
-    vertical: bool
-    ruby: bool
-    light: bool
-    prominence: float
+class Bands(NamedTuple):
+    blobs: Blobs
+    logits: np.ndarray
+    """For each pixel."""
+    dots: np.ndarray
+    """Whether each pixel is a leader's."""
+    ruby: np.ndarray
+    """Whether each band is."""
 
 
-def _components(
-    y: np.ndarray, x: np.ndarray, kernel: tuple[int, int] | None = None
-) -> list[Pixels]:
-    """The connected groups among these pixels, less the parts that the kernel does not fit."""
-    if not len(y):
-        return []
-    mask = np.zeros((np.ptp(y) + 3, np.ptp(x) + 3), np.uint8)
-    inside = y - y.min() + 1, x - x.min() + 1
-    mask[inside] = 1
-    if kernel:
-        mask = cv2.morphologyEx(mask, cv2.MORPH_OPEN, np.ones(kernel, np.uint8))
-    labels = cv2.connectedComponents(mask, connectivity=4)[1][inside]
-    order = np.argsort(labels, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
-    return [(y[own], x[own]) for own in groups if labels[own[0]] and len(own) >= 3]
+def _means(blobs: Blobs, weights: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
+    totals = np.bincount(blobs.owner, weights, blobs.total) + 1e-9
+    return [np.bincount(blobs.owner, weights * own, blobs.total) / totals for own in values]
 
 
-def _split_by_size(pixels: Pixels, found: Floats) -> list[Pixels]:
-    """Part a band where the type changes size, as where a two-line note begins."""
-    (y, x), sizes = pixels, found[maps.LOG_EM][pixels]
-    ranked = np.sort(sizes)
-    small, large = ranked[len(ranked) // 12], ranked[-1 - len(ranked) // 12]
-    if large - small < SIZE_STEP or len(y) < 60:
-        return [pixels]
-    # The pixels of middling size are where the parts touch, and are dropped.
-    share = (sizes - small) / (large - small)
-    parts = (part for own in (share < 0.45, share > 0.55) for part in _components(y[own], x[own]))
-    return [part for part in parts if len(part[0]) > 7]
+def _rows(blobs: Blobs, chosen: np.ndarray) -> list[slice]:
+    numbers = np.flatnonzero(chosen)
+    return list(map(slice, *np.searchsorted(blobs.owner, [numbers, numbers + 1])))
 
 
-def _split_neighbours(pixels: Pixels, found: Floats, level: float = _EDGE_LOGIT) -> list[Pixels]:
+def _scatter(blobs: Blobs, weights: np.ndarray) -> np.ndarray:
+    """How far each blob's pixels lie from its axis."""
+    x, y = blobs.x, blobs.y
+    x0, y0, xx, yy, xy = _means(blobs, weights, x, y, x * x, y * y, x * y)
+    xx, yy, xy = xx - x0**2, yy - y0**2, xy - x0 * y0
+    return np.asarray(np.sqrt(np.abs(xx + yy - np.hypot(xx - yy, 2 * xy)) / 2))
+
+
+def _part_sizes(kinds: np.ndarray, blobs: Blobs, sizes: np.ndarray, worded: np.ndarray) -> bool:
+    """Part the bands where the type changes size, as where a two-line note begins."""
+    mean, square = _means(blobs, worded, sizes, sizes**2)
+    uneven = (square - mean**2 > (SIZE_STEP / 4) ** 2) & (np.bincount(blobs.owner, worded) > 50)
+    parted = False
+    for rows in _rows(blobs, uneven):
+        ranked = np.sort(sizes[rows][worded[rows]])
+        small, large = ranked[len(ranked) // 12], ranked[-1 - len(ranked) // 12]
+        if large - small > SIZE_STEP and worded[rows].all():
+            # The pixels of middling size are where the parts touch, and are dropped.
+            share, parted = (sizes[rows] - small) / (large - small), True
+            own = _LINE * (share < 0.45) + _LARGER * (share > 0.55)
+            kinds[blobs.y[rows], blobs.x[rows]] = own
+    return parted
+
+
+def _part_neighbours(
+    kinds: np.ndarray, blobs: Blobs, sizes: np.ndarray, worded: np.ndarray, detection: Detection
+) -> bool:
     """Part the bands of tightly set lines, by wearing away the bridges between them."""
-    y, x = pixels
-    if len(y) < 40 or level > 4:
-        return [pixels]
-    em = _WORKING_EM * np.exp(found[maps.LOG_EM][pixels].mean())
-    down, right = y - y.mean(), x - x.mean()
-    yy, xx, xy = down @ down, right @ right, down @ right
-    least_variance = (xx + yy - math.hypot(xx - yy, 2 * xy)) / 2 / (len(y) - 1)
-    if least_variance < (_MOST_SCATTER_EM * em) ** 2:
-        return [pixels]
-    length = round(em) | 1
-    kernel = (length, 1) if found[maps.VERTICAL][pixels].mean() > 0 else (1, length)
-    sure = found[maps.LINE][pixels] > level
-    parts = _components(y[sure], x[sure], kernel)
-    parts = [smaller for part in parts for smaller in _split_neighbours(part, found, level + 0.6)]
-    return parts if len(parts) > 1 else [pixels]
+    em, parted = _UNIT_EM * np.exp(_means(blobs, worded, sizes)[0]), False
+    broad = _scatter(blobs, worded) > _MOST_SCATTER_EM * em
+    for rows in _rows(blobs, broad & (np.bincount(blobs.owner, worded) > 30)):
+        y, x, own = blobs.y[rows], blobs.x[rows], em[blobs.owner[rows.start]]
+        inside, logits = (y - y.min() + 1, x - x.min() + 1), detection.maps[maps.LINE, y, x]
+        vertical = detection.traits[maps.VERTICAL, y // 2, x // 2].mean() > 0
+        stroke = np.ones((round(own) | 1, 1)[:: 1 if vertical else -1], np.uint8)
+        mask, most = np.zeros((np.ptp(y) + 3, np.ptp(x) + 3), np.uint8), 1
+        for level in np.arange(_EDGE_LOGIT, 4, 0.6):
+            mask[inside] = logits > level
+            worn = cv2.morphologyEx(mask, cv2.MORPH_OPEN, stroke)
+            parts = find_blobs(worn, 3)
+            if parts.total > most:
+                kinds[y, x], most, parted = worn[inside], parts.total, True
+            if (_scatter(parts, np.ones(len(parts.x))) < _MOST_SCATTER_EM * own).all():
+                break
+    return parted
 
 
-def _bands(detection: Detection, ruby: bool, lean: float) -> Iterator[Band]:
-    found = detection.maps
-    logits, rival = found[maps.LINE], found[maps.RUBY]
-    if ruby:
-        logits, rival = rival + _RUBY_BONUS, logits + _RUBY_BONUS
-    mask = (logits > _EDGE_LOGIT) & (logits >= rival) & (found[maps.RULE] < 0)
-    y, x = np.divmod(np.flatnonzero(mask), mask.shape[1])
-    parts = sorted(_components(y, x), key=lambda p: -len(p[0]))[:_MOST_BANDS]
-    if not ruby:
-        for split in (_split_by_size, _split_neighbours):
-            parts = [smaller for part in parts for smaller in split(part, found)]
-    for y, x in parts:
-        strength = logits[y, x]
-        if strength.max() < _CORE_LOGIT:
-            continue
-        weights = 1 / (1 + np.exp(-strength))
-        size = float(np.exp(found[maps.LOG_EM, y, x] @ weights / weights.sum())) * _WORKING_EM
-        vote = np.ptp(y) - np.ptp(x)
-        if abs(vote) < 0.7 * size:
-            vote = found[maps.VERTICAL, y, x].mean() + lean
-        points = (np.stack([x, y], 1) + 0.5) * detection.unit
-        light, heading = (float(found[m][y, x].sum()) / len(y) for m in (maps.LIGHT, maps.HEADING))
-        prominence = (1 + math.tanh(heading / 2)) / 2
-        yield Band(
-            points, weights, size * detection.unit, bool(vote > 0), ruby, light > 0, prominence
-        )
-
-
-def find_bands(detection: Detection) -> list[Band]:
-    # A lone character has no direction of its own, and leans to the page's.
-    votes = detection.maps[maps.VERTICAL][detection.maps[maps.LINE] > 0]
-    lean = float(np.sign(votes).mean()) if len(votes) else 0.0
-    return [*_bands(detection, False, lean), *_bands(detection, True, 2 * lean)]
-
-
-def force_direction(
-    detection: Detection, vertical: bool, box: np.ndarray | None = None
-) -> Detection:
-    """Redraw the bands in the given direction, along the ridges of the ink that they cover.
-
-    With a box, only those within it are left.
-    """
-    found = detection.maps.copy()
-    em = (detection.body_em() or detection.unit) / detection.unit
-    reach = np.ones((int(1.2 * em) | 1,) * 2, np.uint8)
-    text = cv2.dilate((found[maps.LINE] > 0).view(np.uint8), reach) > 0
-    if box is not None:
-        x0, y0, x1, y1 = (box / detection.unit + (-1, -1, 2, 2)).clip(0).astype(int)
-        text[:y0] = text[y1:] = text[:, :x0] = text[:, x1:] = False
-    ink = cv2.resize(detection.ink, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    ink = ink[: text.shape[0], : text.shape[1]].astype(np.float32) * text
-    if vertical:
-        ink, text = ink.T, text.T
-    smeared = cv2.GaussianBlur(ink, (0, 0), sigmaX=2.5 * em, sigmaY=0.25 * em)
-    crests = smeared >= cv2.dilate(smeared, np.ones((int(em) | 1, 1), np.uint8))
-    crests &= text & (smeared > 0.25 * smeared.max())
-    ridges = cv2.dilate(crests.astype(np.uint8), np.ones((3, 1), np.uint8))
-    found[maps.LINE], found[maps.RUBY] = np.where(ridges.T if vertical else ridges, 5, -5), -5
-    found[maps.VERTICAL] = 5 if vertical else -5
-    found[maps.LOG_EM] = np.log(em / _WORKING_EM)
-    return replace(detection, maps=found, distant=None)
+def find_bands(detection: Detection) -> Bands:
+    """A leader is part of the band that it leads from."""
+    line, ruby, rule, log_em = detection.maps
+    free = (rule < 0) & (np.maximum(line, ruby + _RUBY_BONUS) > _EDGE_LOGIT)
+    kinds = (free & (ruby > line)) * np.uint8(_RUBY) + (
+        free & (line > _EDGE_LOGIT) & (line >= ruby)
+    )
+    dotted = detection.traits[maps.LEADER] > 0
+    if dotted.any():
+        kinds[dotted.repeat(2, axis=0).repeat(2, axis=1)] = _LINE
+    y, x, _, _ = blobs = find_blobs(kinds, 3)
+    sizes = log_em[y, x]
+    worded = ~dotted[y // 2, x // 2] & (kinds[y, x] == _LINE)
+    if _part_sizes(kinds, blobs, sizes, worded):
+        y, x, _, _ = blobs = find_blobs(kinds, 4)
+        sizes = log_em[y, x]
+        worded = ~dotted[y // 2, x // 2] & (kinds[y, x] != _RUBY)
+    if _part_neighbours(kinds, blobs, sizes, worded, detection):
+        y, x, _, _ = blobs = find_blobs(kinds, 3)
+    small = kinds[y, x] == _RUBY
+    logits = np.where(small, ruby[y, x] + _RUBY_BONUS, line[y, x])
+    dots = dotted[y // 2, x // 2]
+    sure = ranges(blobs.owner, np.where(dots, -np.inf, logits), blobs.total)[1] > _CORE_LOGIT
+    if (count := int(sure.sum())) > MOST_LINES:
+        raise ImageError(f"the page has {count:,} pieces of lines; the limit is {MOST_LINES:,}")
+    kept = sure[blobs.owner]
+    owner = (np.cumsum(sure) - 1)[blobs.owner[kept]]
+    is_ruby = np.bincount(owner, small[kept], count) > 0
+    return Bands(Blobs(y[kept], x[kept], owner, count), logits[kept], dots[kept], is_ruby)

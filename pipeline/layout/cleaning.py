@@ -12,7 +12,7 @@ _END_PX = EM_PX * 5 // 8
 _INK = 100
 _RULE_PX = 4
 # No glyph has a stroke of this length, so far from the line's middle.
-_STROKE, _SIDE_PX = np.ones((1, 5 * EM_PX // 2 + 1), np.uint8), 10
+_STROKE_PX, _SIDE_PX = 5 * EM_PX // 2 + 1, 10
 # An em of print falls into fewer blots than this, even where it is worn.
 _MOST_BLOTS = 13
 _GROUND_SHARE = 0.65
@@ -20,44 +20,41 @@ _GROUND_SHARE = 0.65
 _BLURS_PX = 1.0, 2.1
 
 
-def _wipe_ends(ink: Grey) -> None:
-    """Wipe a rule that crosses the strip at an end, and all beyond it. No glyph is so tall."""
-    for view in (ink, ink[:, ::-1]):
-        end = view[:, : min(_END_PX, view.shape[1] // 3)]
-        # Two columns at a time, for a rule that leans.
-        crossed = np.flatnonzero(np.maximum(end[:, 1:], end[:, :-1]).min(axis=0) > _INK // 2)
-        if len(crossed):
-            view[:, : crossed[-1] + 3] = 0
-
-
-def _wipe_crossings(ink: Grey) -> None:
-    """Wipe the thin rules that a line runs through, as between boxes of one character."""
-    crossed = np.flatnonzero(np.maximum(ink[:, 1:], ink[:, :-1]).min(axis=0) > _INK // 2)
+def _wipe_rules(ink: Grey, crossed: np.ndarray) -> None:
+    """Wipe the thin rules that a line runs through, and all beyond one at either end."""
+    width, reach = ink.shape[1], min(_END_PX, ink.shape[1] // 3) - 1
+    ink[:, : crossed[crossed < reach].max(initial=-3) + 3] = 0
+    ink[:, crossed[crossed > width - 2 - reach].min(initial=width + 1) - 1 :] = 0
     for rule in np.split(crossed, np.flatnonzero(np.diff(crossed) > 1) + 1):
-        if 0 < len(rule) <= _RULE_PX:
+        if len(rule) <= _RULE_PX:
             ink[:, max(0, rule[0] - 1) : rule[-1] + 3] = 0
 
 
 @kernel
-def _has_run(values: Grey, above: int, length: int) -> bool:
-    run = 0
-    for value in values:
-        run = run + 1 if value > above else 0
-        if run >= length:
-            return True
-    return False
+def _rims(ink: Grey) -> tuple[int, int, bool, bool]:
+    """The ink on a strip's first and last row, and whether a long stroke runs near each."""
+    counts, long = [0, 0], [False, False]
+    for side in range(2):
+        rim = ink[-side]
+        darkest = rim.copy()
+        for row in range(1, _SIDE_PX):
+            own = ink[-1 - row if side else row]
+            for x in range(len(darkest)):
+                darkest[x] = max(darkest[x], own[x])
+        run = 0
+        for x in range(len(darkest)):
+            counts[side] += rim[x] > _INK // 2
+            run = run + 1 if darkest[x] > _INK // 2 else 0
+            long[side] |= run >= _STROKE_PX
+    return counts[0], counts[1], long[0], long[1]
 
 
-def _wipe_sides(ink: Grey) -> None:
-    """Wipe underlines, and rules that run along the strip's sides."""
-    for side in (ink[:_SIDE_PX], ink[-_SIDE_PX:]):
-        if not _has_run(side.max(axis=0), _INK // 2, _STROKE.size):
-            continue
-        # Two rows at a time, for a rule that leans.
-        thick = cv2.dilate((side > _INK // 2).view(np.uint8), np.ones((2, 1), np.uint8))
-        long = cv2.erode(thick, _STROKE, borderValue=0)
-        if long.any():
-            side[cv2.dilate(long, _STROKE) > 0] = 0
+def _wipe_side(side: Grey) -> None:
+    """Wipe an underline, or a rule that runs along the strip's side."""
+    # Two rows at a time, for a rule that leans.
+    thick = cv2.dilate((side > _INK // 2).view(np.uint8), np.ones((2, 1), np.uint8))
+    stroke = np.ones((1, _STROKE_PX), np.uint8)
+    side[cv2.dilate(cv2.erode(thick, stroke, borderValue=0), stroke) > 0] = 0
 
 
 def _descreened(grey: Grey, dots: int) -> Grey:
@@ -72,9 +69,9 @@ def _descreened(grey: Grey, dots: int) -> Grey:
 def clean_ink(grey: Grey, ghost: float) -> Grey:
     ink = to_ink(grey)
     # Only a ground or a rule puts ink on the strip's very edges.
-    edges = np.count_nonzero(ink[[0, -1]] > _INK // 2, axis=1)
+    top, foot, above, below = _rims(ink)
     blots = 0
-    if edges.max() > 0.03 * ink.shape[1]:
+    if max(top, foot) > 0.03 * ink.shape[1]:
         blots = cv2.connectedComponents((ink > _INK * 2 // 3).view(np.uint8), connectivity=4)[0]
     if blots > _MOST_BLOTS * grey.shape[1] / EM_PX:
         ink = to_ink(_descreened(grey, blots))
@@ -85,8 +82,13 @@ def clean_ink(grey: Grey, ghost: float) -> Grey:
             [0, min(255, 510 * ghost), 255],
         )
         ink = levels.astype(np.uint8)[ink]
-    if edges.all():
-        _wipe_ends(ink)
-        _wipe_crossings(ink)
-    _wipe_sides(ink)
+    if top and foot:
+        # Two columns at a time, for a rule that leans.
+        crossed = np.flatnonzero(np.maximum(ink[:, 1:], ink[:, :-1]).min(axis=0) > _INK // 2)
+        if len(crossed):
+            _wipe_rules(ink, crossed)
+    if above:
+        _wipe_side(ink[:_SIDE_PX])
+    if below:
+        _wipe_side(ink[-_SIDE_PX:])
     return ink

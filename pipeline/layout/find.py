@@ -1,81 +1,95 @@
-"""Find a page's lines: at the right scale, the right way up, and in the right direction."""
+"""Find a page's lines, rules and figures. No character is read here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
-from mojiflow.pipeline.layout.bands import force_direction
-from mojiflow.pipeline.layout.detect import Detection, detect, detect_close_up
-from mojiflow.pipeline.layout.direction import in_better_direction
-from mojiflow.pipeline.layout.headlines import with_headlines
-from mojiflow.pipeline.layout.leaders import follow_leaders, take_leaders
-from mojiflow.pipeline.layout.legibility import drop_scraps, find_rotation, legibility
-from mojiflow.pipeline.layout.show_through import drop_show_through
-from mojiflow.pipeline.layout.strays import find_strays
-from mojiflow.pipeline.layout.trace import mostly_vertical, trace
-from mojiflow.pipeline.layout.track import Track, cut_strip, with_polarity
-from mojiflow.storage.records import Grey
+from mojiflow.dictionaries.vision import maps
+from mojiflow.pipeline.layout.detect import Detection, Pyramid, detect
+from mojiflow.pipeline.layout.inking import Inking, survey_ink
+from mojiflow.pipeline.layout.marks import Marks, find_marks
+from mojiflow.pipeline.layout.overlaps import with_headlines, without_overlaps
+from mojiflow.pipeline.layout.redraw import redraw
+from mojiflow.pipeline.layout.strips import cut_strips, square_notes
+from mojiflow.pipeline.layout.trace import sampled, trace
+from mojiflow.pipeline.layout.track import Tracks
+from mojiflow.storage.records import Grey, TypedText
 
-# A picture that yields less text than this may be a crop of a few large characters.
-_LITTLE_TEXT_EM = 30
-_SURVEY_PX = 400
-_LEAST_CONTRAST = 50
-_LEGIBLE = 0.6
+_LEAST_CONTRAST = 30
+# Between these shares of the print's depth lies show-through. The networks pass over less.
+_GHOSTS = 0.13, 0.5
+FAINT = 50
+"""Ink that darkens the paper by less than this, of 255, may be showing through a blank page."""
+# The copy of a page that travels with its lines has type of at least this size.
+_KEPT_EM_PX, _MOST_KEPT_PIXELS = 20, 16_000_000
 
 
 @dataclass(frozen=True)
-class Found:
-    page: Grey
-    """Upright."""
+class Layout:
+    """A page's pieces of lines, in no order, with all that later stages need of its image."""
+
+    tracks: Tracks
+    strips: list[Grey]
+    marks: Marks
     rotation: int
-    detection: Detection
-    tracks: list[Track]
+    """The clockwise turn, in degrees, that made the page upright."""
+    shape: tuple[int, ...]
+    """That of the upright page."""
+    inking: Inking
+    small: tuple[Grey, float] | None
+    """A small copy of the page and its scale, on which lines can be drawn anew."""
+    typed: TypedText | None = None
+
+    def only(self, kept: np.ndarray | list[int]) -> "Layout":
+        numbers = np.arange(len(self.tracks))[kept]
+        strips = [self.strips[number] for number in numbers.tolist()]
+        return replace(self, tracks=self.tracks[numbers], strips=strips)
 
 
-def _crop_em(page: Grey) -> float | None:
-    """The size of the type, if the picture were a crop of one line."""
-    scale = min(1, _SURVEY_PX / max(page.shape))
-    if min(page.shape) * scale < 8 or np.ptp(page) < _LEAST_CONTRAST:
-        return None
-    small = cv2.resize(page, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-    ink = cv2.threshold(small, 0, 1, cv2.THRESH_BINARY_INV | cv2.THRESH_OTSU)[1]
-    blots = cv2.connectedComponentsWithStats(ink)[2][1:, 2:4].max(initial=0)
-    breadth = min(cv2.boundingRect(ink)[2:])
-    # 一 is as long as any character, though not as broad.
-    em = max(breadth, min(blots, *small.shape))
-    return em / scale / 0.9 if blots > 0.4 * breadth and em > 0.15 * min(small.shape) else None
+def _with_polarity(page: Grey, tracks: Tracks) -> Tracks:
+    """Most of a line is ground, so its type is light if the rest is lighter than that.
+
+    Where both are about as far from the ground, the detector's word stands.
+    """
+    greys = np.sort(sampled(tracks, page, 1.0, 0.55).reshape(len(tracks), -1), kind="stable")
+    darkest, ground, lightest = greys[:, [8, greys.shape[1] // 2, -9]].T.astype(int)
+    small, large = np.sort([lightest - ground, ground - darkest], axis=0)
+    plain = large >= np.maximum(3 * small, _LEAST_CONTRAST)
+    return replace(tracks, light=np.where(plain, lightest + darkest > 2 * ground, tracks.light))
 
 
-def _legible_area(page: Grey, tracks: list[Track]) -> float:
-    scores = legibility([cut_strip(page, t) for t in tracks], [t.vertical for t in tracks], 1)
-    return float(np.where(scores > _LEGIBLE, scores, 0) @ [t.length * t.em for t in tracks])
+def print_depth(tracks: Tracks) -> float:
+    """How dark the page's own print is."""
+    depths = np.sort(tracks.depth[~tracks.ruby & ~tracks.light])
+    return float(depths[len(depths) * 4 // 5]) if len(depths) else 0.0
 
 
-def _look(page: Grey, em: float | None = None) -> tuple[Detection, list[Track]]:
-    detection, leaders = take_leaders(detect(page, em))
-    tracks = [with_polarity(page, track) for track in trace(detection)]
-    tracks = follow_leaders(with_headlines(page, tracks, detection), leaders, detection)
-    if sum(t.length / t.em for t in tracks) < _LITTLE_TEXT_EM and (size := _crop_em(page)):
-        close = detect_close_up(page, size)
-        if _legible_area(page, own := trace(close)) > 1.2 * _legible_area(page, tracks):
-            return close, own
-    return detection, tracks
+def _ghost(detection: Detection, darkest: float) -> float:
+    """The depth of the faint ink that lies outside the lines, if there is much of it."""
+    lined = (detection.maps[maps.LINE] > 0).view(np.uint8)
+    taken = cv2.dilate(lined, np.ones((7, 7), np.uint8))
+    outside = np.bincount(detection.ink[::2, ::2][taken == 0], minlength=256)
+    low, high = (int(share * darkest) + 1 for share in _GHOSTS)
+    faint = np.cumsum(outside[low:high])
+    # Rules, pictures and tints come with dark ink as well.
+    if darkest <= FAINT or faint[-1] < max(0.1 * taken.sum(), 10 * outside[high:].sum(), 1):
+        return 0.0
+    return float(low + np.searchsorted(faint, 0.8 * faint[-1])) / darkest
 
 
-def find_lines(page: Grey, vertical: bool | None) -> Found:
+def find_lines(page: Grey, vertical: bool | None) -> Layout:
     """`vertical` is the direction of the body, if the user has named it."""
-    detection, tracks = _look(page)
-    # A quarter turn would change the direction, so it is not tried where that is as the user says.
-    allowed = (180,) if vertical == mostly_vertical(tracks) else (90, 180, 270)
-    if rotation := find_rotation(page, tracks, allowed):
-        page = np.ascontiguousarray(np.rot90(page, -rotation // 90))
-        detection, tracks = _look(page, detection.body_em())
-    if vertical is None:
-        tracks = in_better_direction(page, detection, tracks)
-    elif tracks and vertical != mostly_vertical(tracks):
-        detection = force_direction(detection, vertical)
-        tracks = trace(detection)
-    tracks = drop_scraps(page, tracks, detection)
-    tracks = drop_show_through(page, tracks + find_strays(page, tracks, detection), detection)
-    return Found(page, rotation, detection, tracks)
+    views = detect(pyramid := Pyramid(page))
+    near, tracks = views[0], trace(views[-1])
+    for view in views[-2::-1]:
+        tracks = with_headlines(trace(view), view, tracks)
+    if vertical is not None and vertical != tracks.mostly_vertical and not tracks.ruby.all():
+        tracks = redraw(pyramid, tracks[~tracks.ruby], vertical)
+    if len(tracks):
+        tracks = square_notes(_with_polarity(page, without_overlaps(tracks)))
+    strips = cut_strips(page, tracks, _ghost(near, print_depth(tracks)))
+    small = pyramid.level(near.scale * _KEPT_EM_PX / maps.WORKING_EM_PX)
+    kept = small if small[0].size < _MOST_KEPT_PIXELS else None
+    marks, inking = find_marks(near), survey_ink(near, strips)
+    return Layout(tracks, strips, marks, 0, page.shape, inking, kept)

@@ -1,19 +1,23 @@
-"""What is on a page beside its text: rules and figures."""
+"""What is on a page beside its text: rules, figures and a fold."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from mojiflow.dictionaries.vision import maps
+from mojiflow.pipeline.layout.blobs import MOST_DEGREE, Curves, find_blobs, ranges
 from mojiflow.pipeline.layout.detect import Detection
+from mojiflow.pipeline.layout.track import POINTS
 
-# In the maps' pixels, of which an em has 7. A shorter stroke is no rule.
-_LEAST_RULE_PX, _STEP_PX = 7, 21
+# In the fine maps' pixels, of which an em has 6. A shorter stroke is no rule.
+_LEAST_RULE_PX = 7
+# A rule gains a degree of freedom for each such length.
+_CURVE_PX = 80
 # A rule is followed through its faint stretches, if it is plain somewhere.
 _FAINT_LOGIT, _SURE_LOGIT = -2.0, 0.0
-_LEAST_FIGURE_PX = 21
+# In the coarse maps' pixels: three ems square.
+_LEAST_FIGURE_PIXELS = 90
 # Hatching can give any number of rules. The longest are kept.
 _MOST_RULES = 600
 
@@ -22,48 +26,45 @@ _MOST_RULES = 600
 class Marks:
     """Points are (x, y) on the upright page."""
 
-    rules: list[np.ndarray]
-    """Points along each rule."""
-    figures: list[np.ndarray]
-    """The corners of each figure."""
+    rules: np.ndarray
+    """Shape (rules, POINTS, 2)."""
+    figures: np.ndarray
+    """Shape (figures, 4, 2): their corners."""
+    fold: np.ndarray
+    """Points at which the paper seems to be folded."""
 
 
-def _level_rules(logits: np.ndarray) -> Iterator[np.ndarray]:
-    from skimage.measure import label, regionprops
+def _rules(logits: np.ndarray, marked: np.ndarray, vertical: bool) -> np.ndarray:
+    def stroke(along: int, across: int = 1) -> np.ndarray:
+        return np.ones((along, across) if vertical else (across, along), np.uint8)
 
     # Thickened first, so that a thin rule on a slant still holds a level stroke.
-    thick = cv2.dilate((logits > _FAINT_LOGIT).view(np.uint8), np.ones((3, 1), np.uint8))
+    thick = cv2.dilate(marked, stroke(1, 3))
     # A thick rule that runs the other way would join all that meet it. They only pass through it.
-    crossing = cv2.morphologyEx(thick, cv2.MORPH_OPEN, np.ones((_STEP_PX, 1), np.uint8))
-    level = thick & ~crossing
-    strokes = cv2.morphologyEx(level, cv2.MORPH_OPEN, np.ones((1, _LEAST_RULE_PX), np.uint8))
-    strokes |= cv2.dilate(strokes, np.ones((1, 2 * _LEAST_RULE_PX - 3), np.uint8)) & crossing
-    regions = sorted(regionprops(label(strokes), logits), key=lambda region: -region.image.shape[1])
-    for region in regions[:_MOST_RULES]:
-        (top, left, _, right), image = region.bbox, region.image
-        depth = image.sum(axis=0)
-        if np.median(depth) > 1.5 * _LEAST_RULE_PX or region.intensity_max < _SURE_LOGIT:
-            continue
-        middles = top + 0.5 + np.arange(len(image)) @ image / depth
-        places = np.linspace(0, right - left, 2 + (right - left) // _STEP_PX)
-        near = (middles[max(0, at - 4) : at + 4] for at in places.astype(int).tolist())
-        yield np.column_stack([left + places, [own.mean() for own in near]])
-
-
-def _figures(mask: np.ndarray) -> Iterator[np.ndarray]:
-    from skimage.measure import label, regionprops
-
-    for region in regionprops(label(mask)):
-        if region.num_pixels > _LEAST_FIGURE_PX**2:
-            yield np.array(region.bbox)[[[1, 0], [3, 0], [3, 2], [1, 2]]]
+    crossing = cv2.morphologyEx(thick, cv2.MORPH_OPEN, stroke(1, 3 * _LEAST_RULE_PX))
+    strokes = cv2.morphologyEx(thick & ~crossing, cv2.MORPH_OPEN, stroke(_LEAST_RULE_PX))
+    strokes |= cv2.dilate(strokes, stroke(2 * _LEAST_RULE_PX - 3)) & crossing
+    # That leaves too little between the close rules of a table, so a long stroke counts anyway.
+    long = cv2.morphologyEx(thick, cv2.MORPH_OPEN, stroke(3 * _LEAST_RULE_PX))
+    strokes |= long & ~cv2.morphologyEx(long, cv2.MORPH_OPEN, stroke(1, 3 * _LEAST_RULE_PX))
+    y, x, owner, count = find_blobs(strokes, _LEAST_RULE_PX)
+    curves = Curves(owner, (x + 0.5, y + 0.5), np.ones(len(x)), np.full(count, vertical), 0.5)
+    lengths = 2 * curves.half
+    kept = np.bincount(owner, minlength=count) < 1.5 * _LEAST_RULE_PX * lengths
+    kept &= ranges(owner, logits[y, x], count)[1] > _SURE_LOGIT
+    paths = curves.paths(np.minimum(1 + lengths // _CURVE_PX, MOST_DEGREE))
+    return np.asarray(paths[kept][np.argsort(-lengths[kept], kind="stable")[:_MOST_RULES]])
 
 
 def find_marks(detection: Detection) -> Marks:
-    ruled = detection.maps[maps.RULE]
-    pictured = (detection.maps[maps.FIGURE] > 0) & (ruled < 0)
-    rules = []
-    if ruled.max(initial=-1) > _SURE_LOGIT:
-        upright = _level_rules(np.ascontiguousarray(ruled.T))
-        rules = [*_level_rules(ruled), *(rule[:, ::-1] for rule in upright)]
-    figures = _figures(pictured) if pictured.any() else ()
-    return Marks([r * detection.unit for r in rules], [f * detection.unit for f in figures])
+    ruled, rules = detection.maps[maps.RULE], np.empty((0, POINTS, 2))
+    if ruled.max() > _SURE_LOGIT:
+        marked = (ruled > _FAINT_LOGIT).view(np.uint8)
+        rules = np.concatenate([_rules(ruled, marked, vertical) for vertical in (False, True)])
+    pictured = (detection.traits[maps.FIGURE] > 0) & (ruled[::2, ::2] < 0)
+    y, x, owner, count = find_blobs(pictured, _LEAST_FIGURE_PIXELS)
+    (x0, x1), (y0, y1) = (ranges(owner, own, count) + np.array([[0], [1]]) for own in (x, y))
+    figures = np.stack([x0, y0, x1, y0, x1, y1, x0, y1], 1).reshape(-1, 4, 2)
+    fold = np.argwhere(detection.traits[maps.FOLD] > 0)[:, ::-1] + 0.5
+    fine, coarse = maps.STRIDE_PX / detection.scale, maps.TRAIT_STRIDE_PX / detection.scale
+    return Marks(rules * fine, figures * coarse, fold * coarse)

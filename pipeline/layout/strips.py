@@ -1,80 +1,130 @@
-"""Cut a page's strips, without the ink of whatever abuts a line: other type, a leader's dot."""
+"""Straighten each line into a strip, without the ink of smaller or larger type that abuts it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
-from mojiflow.dictionaries.vision.cells import EM_PX
-from mojiflow.pipeline.layout.track import OVERRUN_EM, Track, cut_strip
-from mojiflow.storage.records import Grey
+from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
+from mojiflow.pipeline.layout.cleaning import clean_ink
+from mojiflow.pipeline.layout.track import OVERRUN_EM, POINTS, Tracks, dot, touching
+from mojiflow.storage.compiled.kernels import kernel
+from mojiflow.storage.records import Floats, Grey
 
+# Smaller type is enlarged by cubics, which keep it sharp and take three times as long.
+_SMALL_EM_PX = 27
+# Short pieces keep the pixels in the cache, and within OpenCV's limit of 32,767 a side.
+_PIECE_PX = 2048
 _SIZE_RATIO = 1.25
-_DOT_PX = 8
 # A longer note may curve with the page.
 _NOTE_EM, _NOTE_GAP_EM = 20, 1.3
 # In the larger type's ems: how far the ends may overlap or stand apart, and the border be sought.
 _OVERLAP_EM, _GAP_EM, _SEARCH_EM = 0.9, 0.5, 0.45
 
 
-def _border(track: Track, strip: Grey, near: np.ndarray) -> np.ndarray:
-    """The blankest place on a track near a point."""
-    at, reach = track.column(near), round(_SEARCH_EM * EM_PX)
-    columns = np.arange(at - reach, at + reach + 1).clip(0, strip.shape[1] - 1)
-    # Of places that are equally blank, the nearest.
-    column = columns[np.argmin(strip[:, columns].mean(axis=0) + 0.5 * np.abs(columns - at))]
-    return track.at(np.array((column / EM_PX - OVERRUN_EM) * track.em))
+@kernel
+def _grid(path: np.ndarray, across: np.ndarray, first: float, step: float, count: int) -> Floats:
+    """The x and the y of a strip's pixels. `first` and `step` count in the path's points."""
+    grid, middles = np.empty((2, CELL_PX, count), np.float32), np.empty(count, np.float32)
+    for axis in range(2):
+        for column in range(count):
+            place = first + column * step
+            at = min(max(int(place), 0), POINTS - 2)
+            middles[column] = path[at, axis] + (place - at) * (path[at + 1, axis] - path[at, axis])
+        for row in range(CELL_PX):
+            offset = np.float32((row + 0.5 - CELL_PX / 2) * across[axis])
+            for column in range(count):
+                grid[axis, row, column] = offset + middles[column]
+    return grid
 
 
-def _abutments(
-    tracks: list[Track], reach: float
-) -> Iterator[tuple[int, int, list[int], np.ndarray]]:
-    """A track, one of its ends, the smaller tracks that abut there, and their nearest end."""
-    ends = np.array([track.points[[0, -1]] for track in tracks]).reshape(-1, 2, 2)
-    ems = np.array([np.inf if track.ruby else track.em for track in tracks])
-    upright = np.array([track.vertical for track in tracks], bool)
-    for number, track in enumerate(tracks):
-        smaller = (_SIZE_RATIO * ems < track.em) & (upright == track.vertical)
-        for end in (0, 1) if smaller.any() else ():
-            steps = (ends[:, 1 - end] - ends[number, end]) / track.em
-            gaps = steps @ track.heading * (2 * end - 1)
-            level = smaller & (np.abs(steps @ track.normal) < 0.45)
-            if len(own := np.flatnonzero(level & (gaps > -_OVERLAP_EM) & (gaps < reach))):
-                yield number, end, own.tolist(), ends[own[np.argmin(gaps[own])], 1 - end]
+def _straightened(page: Grey, tracks: Tracks) -> Iterator[Grey]:
+    steps, size = tracks.em / EM_PX, np.array(page.shape[::-1])
+    # Sampling skips pixels when it shrinks, so large type is first averaged over a step.
+    blurs = np.maximum(1, np.round(steps + 0.2)).astype(int)
+    reach = ((OVERRUN_EM + 0.15) * tracks.em + blurs + 2)[:, None]
+    low = np.clip(tracks.boxes[:, :2] - reach, 0, size - 1).astype(int)
+    high = np.clip(tracks.boxes[:, 2:] + reach, low + 1, size).astype(int)
+    paths = tracks.points - (low + blurs[:, None] % 2 / 2)[:, None]
+    widths = np.ceil((tracks.glyphs + 2 * OVERRUN_EM) * EM_PX).astype(int)
+    paces, across = (POINTS - 1) / (tracks.glyphs * EM_PX), tracks.normal * steps[:, None]
+    at_edge = (low == 0).any(axis=1) | (high == size).any(axis=1)
+    columns = (own.tolist() for own in (low, high, blurs, widths, paces, tracks.light))
+    for number, ((x0, y0), (x1, y1), blur, width, pace, light) in enumerate(
+        zip(*columns, strict=True)
+    ):
+        crop = page[y0:y1, x0:x1] if blur == 1 else cv2.blur(page[y0:y1, x0:x1], (blur, blur))
+        # Beyond the picture lies paper. Repeating its edge would smear the glyphs of a tight crop.
+        paper = (
+            float(np.percentile(crop[::3, ::3], 25 if light else 75)) if at_edge[number] else 0.0
+        )
+        quality = cv2.INTER_CUBIC if tracks.em[number] < _SMALL_EM_PX else cv2.INTER_LINEAR
+        pieces = []
+        for start in range(0, width, _PIECE_PX):
+            first, count = (start + 0.5 - OVERRUN_EM * EM_PX) * pace, min(_PIECE_PX, width - start)
+            xs, ys = _grid(paths[number], across[number], first, pace, count)
+            pieces.append(cv2.remap(crop, xs, ys, quality, None, cv2.BORDER_CONSTANT, paper))
+        strip = np.hstack(pieces) if len(pieces) > 1 else pieces[0]
+        yield np.asarray(~strip if light else strip, np.uint8)
 
 
-def _squared(notes: list[Track], host: Track, end: int) -> list[Track]:
+def _abutments(tracks: Tracks, reach: float) -> Iterator[tuple[int, int, np.ndarray]]:
+    """A track, one of its ends, and the smaller tracks that abut there, the nearest first."""
+    for end in (0, 1):
+        tips, others = tracks.points[:, -end], tracks.points[:, end - 1]
+        a, b = touching(np.tile(tips, 2) + np.outer(tracks.em, (-2, -2, 2, 2)), np.tile(others, 2))
+        steps = (others[b] - tips[a]) / tracks.em[a, None]
+        gaps = dot(steps, tracks.heading[a]) * (2 * end - 1)
+        own = (_SIZE_RATIO * tracks.em[b] < tracks.em[a]) & ~tracks.ruby[a] & ~tracks.ruby[b]
+        own &= (tracks.vertical[a] == tracks.vertical[b]) & (gaps > -_OVERLAP_EM) & (gaps < reach)
+        own &= np.abs(dot(steps, tracks.normal[a])) < 0.45
+        a, b = (side[own][np.argsort(gaps[own])] for side in (a, b))
+        for number in np.unique(a).tolist():
+            yield number, end, b[a == number]
+
+
+def square_notes(tracks: Tracks) -> Tracks:
     """The two lines of a note run with the line around them, up to it, and do not overlap."""
-    middles = [note.at(np.array(note.length / 2)) for note in notes]
-    pitch = abs((middles[0] - middles[1]) @ host.normal)
-    if not 0.35 * host.em < pitch < 0.8 * host.em or max(n.length / n.em for n in notes) > _NOTE_EM:
-        return notes
-    squared = []
-    for note, middle in zip(notes, middles, strict=True):
-        along = (note.points[[0, -1]] - middle) @ host.heading
-        reach = (host.points[-end] - middle) @ host.heading
-        along[1 - end] = min(along[0], reach) if end else max(along[1], reach)
-        points = middle + along[:, None] * host.heading
-        squared.append(replace(note, points=points, em=min(note.em, 1.03 * pitch)))
-    return squared
+    points, em = tracks.points.copy(), tracks.em.copy()
+    for host, end, notes in _abutments(tracks, _NOTE_GAP_EM):
+        heading, middles = tracks.heading[host], tracks.middle[notes]
+        pitch = abs((middles[0] - middles[-1]) @ tracks.normal[host])
+        if (
+            len(notes) == 2
+            and 0.35 < pitch / em[host] < 0.8
+            and tracks.glyphs[notes].max() < _NOTE_EM
+        ):
+            along = (points[notes][:, [0, -1]] - middles[:, None]) @ heading
+            reach = (points[host, -end] - middles) @ heading
+            along[:, 1 - end] = (np.minimum if end else np.maximum)(along[:, 1 - end], reach)
+            steps = np.linspace(along[:, 0], along[:, 1], POINTS, axis=1)
+            points[notes] = middles[:, None] + steps[..., None] * heading
+            em[notes] = np.minimum(em[notes], 1.03 * pitch)
+    return replace(tracks, points=points, em=em)
 
 
-def cut_strips(page: Grey, tracks: list[Track]) -> tuple[list[Track], list[Grey]]:
-    """The tracks, of which notes are set straight, and their strips."""
-    tracks = list(tracks)
-    for number, end, own, _ in list(_abutments(tracks, _NOTE_GAP_EM)):
-        if len(own) == 2:
-            tracks[own[0]], tracks[own[1]] = _squared([tracks[n] for n in own], tracks[number], end)
-    strips = [cut_strip(page, track) for track in tracks]
-    for track, strip in zip(tracks, strips, strict=True):
-        # With the 一 of a page's number, the dot before it would make 二.
-        for column in (track.column(ends[1]) for ends in track.leaders if track.vertical):
-            strip[:, max(0, column - _DOT_PX) : column + 1] = 0
-    for number, end, own, nearest in _abutments(tracks, _GAP_EM):
+def _wipe_abutting(tracks: Tracks, strips: list[Grey]) -> None:
+    """Where the type changes size, the blankest place near the join parts the strips."""
+
+    def column(number: int, point: np.ndarray, end: int) -> int:
+        along = (point - tracks.points[number, -end]) @ tracks.heading[number] / tracks.em[number]
+        return max(0, round(float(along + end * tracks.glyphs[number] + OVERRUN_EM) * EM_PX))
+
+    for host, end, own in _abutments(tracks, _GAP_EM):
         # The smaller type's end is known the more exactly.
-        near = 0.75 * nearest + 0.25 * tracks[number].points[-end]
-        border = _border(tracks[number], strips[number], near)
-        for other, after in ((number, end), *((small, 1 - end) for small in own)):
-            column = tracks[other].column(border)
-            strips[other][:, slice(column, None) if after else slice(column)] = 0
-    return tracks, strips
+        near = 0.75 * tracks.points[own[0], end - 1] + 0.25 * tracks.points[host, -end]
+        at, reach = column(host, near, end), round(_SEARCH_EM * EM_PX)
+        columns = np.arange(at - reach, at + reach + 1).clip(0, strips[host].shape[1] - 1)
+        at = columns[np.argmin(strips[host][:, columns].mean(axis=0) + 0.5 * np.abs(columns - at))]
+        border = tracks.at(np.array([host]), np.array([at / EM_PX - OVERRUN_EM]))[0]
+        for other, after in ((host, end), *((small, 1 - end) for small in own.tolist())):
+            at = column(other, border, after)
+            strips[other][:, slice(at, None) if after else slice(at)] = 0
+
+
+def cut_strips(page: Grey, tracks: Tracks, ghost: float = 0.0) -> list[Grey]:
+    """`ghost` is how dark the print is that shows through, as a share of the page's own."""
+    strips = [clean_ink(strip, ghost) for strip in _straightened(page, tracks)]
+    _wipe_abutting(tracks, strips)
+    return strips

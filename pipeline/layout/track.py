@@ -1,214 +1,231 @@
-"""A line as a path on the upright page, and the strip of pixels along it."""
+"""Lines as paths on the upright page. A page's lines are held in columns, one array a field."""
 
-import weakref
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
-import cv2
 import numpy as np
 
-from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
-from mojiflow.pipeline.layout.cleaning import clean_ink
+from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.storage.compiled.kernels import kernel
-from mojiflow.storage.records import Floats, Grey, Ints
+from mojiflow.storage.records import Ints
 
 # A strip runs on this far past the ink's ends, in case the detector stopped short of a glyph's.
 OVERRUN_EM = 0.4
-_LEAST_CONTRAST = 30
-# Smaller type is enlarged by cubics, which keep it sharp and take three times as long.
-_SMALL_EM_PX = 27
+POINTS = 17
+"""So many evenly spaced points make a path."""
+DOTTED_STEPS = 256
 
 
 @kernel
-def _reached(points: np.ndarray) -> np.ndarray:
-    reached = np.zeros(len(points))
-    for i in range(1, len(points)):
-        x, y = points[i, 0] - points[i - 1, 0], points[i, 1] - points[i - 1, 1]
-        reached[i] = reached[i - 1] + np.hypot(x, y)
-    return reached
-
-
-@kernel
-def _along(
-    points: np.ndarray, reached: np.ndarray, heading: np.ndarray, distances: np.ndarray
-) -> np.ndarray:
-    found, last = np.empty((len(distances), 2)), 1
-    for i, distance in enumerate(distances):
-        inside = min(max(distance, 0), reached[-1])
-        while last > 1 and reached[last - 1] > inside:
-            last -= 1
-        while reached[last] < inside:
-            last += 1
-        share = (inside - reached[last - 1]) / max(reached[last] - reached[last - 1], 1e-9)
+def points_at(paths: np.ndarray, numbers: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """A point on each numbered path, 0 being its start and 1 its end. Beyond, it runs straight."""
+    found, last = np.empty((len(numbers), 2)), paths.shape[1] - 1
+    for i in range(len(numbers)):
+        path, place = paths[numbers[i]], shares[i] * last
+        at = min(max(int(place), 0), last - 1)
         for axis in range(2):
-            start, end = points[last - 1, axis], points[last, axis]
-            found[i, axis] = start + share * (end - start) + (distance - inside) * heading[axis]
+            found[i, axis] = path[at, axis] + (place - at) * (path[at + 1, axis] - path[at, axis])
     return found
 
 
 @kernel
-def _grid(along: np.ndarray, across: np.ndarray, corner: np.ndarray) -> Floats:
-    """The x and the y of each of a strip's pixels, from the corner of the crop that is sampled."""
-    grid = np.empty((2, len(across), len(along)), np.float32)
-    for axis in range(2):
-        middles = (along[:, axis] - corner[axis]).astype(np.float32)
-        for row in range(len(across)):
-            offset = np.float32(across[row, axis])
-            for column in range(len(middles)):
-                grid[axis, row, column] = offset + middles[column]
-    return grid
+def touching(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The pairs of a box of the first and one of the second that overlap, as two rows."""
+    found = [0][:0]
+    for i in range(len(first)):
+        x0, y0, x1, y1 = first[i, 0], first[i, 1], first[i, 2], first[i, 3]
+        for j in range(len(second)):
+            if (
+                (second[j, 0] < x1)
+                & (second[j, 2] > x0)
+                & (second[j, 1] < y1)
+                & (second[j, 3] > y0)
+            ):
+                found.append(i)
+                found.append(j)
+    return np.array(found).reshape(-1, 2).T
 
 
-@kernel
-def _nearest(points: np.ndarray, scale: float, height: int, width: int) -> np.ndarray:
-    places = np.empty((2, len(points)), np.intp)
-    for i in range(len(points)):
-        places[0, i] = min(max(points[i, 1] * scale, 0), height - 1)
-        places[1, i] = min(max(points[i, 0] * scale, 0), width - 1)
-    return places
+def boxes_of(points: np.ndarray, margins: np.ndarray | float = 0) -> np.ndarray:
+    """The box around each row of points, which have the shape (rows, points, 2)."""
+    reach = np.reshape(margins, (-1, 1))
+    return np.hstack([points.min(axis=1) - reach, points.max(axis=1) + reach])
 
 
 def values_at(image: np.ndarray, points: np.ndarray, scale: float) -> np.ndarray:
     """The pixels under points, which `scale` brings to the image. Its edge runs on outside."""
-    y, x = _nearest(np.ascontiguousarray(points, float), scale, *image.shape)
+    places = (points * scale).astype(np.intp)
+    x, y = (np.clip(places[..., k], 0, image.shape[1 - k] - 1) for k in (0, 1))
     return np.asarray(image[y, x])
 
 
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.asarray(a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1])
+
+
 @dataclass(frozen=True, eq=False)
-class Track:
+class Tracks:
     points: np.ndarray
-    """(x, y) along the middle of the line, from where its ink starts to where it ends."""
-    em: float
-    vertical: bool
-    ruby: bool = False
-    light: bool = False
+    """Shape (lines, POINTS, 2): (x, y) along the middle, from where the ink starts to its end."""
+    em: np.ndarray
+    vertical: np.ndarray
+    ruby: np.ndarray
+    light: np.ndarray
     """Light type on a dark ground."""
-    prominence: float = 0.0
+    prominence: np.ndarray
     """The detector's belief that it is a heading."""
-    ghost: float = 0.0
-    """How dark the print is that shows through around it, as a share of its own."""
-    leaders: tuple[np.ndarray, ...] = ()
-    """The first and the last dot of each leader in it."""
-    turn: int = 0
+    sureness: np.ndarray
+    """Its highest logit for there being a line."""
+    sideways: np.ndarray
+    """Its logit for the print lying on its side."""
+    dotted: np.ndarray
+    """Shape (lines, DOTTED_STEPS): whether each step along the line is a leader's."""
+    depth: np.ndarray
+    """How dark its darker strokes are, from 0 to 255."""
+    turn: np.ndarray
     """The clockwise turn that makes it upright, where it lies sideways on an upright page."""
 
-    @cached_property
-    def _plain_points(self) -> np.ndarray:
-        """Of one type and order, so that the kernel is compiled once."""
-        return np.array(self.points, float, order="C")
+    @classmethod
+    def of(cls, tracks: Sequence["Track"]) -> "Tracks":
+        """Plain, sure lines."""
+        count, none = len(tracks), np.zeros(len(tracks), bool)
+        return cls(
+            np.reshape([track.evenly() for track in tracks], (count, POINTS, 2)),
+            np.array([track.em for track in tracks], float),
+            np.array([track.vertical for track in tracks], bool),
+            np.array([track.ruby for track in tracks], bool),
+            light=none,
+            prominence=np.zeros(count),
+            sureness=np.full(count, np.inf),
+            sideways=np.full(count, -np.inf),
+            dotted=np.zeros((count, DOTTED_STEPS), bool),
+            depth=np.full(count, 255.0),
+            turn=np.zeros(count, int),
+        )
+
+    def each(self) -> list["Track"]:
+        columns = (column.tolist() for column in (self.em, self.vertical, self.ruby))
+        return list(map(Track, self.points, *columns))
+
+    def __len__(self) -> int:
+        return len(self.em)
+
+    def __getitem__(self, rows: np.ndarray) -> "Tracks":
+        return Tracks(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def __add__(self, other: "Tracks") -> "Tracks":
+        names = (field.name for field in fields(self))
+        return Tracks(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+    def scaled(self, scale: float) -> "Tracks":
+        return replace(self, points=self.points * scale, em=self.em * scale)
 
     @cached_property
-    def _distances(self) -> np.ndarray:
-        return _reached(self._plain_points)
+    def length(self) -> np.ndarray:
+        return np.asarray(np.hypot(*(self.points[:, -1] - self.points[:, 0]).T).clip(1e-3))
 
     @cached_property
-    def length(self) -> float:
-        return float(self._distances[-1])
+    def glyphs(self) -> np.ndarray:
+        """The length in ems."""
+        return np.asarray(self.length / self.em)
 
     @cached_property
     def heading(self) -> np.ndarray:
         """The unit vector from start to end."""
-        run = self.points[-1] - self.points[0]
-        return np.asarray(run / np.hypot(*run))
+        return np.asarray((self.points[:, -1] - self.points[:, 0]) / self.length[:, None])
 
     @cached_property
     def normal(self) -> np.ndarray:
         """The unit vector across: down for a horizontal line, right for a vertical one."""
-        return np.asarray(self.heading[::-1] * ((1, -1) if self.vertical else (-1, 1)))
+        return np.asarray(
+            self.heading[:, ::-1] * np.where(self.vertical[:, None], (1, -1), (-1, 1))
+        )
+
+    @property
+    def middle(self) -> np.ndarray:
+        return self.points[:, POINTS // 2]
 
     @cached_property
+    def outline(self) -> np.ndarray:
+        """Points along both sides."""
+        half = (self.normal * self.em[:, None] / 2)[:, None]
+        return np.concatenate([self.points[:, ::2] - half, self.points[:, ::2] + half], axis=1)
+
+    @cached_property
+    def boxes(self) -> np.ndarray:
+        return boxes_of(self.outline)
+
+    @cached_property
+    def mostly_vertical(self) -> bool:
+        return bool((self.length * self.em * ~self.ruby) @ (self.vertical - 0.5) > 0)
+
+    def at(self, numbers: np.ndarray, ems: np.ndarray) -> np.ndarray:
+        """On the numbered lines, the points so many ems from the start. The two broadcast."""
+        shares = ems / self.glyphs[numbers]
+        owners = np.broadcast_to(numbers, shares.shape).astype(np.intp).ravel()
+        points = points_at(np.ascontiguousarray(self.points), owners, shares.astype(float).ravel())
+        return points.reshape(*shares.shape, 2)
+
+    def between(self, numbers: np.ndarray, ends: np.ndarray, count: int = POINTS) -> np.ndarray:
+        """On each numbered line, points from one of its `ends`, in ems, to the other."""
+        steps = np.arange(count) / (count - 1)
+        return self.at(numbers[:, None], ends[:, :1] + steps * (ends[:, 1:] - ends[:, :1]))
+
+    def outlines(self, numbers: np.ndarray, extents: np.ndarray) -> np.ndarray:
+        """The four corners of each span, whose extents are as a lattice has them."""
+        ends = self.at(numbers[:, None], extents - OVERRUN_EM)
+        half = (self.normal * self.em[:, None] / 2)[numbers, None]
+        return np.concatenate([ends - half, ends + half], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One line on its own, for text that comes with a page."""
+
+    points: np.ndarray
+    em: float
+    vertical: bool
+    ruby: bool = False
+
+    def evenly(self) -> np.ndarray:
+        along = (self.points - self.points[0]) @ self.heading
+        steps = np.linspace(0, self.length, POINTS)
+        return np.stack([np.interp(steps, along, axis) for axis in self.points.T], 1)
+
+    @cached_property
+    def length(self) -> float:
+        return float(np.hypot(*(self.points[-1] - self.points[0])))
+
+    @cached_property
+    def heading(self) -> np.ndarray:
+        return np.asarray((self.points[-1] - self.points[0]) / self.length)
+
+    @property
+    def normal(self) -> np.ndarray:
+        return np.asarray(self.heading[::-1] * ((1, -1) if self.vertical else (-1, 1)))
+
+    @property
     def middle(self) -> np.ndarray:
         return np.asarray((self.points[0] + self.points[-1]) / 2)
 
-    def at(self, distances: np.ndarray) -> np.ndarray:
-        """The points at these distances from the start. Beyond the ends the line runs straight."""
-        flat = np.array(distances, float).ravel()
-        points = _along(self._plain_points, self._distances, self.heading, flat)
-        return points.reshape(*np.shape(distances), 2)
-
-    def mesh(self, along: int, across: int, reach_em: float) -> np.ndarray:
-        """Points in rows from end to end, the outermost so far to either side."""
-        middles = self.at(np.arange(along) * (self.length / (along - 1)))
-        offsets = (np.arange(across) * (2 / (across - 1)) - 1) * (reach_em * self.em)
-        return (middles + offsets[:, None, None] * self.normal).reshape(-1, 2)
-
-    def column(self, point: np.ndarray) -> int:
-        """Where in its strip a point of the page falls."""
-        along = (point - self.points[0]) @ self.heading
-        if along > self.length / 2:
-            along = self.length + (point - self.points[-1]) @ self.heading
-        return max(0, round((along / self.em + OVERRUN_EM) * EM_PX))
-
     def outlines(self, spans_px: np.ndarray) -> np.ndarray:
-        """The four corners on the page of each span of the strip."""
-        ends = self.at((spans_px / EM_PX - OVERRUN_EM) * self.em)
-        half = self.normal * self.em / 2
-        return np.concatenate([ends - half, ends + half], axis=1)
-
-    def outline(self) -> np.ndarray:
-        half = self.normal * self.em / 2
-        return np.concatenate([self.points - half, self.points + half])
+        return Tracks.of([self]).outlines(np.zeros(len(spans_px), int), spans_px / EM_PX)
 
 
-def with_polarity(page: Grey, track: Track) -> Track:
-    """Most of a line is ground, so its type is light if the rest is lighter than that.
-
-    Where both are about as far from the ground, the detector's word stands.
-    """
-    greys = np.sort(values_at(page, track.mesh(48, 9, 0.55), 1.0), kind="stable")
-    darkest, ground, lightest = greys[[8, len(greys) // 2, -9]].tolist()
-    above, below = lightest - ground, ground - darkest
-    if max(above, below) < 3 * min(above, below) or max(above, below) < _LEAST_CONTRAST:
-        return track
-    return track if track.light == (above > below) else replace(track, light=above > below)
-
-
-# Some lines are read on trial, before all are read in earnest.
-_STRIPS: weakref.WeakKeyDictionary[Track, tuple[weakref.ref[Grey], Grey]] = (
-    weakref.WeakKeyDictionary()
-)
-
-
-def cut_strip(page: Grey, track: Track) -> Grey:
-    """Straighten a line and bring it to the networks' scale."""
-    if track not in _STRIPS or _STRIPS[track][0]() is not page:
-        _STRIPS[track] = weakref.ref(page), _straightened(page, track)
-    return _STRIPS[track][1].copy()
-
-
-def _straightened(page: Grey, track: Track) -> Grey:
-    step = track.em / EM_PX
-    # Sampling skips pixels when it shrinks, so large type is first averaged over a step.
-    box = max(1, round(step + 0.2))
-    width = int(np.ceil((track.length / track.em + 2 * OVERRUN_EM) * EM_PX))
-    along = track.at((np.arange(width) + 0.5) * step - OVERRUN_EM * track.em) - box % 2 / 2
-    across = ((np.arange(CELL_PX) + 0.5 - CELL_PX / 2) * step)[:, None] * track.normal
-    quality = cv2.INTER_CUBIC if track.em < _SMALL_EM_PX else cv2.INTER_LINEAR
-    reach, (page_height, page_width) = CELL_PX / 2 * step + box + 2, page.shape
-    pieces = []
-    # Short pieces keep the pixels in the cache, and within OpenCV's limit of 32,767 a side.
-    for start in range(0, width, length := min(1024, int(30_000 / step))):
-        piece = along[start : start + length]
-        xs, ys = piece.T
-        x0 = int(min(max(xs.min() - reach, 0), page_width - 1))
-        y0 = int(min(max(ys.min() - reach, 0), page_height - 1))
-        x1, y1 = int(max(xs.max() + reach, x0 + 1)), int(max(ys.max() + reach, y0 + 1))
-        crop = page[y0:y1, x0:x1] if box == 1 else cv2.blur(page[y0:y1, x0:x1], (box, box))
-        # Beyond the picture lies paper. Repeating its edge would smear the glyphs of a tight crop.
-        at_edge = min(x0, y0, page_width - x1, page_height - y1) <= 0
-        paper = float(np.percentile(crop, 25 if track.light else 75)) if at_edge else 0.0
-        xs, ys = _grid(piece, across, np.array([x0, y0]))
-        pieces.append(cv2.remap(crop, xs, ys, quality, None, cv2.BORDER_CONSTANT, paper))
-    strip = np.hstack(pieces)
-    return clean_ink(np.asarray(~strip if track.light else strip, np.uint8), track.ghost)
+def turned_points(points: np.ndarray, shape: tuple[int, ...], rotation: int) -> np.ndarray:
+    """Where points go when a page of this shape is turned clockwise by so many degrees."""
+    (height, width), x, y = shape, points[..., 0], points[..., 1]
+    for _ in range(rotation % 360 // 90):
+        x, y, width, height = height - y, x, height, width
+    return np.stack([x, y], axis=-1)
 
 
 def source_boxes(outlines: np.ndarray, upright_shape: tuple[int, ...], rotation: int) -> Ints:
     """Boxes in the source image around outlines, of shape (n, points, 2), on the upright page."""
-    height, width = upright_shape
-    x, y = outlines[..., 0], outlines[..., 1]
-    for _ in range(rotation // 90):
-        x, y, width, height = y, width - x, height, width
-    x0, y0 = np.clip(x.min(axis=1), 0, width - 1), np.clip(y.min(axis=1), 0, height - 1)
-    x1, y1 = np.clip(x.max(axis=1), x0 + 1, width), np.clip(y.max(axis=1), y0 + 1, height)
-    return np.stack([np.floor(x0), np.floor(y0), np.ceil(x1), np.ceil(y1)], 1).astype(np.int32)
+    size = np.array(upright_shape[:: 1 if rotation % 180 else -1])
+    boxes = boxes_of(turned_points(outlines, upright_shape, -rotation))
+    low = np.clip(boxes[:, :2], 0, size - 1)
+    return np.hstack([np.floor(low), np.ceil(np.clip(boxes[:, 2:], low + 1, size))]).astype(
+        np.int32
+    )

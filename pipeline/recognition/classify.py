@@ -30,6 +30,8 @@ _SURE_COST = 0.2
 # A span with no likely class can still be passed over, as a speck of this cost.
 _LAST_RESORT = 15.0
 _CELLS_AT_ONCE = 2048
+# This spares the large network a third of its cells, and changes hardly a character.
+_STAKE_POWER = 1.5
 # In a vertical line 一 has half an em of room on each side. With less it is a stroke of 三.
 _STROKE_EM, _ROOM_EM, _CROWDED_COST = 0.3, 0.3, np.float32(3)
 
@@ -121,16 +123,27 @@ def _crowded_strokes(spans: Spans, verticals: Sequence[bool]) -> np.ndarray:
     return crowded
 
 
+def _stakes(spans: Spans) -> np.ndarray:
+    """How much each span matters, by how likely the cutter finds it that it is a glyph."""
+    starts, ends = (spans.line.astype(np.int64) << 20 | cuts for cuts in (spans.start, spans.end))
+    # The first span from each cut costs what that cut alone does.
+    following = np.searchsorted(starts, ends).clip(max=len(starts) - 1)
+    closing = np.where(starts[following] == ends, spans.cut_cost[following], 0)
+    return np.asarray(np.exp(-_STAKE_POWER * (spans.cut_cost + closing)))
+
+
 def classify_spans(
     strips: Sequence[Grey], verticals: Sequence[bool], spans: Spans
 ) -> tuple[Ints, Floats, tuple[str, ...], NDArray[np.int8]]:
     """Candidates, their costs, the labels that they index, and features."""
-    results = []
+    results, stakes = [], _stakes(spans)
     for first in range(0, max(len(spans.line), 1), _CELLS_AT_ONCE):
         line, extent = (c[first : first + _CELLS_AT_ONCE] for c in (spans.line, spans.extent_px))
         cells = [cut_cells(strips[i], extent[line == i], verticals[i]) for i in np.unique(line)]
         cells.append(np.empty((0, PLANES, CELL_PX, CELL_PX), np.uint8))
-        results.append(classify_cells(np.concatenate(cells)))
+        results.append(
+            classify_cells(np.concatenate(cells), stakes[first : first + _CELLS_AT_ONCE])
+        )
     classes, costs, features = (np.concatenate(column) for column in zip(*results, strict=True))
     known = _classes(model_path("charset"))
     # The shifts are shared out again, so that a glyph that is plainly of a rare kind stays cheap.

@@ -1,12 +1,12 @@
 """Candidate cuts along each line, and the spans between them that could be one character."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mojiflow.dictionaries.shipped import model_path
-from mojiflow.dictionaries.vision.cells import CUTTER_STRIDE_PX, EM_PX, cutter_planes
+from mojiflow.dictionaries.vision.cells import CELL_PX, CUTTER_STRIDE_PX, EM_PX, cutter_planes
 from mojiflow.dictionaries.vision.running import run_network
 from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints
@@ -19,6 +19,7 @@ _SUREST_CUT = 0.995
 # A span that passes over cuts of this total cost is hopeless: about one sure cut.
 _MOST_SKIPPED = 4.0
 _LONGEST_EM = 1.35
+_JOINED_PX, _BETWEEN_PX = 2048, EM_PX
 
 
 @dataclass(frozen=True)
@@ -97,13 +98,30 @@ def find_spans(starts: Floats, covered: Floats) -> Floats:
     return table
 
 
+def _cutter_scores(strips: Sequence[Grey], verticals: Sequence[bool]) -> Iterator[Floats]:
+    """Strips of one direction are laid end to end, since a call costs as much as five ems."""
+    cutter, first = model_path("cutter"), 0
+    while first < len(strips):
+        starts, stop = [0], first
+        while (
+            stop < len(strips) and verticals[stop] == verticals[first] and starts[-1] < _JOINED_PX
+        ):
+            starts.append(starts[-1] + strips[stop].shape[1] // 2 * 2 + _BETWEEN_PX)
+            stop += 1
+        joined = np.zeros((CELL_PX, starts[-1] - _BETWEEN_PX + 2), np.uint8)
+        for start, strip in zip(starts, strips[first:stop], strict=False):
+            joined[:, start : start + strip.shape[1]] = strip
+        scores = run_network(cutter, cutter_planes(joined, verticals[first])[None])[0][0]
+        chances = (1 + np.tanh(scores / 2)) / 2
+        for start, strip in zip(starts, strips[first:stop], strict=False):
+            yield chances[:, start // CUTTER_STRIDE_PX :][
+                :, : -(-strip.shape[1] // CUTTER_STRIDE_PX)
+            ]
+        first = stop
+
+
 def segment_strips(strips: Sequence[Grey], verticals: Sequence[bool]) -> Spans:
-    cutter = model_path("cutter")
-    tables = []
-    for strip, vertical in zip(strips, verticals, strict=True):
-        scores = run_network(cutter, cutter_planes(strip, vertical)[None])[0][0]
-        starts, covered = (1 + np.tanh(scores / 2)) / 2
-        tables.append(find_spans(starts, covered))
+    tables = [find_spans(*chances) for chances in _cutter_scores(strips, verticals)]
     line = np.repeat(np.arange(len(tables), dtype=np.int32), [len(table) for table in tables])
     table = np.concatenate([np.empty((0, 5), np.float32), *tables])
     start, end = table[:, :2].T.astype(np.int32, order="C")

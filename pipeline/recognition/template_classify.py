@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +10,10 @@ from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.vision.cells import EM_PX
 from mojiflow.dictionaries.vision.line_elements import ELEMENTS, measure_spans
 from mojiflow.dictionaries.vision.templates import Templates, box_groups, read_templates
-from mojiflow.pipeline.correction.weights import NONE
-from mojiflow.pipeline.layout.track import Track
+from mojiflow.pipeline.recognition.first import CUT_WEIGHT
 from mojiflow.pipeline.recognition.segment import Spans
 from mojiflow.storage.compiled.kernels import kernel
-from mojiflow.storage.records import Floats, Grey, Ints, Settings
+from mojiflow.storage.records import Floats, Grey, Ints
 
 K = 0.8
 """Equation 4.1's reward for each piece joined. At 0.9, 化 can still fall into イ and 匕."""
@@ -24,23 +22,17 @@ _EM_COST = 20.0
 _SPECK = 0
 
 
-class Strips(Protocol):
-    @property
-    def strips(self) -> Sequence[Grey]: ...
-
-    @property
-    def tracks(self) -> Sequence[Track]: ...
-
-
-def measure_page(layout: Strips, spans: Spans) -> tuple[Floats, Floats, np.ndarray]:
+def measure_page(
+    strips: Sequence[Grey], verticals: Sequence[bool], spans: Spans
+) -> tuple[Floats, Floats, np.ndarray]:
     """Each span's line elements, box and group of templates."""
     elements = np.zeros((len(spans.line), ELEMENTS), np.float32)
     boxes = np.zeros((len(spans.line), 4), np.float32)
-    vertical = np.array([track.vertical for track in layout.tracks], bool)
+    vertical = np.array(verticals, bool)
     for line in np.unique(spans.line):
         own = spans.line == line
         elements[own], boxes[own] = measure_spans(
-            layout.strips[line], spans.extent_px[own], bool(vertical[line])
+            strips[line], spans.extent_px[own], bool(vertical[line])
         )
     return elements, boxes, box_groups(boxes, vertical[spans.line])
 
@@ -89,14 +81,15 @@ def rank_spans(
     terms = path_terms(nearest / usual, widths, spans.end - spans.start)
     # The decoder adds the first candidate's cost to the cut's, so it is taken out here.
     cut_cost = regrets(spans.line, spans.start, spans.end, _EM_COST * terms - costs[:, 0])
-    spans = replace(spans, cut_cost=cut_cost / np.float32(NONE.shapes.cut))
+    spans = replace(spans, cut_cost=cut_cost / np.float32(CUT_WEIGHT))
     return spans, np.where(kept, candidates, -1).astype(np.int32), costs, features
 
 
 def classify_with_templates(
-    layout: Strips, spans: Spans, settings: Settings
+    strips: Sequence[Grey], verticals: Sequence[bool], spans: Spans
 ) -> tuple[Spans, Ints, Floats, tuple[str, ...], NDArray[np.int8]]:
     """The spans with new costs of cutting, candidates, their costs, labels and features."""
     templates = read_templates(model_path("def"))
-    spans, candidates, costs, features = rank_spans(templates, spans, *measure_page(layout, spans))
+    measures = measure_page(strips, verticals, spans)
+    spans, candidates, costs, features = rank_spans(templates, spans, *measures)
     return spans, candidates, costs, tuple(templates.labels.tolist()), features

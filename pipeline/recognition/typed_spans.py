@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.vision.cells import EM_PX
-from mojiflow.pipeline.correction.decode import Decoder
-from mojiflow.pipeline.correction.weights import NONE
 from mojiflow.pipeline.layout.track import Track, source_boxes
+from mojiflow.pipeline.recognition.first import read_first
 from mojiflow.pipeline.recognition.typed_places import (
     Places,
     astray,
@@ -117,7 +116,7 @@ def _on_a_grid(extents: np.ndarray, characters: list[_Character]) -> np.ndarray:
     """Which spans lie between two characters of a spaced line that has no place free there."""
     middles = np.array([(own.start + own.end) / 2 for own in characters])
     steps = np.diff(middles)
-    if len(steps) < 2 or (pitch := np.median(steps)) < _GRID_PITCH_EM:
+    if len(steps) < 3 or (pitch := np.quantile(steps, 0.25)) < _GRID_PITCH_EM:
         return np.zeros(len(extents), bool)
     return np.r_[False, steps < 1.4 * pitch, False][np.searchsorted(middles, extents.mean(axis=1))]
 
@@ -137,8 +136,7 @@ def _meet(spans: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _best_paths(lattice: Lattice, lines: int) -> dict[int, np.ndarray]:
-    apart = [[number] for number in range(lines)]
-    spans = Decoder(lattice, NONE).read(apart, np.zeros(lines, bool))[0].spans
+    spans = read_first(lattice).spans
     return {number: spans[lattice.line[spans] == number] for number in range(lines)}
 
 

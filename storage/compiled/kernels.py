@@ -3,6 +3,9 @@
 Numba's own cache fails for good once its index is cut short, stops the import where it finds no
 writable folder, and lets two processes give one file to different signatures. This one has no
 index. Each compilation is a file named after all that went into it, and begins with its checksum.
+
+It rests on parts of Numba that are private. Where those have changed, kernels are compiled anew in
+each process.
 """
 
 import hashlib
@@ -19,9 +22,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
 
 from mojiflow.storage.errors import MojiflowError
 from mojiflow.storage.fs.caches import cache_folder
@@ -39,14 +39,43 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function is None:
         return partial(kernel, **options)
     compiled = numba.njit(**options)(function)
-    compiled._cache = _KernelCache(function)
+    if _fits_numba():
+        compiled._cache = _KernelCache(function)
     return compiled
 
 
-class _KernelCache(NullCache):
+@cache
+def _fits_numba() -> bool:
+    """Whether Numba asks of a cache just what ours offers."""
+    try:
+        theirs = type(numba.njit(lambda: None)._cache)
+        asked = {name: getattr(theirs, name) for name in dir(theirs) if not name.startswith("_")}
+        fits = {"load_overload", "save_overload"} <= asked.keys() and all(
+            _arity(own) == _arity(getattr(_KernelCache, name)) for name, own in asked.items()
+        )
+    except AttributeError:
+        fits = False
+    if not fits:
+        _warn_of_numba()
+    return fits
+
+
+def _arity(member: Any) -> int | None:
+    return len(inspect.signature(member).parameters) if callable(member) else None
+
+
+@cache
+def _warn_of_numba() -> None:
+    log.warning(
+        "compiled code cannot be kept with Numba %s, so starting is slow", numba.__version__
+    )
+
+
+class _KernelCache:
     """Whatever goes wrong here costs a compilation, and no more."""
 
     _writable = True
+    cache_path = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -54,8 +83,10 @@ class _KernelCache(NullCache):
         self._source = _source_digest(inspect.getfile(function))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         try:
+            from numba.core.compiler import CompileResult
+
+            context.refresh()
             data = self._file(signature, context.codegen()).read_bytes()
             checksum, code = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
             if hashlib.sha256(code).digest() == checksum:
@@ -65,15 +96,23 @@ class _KernelCache(NullCache):
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        # Code that holds an address of this process is of no use to another.
-        if not self._writable or result.library.has_dynamic_globals:
-            return
-        file, code = self._file(signature, result.codegen), serialize.dumps(result._reduce())
         try:
-            put(file, hashlib.sha256(code).digest() + code, durable=False)
+            from numba.core.serialize import dumps
+
+            # Code that holds an address of this process is of no use to another.
+            if self._writable and not result.library.has_dynamic_globals:
+                file, code = self._file(signature, result.codegen), dumps(result._reduce())
+                put(file, hashlib.sha256(code).digest() + code, durable=False)
+        except (AttributeError, ImportError, TypeError):
+            _warn_of_numba()
         except MojiflowError as error:
             _KernelCache._writable = False
             log.warning("%s; set MOJIFLOW_CACHE to a writable folder to keep compiled code", error)
+
+    def flush(self) -> None:
+        """Nothing here can be out of date, or is ever switched off."""
+
+    enable = disable = flush
 
     def _file(self, signature: Any, codegen: Any) -> Path:
         tools = sys.implementation.cache_tag, numba.__version__, np.__version__

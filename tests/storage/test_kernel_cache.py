@@ -4,6 +4,7 @@ import importlib
 import os
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 
@@ -106,3 +107,23 @@ def test_processes_that_start_together_keep_each_signature_apart(start, tmp_path
     whole, half = start(), start()
     assert (repr(whole.odd(3)), half.odd(0.25)) == ("7", 1.5)
     assert not whole.odd.stats.cache_misses and not half.odd.stats.cache_misses
+
+
+@pytest.mark.parametrize("change", ["another method", "another argument", "no reduction"])
+def test_a_numba_whose_private_parts_have_changed_only_compiles_again(
+    start, monkeypatch, caplog, change
+):
+    from numba.core import caching, compiler
+
+    assert kernels._fits_numba()
+    if change == "another method":
+        monkeypatch.setattr(caching.NullCache, "warm", lambda self: None, raising=False)
+    elif change == "another argument":
+        monkeypatch.setattr(caching.NullCache, "load_overload", lambda self, *given: None)
+    else:
+        monkeypatch.delattr(compiler.CompileResult, "_reduce")
+    for name in ("_fits_numba", "_warn_of_numba"):
+        monkeypatch.setattr(kernels, name, cache(getattr(kernels, name).__wrapped__))
+    assert compiles(start())
+    assert compiles(start())
+    assert caplog.text.count("compiled code cannot be kept with Numba") == 1

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from mojiflow.dictionaries.vision.cells import CELL_PX, FEATURE_WIDTH, PLANES
-from mojiflow.dictionaries.vision.maps import MAP_COUNT
+from mojiflow.dictionaries.vision.maps import MAP_COUNT, TRAIT_COUNT
 
 
 def _conv(
@@ -95,7 +95,7 @@ class Cutter(nn.Module):
 
 
 class Detector(nn.Module):
-    """A page to the maps named in `maps`, at half its size. It sees about 25 ems across."""
+    """A page to the fine and the coarse maps named in `maps`. It sees about 25 ems across."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -109,10 +109,11 @@ class Detector(nn.Module):
         )
         self.join_middle = nn.Sequential(_conv(64, 32), nn.Upsample(scale_factor=2))
         self.join_fine = _conv(32, 32)
-        self.head = nn.Conv2d(32, 4 * MAP_COUNT, 1)
+        self.head = nn.Conv2d(32, 4 * MAP_COUNT + TRAIT_COUNT, 1)
 
-    def forward(self, page: Tensor) -> tuple[Tensor]:
+    def forward(self, page: Tensor) -> tuple[Tensor, Tensor]:
         fine = self.fine(_scaled(page))
         middle = self.middle(fine)
         joined = self.join_fine(fine + self.join_middle(middle + self.coarse(middle)))
-        return (nn.functional.pixel_shuffle(self.head(joined), 2),)
+        bands, traits = self.head(joined).split([4 * MAP_COUNT, TRAIT_COUNT], dim=1)
+        return nn.functional.pixel_shuffle(bands, 2), traits

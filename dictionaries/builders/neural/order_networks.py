@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import onnx
 import torch
+from onnx.numpy_helper import to_array
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -108,6 +109,24 @@ def export(network: nn.Module, graph: Graph, path: Path) -> None:
     onnx.save(model, path)
 
 
+def start_from(network: nn.Module, path: Path) -> None:
+    """Take the weights of a shipped network. The export names some only by their layer."""
+    graph = onnx.load(path).graph
+    values = {tensor.name: torch.tensor(to_array(tensor)) for tensor in graph.initializer}
+    for node in graph.node:
+        if node.op_type == "MatMul" and node.input[1] in values:
+            layer = node.name.split("/")[1:-1]
+            # A layer of a sequence is named after the sequence once more.
+            name = layer[-1] if layer[-1].startswith(f"{layer[0]}.") else ".".join(layer)
+            values[f"{name}.weight"] = values[node.input[1]].T
+        elif node.op_type == "Identity" and node.input[0] in values:
+            values[node.output[0]] = values[node.input[0]]
+    try:
+        network.load_state_dict({name: values[name] for name in network.state_dict()})
+    except (KeyError, RuntimeError) as error:
+        raise ValueError(f"{path}: not a network of the shape that is being built") from error
+
+
 def build_relater(
     name: str,
     fonts: Sequence[Font],
@@ -117,6 +136,7 @@ def build_relater(
     checkpoint: Path,
     seed: int,
     effort: float,
+    start: Path | None = None,
 ) -> None:
     make, rounds, edges, steps = _RECIPES[name]
     count = math.ceil(_SHEETS * min(1, 2 * effort))
@@ -127,5 +147,8 @@ def build_relater(
 
     torch.manual_seed(seed)
     steps = max(1, round(steps * effort))
-    network = training.train(Relater(SHAPES[name], rounds), batches_from, _loss, steps, checkpoint)
+    network: nn.Module = Relater(SHAPES[name], rounds)
+    if start and not checkpoint.exists():
+        start_from(network, start)
+    network = training.train(network, batches_from, _loss, steps, checkpoint, 0.5 if start else 1)
     export(network, next(batches_from(steps))[0], path)

@@ -58,12 +58,12 @@ def _truth(path: Path) -> tuple[list[TrueLine], np.ndarray, np.ndarray]:
 
 
 def _broken(
-    line: TrueLine, rng: np.random.Generator, rough: float
+    line: TrueLine, rng: np.random.Generator, rough: float, listed: bool
 ) -> list[tuple[str, float, float]]:
     """The line's fragments, each with its ends along the line."""
     axis, text = int(line.direction == "vertical"), line.text
     places, luck = line.glyphs[:, axis].tolist(), rng.random(len(text)).tolist()
-    spaced = 0.9 * (len(text) < 12 and luck[0] < 0.3)
+    spaced = 0.9 * (len(text) < 12 and luck[0] < (0.7 if line.role == "running_head" else 0.4))
     cuts = [
         i
         for i in range(1, len(text))
@@ -71,8 +71,11 @@ def _broken(
         or (text[i - 1] in STOPS + CLOSERS and luck[i] < (0.6 if text[i] in OPENERS else 0.05))
         or (places[i] - places[i - 1] > 1.6 * line.em and luck[i] < spaced)
     ]
+    # A legend, or a list of names, is words with a space between them.
+    spaces = [i for i in range(2, len(text) - 1) if listed and luck[i] > 0.82]
     parts = []
-    for first, stop in pairwise([0, *cuts, len(text)]):
+    for first, stop in pairwise([0, *sorted({*cuts, *spaces}), len(text)]):
+        first += first in spaces and stop - first > 1
         start = places[first] - (0.5 - side_bearings(text[first])[0]) * line.em
         end = places[stop - 1] + (0.5 - side_bearings(text[stop - 1])[1]) * line.em
         start = start if first else line.centre[0, axis]
@@ -109,10 +112,12 @@ def see(path: Path, rng: np.random.Generator) -> Seen | None:
     # The language model has seen this text, and must not be trusted as if it knew every page.
     rate = rng.choice([0.02, 0.05, 0.12, 0.3])
     strays = _STRAYS + "".join(line.text for line in lines[::7])
+    chances = rng.random(64)
     for line in lines:
         vertical = line.direction == "vertical"
         middle, role = line.centre[0, 1 - vertical], ROLES.index(line.role)
-        for text, start, end in _broken(line, rng, rough):
+        listed = chances[line.paragraph % len(chances)] < (0.4 if line.role == "caption" else 0.03)
+        for text, start, end in _broken(line, rng, rough, listed):
             if rng.random() > rough * (0.05 if len(text) == 1 else 0.004):
                 cell = line.cell[:3] if line.cell else (-1, -1, -1)
                 place = start, max(end, start + 0.3 * line.em), middle, line.em, vertical
@@ -133,10 +138,14 @@ def see(path: Path, rng: np.random.Generator) -> Seen | None:
     # What flattening leaves of a page's bends.
     waves = np.sin((boxes[:, [1, 0]] + boxes[:, [3, 2]]) / EM_PX / 30 + rng.uniform(0, 7, 2))
     boxes += np.tile(waves * rng.normal(0, 0.12 * rough * EM_PX, 2), 2)
-    turned = short & (rng.random(count) < 0.15)
+    # A lone character leans to the page's direction, and may be taken to run either way.
+    leans = (vertical > 0) != (vertical @ (end - start) > (end - start).sum() / 2)
+    turned = short & (rng.random(count) < np.where(leans, rng.random(), 0.15))
     looks = np.where(role == ROLES.index("heading"), rng.normal(1, 2.5), -4.5)
     looks = looks + rng.normal(0, 1.6, paragraph.max() + 1)[paragraph] + rng.normal(0, 0.7, count)
     heading = (rng.random() < 0.9) / (1 + np.exp(-looks))
+    # Small type in a block of its own is sometimes sized wrongly as a whole.
+    em = em * np.exp(rng.normal(0, 0.015 * rough, paragraph.max() + 1))[paragraph]
     figures = figures[rng.random(len(figures)) < 0.75]
     scene = Scene(
         texts,

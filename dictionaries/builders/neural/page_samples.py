@@ -10,21 +10,25 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from mojiflow.dictionaries.builders.neural.page_targets import page_targets
 from mojiflow.dictionaries.builders.neural.samples import Batch, LineSource
 from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.synth import damage
 from mojiflow.dictionaries.synth.compose import Plan, compose
 from mojiflow.dictionaries.synth.leaf import Copy, TrueLine
 from mojiflow.dictionaries.synth.page import Capture, Page, photograph
+from mojiflow.dictionaries.synth.phone import on_a_backdrop
 from mojiflow.dictionaries.synth.web.browser import Sheet
 from mojiflow.dictionaries.synth.web.spoil import spoil
 from mojiflow.dictionaries.vision import maps
 
 FONT_PX = 24
 _CROP_PX = 256
-_POOL_PAGES = 60
-_CROPS_A_PAGE = 8
-# Targets are drawn this much finer than the maps, then averaged, to place edges within a pixel.
-_FINENESS = 2
+_POOL_VIEWS = 300
+_CROPS_A_PAGE = 20
+_TURNED_SHARE = 0.12
+# The first look at a page shows its body at about these sizes.
+_AFAR_EM_PX = 2.2, 8.5
 # The share of the pages that a browser laid out. The others show old type and worn books.
 _BROWSER_SHARE = 0.62
 
@@ -35,13 +39,20 @@ def _random_copy(source: LineSource) -> Copy:
     text, luck = source.text[start : start + 6000], rng.random()
     if luck < 0.25:
         text = text.translate(scripts.TO_KATAKANA)
-    elif luck < 0.3:
+    elif luck < 0.32:
         text = "".join(source.western.run(150))
+    elif luck < 0.45:  # As in a glossary or a list of species.
+        words = text.translate(scripts.TO_KATAKANA)
+        text = "".join(
+            "".join(source.western.run(int(rng.integers(1, 5))))
+            + f" {words[at:][: rng.integers(8)]}\n"
+            for at in range(0, 600, 8)
+        )
     return Copy(text)
 
 
 def _random_em(rng: np.random.Generator) -> float:
-    return maps.WORKING_EM_PX * float(np.exp(np.clip(rng.normal(0, 0.2), -0.5, 0.55)))
+    return maps.WORKING_EM_PX * float(np.exp(np.clip(rng.normal(0, 0.17), -0.4, 0.55)))
 
 
 def _in_pieces(line: TrueLine) -> Iterator[TrueLine]:
@@ -69,6 +80,8 @@ def random_page(source: LineSource) -> tuple[Page, float]:
     if spread:
         plan = replace(plan, width=plan.width * 0.8, height=plan.height * 0.8)
     styles = partial(source.foundry.style, rng)
+    if sum(map(str.isascii, copy.text[:300])) > 150 and rng.random() < 0.8:
+        plan = replace(plan, vertical=False, ruby=0, glosses=0)
     leaves = [
         compose(plan, em, styles, copy, rng, plan.vertical != second)
         for second in range(1 + spread)
@@ -79,80 +92,110 @@ def random_page(source: LineSource) -> tuple[Page, float]:
     return photograph(leaves, em, capture, rng, plan.vertical), em
 
 
-def _band(line: TrueLine, breadth_em: float, inset_em: float) -> np.ndarray:
-    direction = line.centre[-1] - line.centre[0]
-    length = max(float(np.hypot(*direction)), 1e-3)
-    direction /= length
-    inset = min(inset_em * line.em, (length - 0.4 * line.em) / 2)
-    centre = line.centre + np.linspace(inset, -inset, len(line.centre))[:, None] * direction
-    normal = direction[::-1] * (1, -1) * breadth_em * line.em / 2
-    return np.concatenate([centre + normal, (centre - normal)[::-1]])
-
-
-def page_targets(page: Page) -> np.ndarray:
-    """The maps as bytes, and then a weight that is 255 where direction and size are known."""
-    height, width = (length // maps.STRIDE_PX * _FINENESS for length in page.image.shape)
-    fine = np.zeros((maps.MAP_COUNT + 1, height, width), np.uint8)
-
-    def fixed(points: np.ndarray) -> list[np.ndarray]:
-        return [((points * _FINENESS / maps.STRIDE_PX - 0.5) * 16).astype(np.int32)]
-
-    for line in page.lines:
-        # Filling covers the outline's pixels too, which adds one pixel to the breadth.
-        band = fixed(_band(line, maps.BAND_EM - 0.5 / line.em, maps.INSET_EM))
-        cv2.fillPoly(fine[maps.RUBY if line.role == "ruby" else maps.LINE], band, 255, shift=4)
-        cv2.fillPoly(fine[maps.MAP_COUNT], band, 255, shift=4)
-        run = np.abs(line.centre[-1] - line.centre[0])
-        size = 128 + 64 * np.log(line.em / maps.WORKING_EM_PX)
-        body = fixed(_band(line, 0.9, -0.1))
-        cv2.fillPoly(fine[maps.VERTICAL], body, 255 * int(run[1] > run[0]), shift=4)
-        cv2.fillPoly(fine[maps.LOG_EM], body, float(size), shift=4)
-        cv2.fillPoly(fine[maps.LIGHT], body, 255 * line.light, shift=4)
-        cv2.fillPoly(fine[maps.HEADING], body, 255 * (line.role == "heading"), shift=4)
-    for channel, paths, breadth in ((maps.RULE, page.rules, 3), (maps.FOLD, page.folds, 8)):
-        for path in paths:
-            cv2.polylines(fine[channel], fixed(path), False, 255, breadth, shift=4)
-    for figure in page.figures:
-        cv2.fillPoly(fine[maps.FIGURE], fixed(figure), 255, shift=4)
-    size = width // _FINENESS, height // _FINENESS
-    return np.stack([cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in fine])
-
-
-def _any_page(source: LineSource, sheets: Sequence[Path]) -> Page:
+def _any_page(source: LineSource, sheets: Sequence[Path]) -> tuple[Page, float]:
     rng = source.rng
     if rng.random() < _BROWSER_SHARE and sheets:
-        return spoil(Sheet.load(sheets[int(rng.integers(len(sheets)))]), _random_em(rng), rng)
-    page = random_page(source)[0]
-    return replace(page, lines=[piece for line in page.lines for piece in _in_pieces(line)])
+        em = _random_em(rng)
+        page = spoil(Sheet.load(sheets[int(rng.integers(len(sheets)))]), em, rng)
+    else:
+        page, em = random_page(source)
+        page = replace(page, lines=[piece for line in page.lines for piece in _in_pieces(line)])
+    luck = rng.random()
+    if luck < 0.05:
+        page = _faint(page, em, luck < 0.025, rng)
+    elif luck < 0.13:
+        page = on_a_backdrop(page, em, rng)
+    elif luck < 0.19:
+        page = _overlaid(page, _screen(page.image.shape, em, rng))
+    elif luck < 0.25:
+        back = np.roll(maps.flatten(page.image)[:, ::-1], rng.integers(999, size=2), (0, 1))
+        page = _overlaid(page, back * np.float32(rng.uniform(0.12, 0.35) / 255))
+    return page, em
+
+
+def _overlaid(page: Page, ink: np.ndarray) -> Page:
+    return replace(page, image=(page.image * (1 - ink)).astype(np.uint8))
+
+
+def _screen(shape: tuple[int, ...], em: float, rng: np.random.Generator) -> np.ndarray:
+    """A coarse halftone over a band of the page."""
+    top, foot = np.sort(rng.integers(shape[0], size=2)) + np.array([0, 1])
+    y, x = np.indices((2 * (foot - top), 2 * shape[1]), np.float32) / np.float32(2 * em)
+    angle, pitch = float(rng.choice([np.pi / 4, rng.uniform(0, 1.6)])), rng.uniform(0.12, 0.3)
+    cos, sin = (np.float32(2 * np.pi / pitch * own(angle)) for own in (np.cos, np.sin))
+    dots = np.cos(x * cos + y * sin) + np.cos(y * cos - x * sin) > rng.uniform(0.4, 1.5)
+    ink = np.zeros(shape, np.float32)
+    ink[top:foot] = cv2.resize(
+        dots.astype(np.float32), (shape[1], foot - top), None, 0, 0, cv2.INTER_AREA
+    )
+    return damage.blur(ink * np.float32(rng.uniform(0.6, 0.95)), rng.uniform(0, 0.6))
+
+
+def _faint(page: Page, em: float, mirrored: bool, rng: np.random.Generator) -> Page:
+    """Faded print; or a blank side, on which the other side's print shows in a mirror."""
+    ink = maps.flatten(page.image).astype(np.float32)
+    ink /= max(ink.max(), 1)
+    scanner = replace(damage.Scanner.random(rng), bilevel=False, noise=rng.uniform(0, 1.5))
+    if not mirrored:
+        scanner = replace(scanner, contrast=rng.uniform(0.14, 0.35), blur_px=0, fading=0)
+        return replace(page, image=scanner.scan(ink, em, rng))
+    ink = damage.blur(ink[:, ::-1], rng.uniform(0.04, 0.09) * em)
+    image = replace(scanner, contrast=rng.uniform(0.05, 0.2)).scan(ink, em, rng)
+    return Page(image, [], [], [], [])
+
+
+def _rescaled(page: Page, scale: float, rng: np.random.Generator) -> Page:
+    """If that enlarges it, only the part around one line."""
+    height, width = page.image.shape
+    corner, side = np.zeros(2, int), int(1.5 * _CROP_PX / scale)
+    if scale > 1 and page.lines:
+        middle = page.lines[rng.integers(len(page.lines))].centre[4]
+        corner = (middle - side / 2).clip(0, (width - 8, height - 8)).astype(int)
+    image = page.image[corner[1] :, corner[0] :]
+    image = image[:side, :side] if scale > 1 else image
+    quality = cv2.INTER_CUBIC if scale > 1 else cv2.INTER_AREA
+    image = np.asarray(cv2.resize(image, None, fx=scale, fy=scale, interpolation=quality), np.uint8)
+    return page.mapped(image, lambda points: (points - corner) * scale, scale)
+
+
+def _views(page: Page, em: float, rng: np.random.Generator) -> Iterator[tuple[Page, float]]:
+    """The page as it is, and perhaps from too far or too near; each with its share of crops."""
+    yield page, 1.0
+    if rng.random() < 0.4:
+        yield _rescaled(page, float(np.exp(rng.uniform(*np.log(_AFAR_EM_PX)))) / em, rng), 0.35
+    if rng.random() < 0.15:
+        yield _rescaled(page, rng.uniform(1.6, 5), rng), 0.3
+
+
+def _sample(page: Page, turns: int) -> tuple[np.ndarray, np.ndarray]:
+    for _ in range(turns):
+        page = page.turned()
+    lacking = [max(_CROP_PX - n, -n % maps.TRAIT_STRIDE_PX) for n in page.image.shape]
+    image = np.pad(page.image, [(0, n) for n in lacking], constant_values=np.median(page.image[-1]))
+    return maps.detector_planes(image), page_targets(replace(page, image=image), turns)
 
 
 def page_batches(source: LineSource, sheets: Sequence[Path], size: int) -> Iterator[Batch]:
     rng = source.rng
-    pool: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_POOL_PAGES)
-    side = _CROP_PX // maps.STRIDE_PX
+    pool: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_POOL_VIEWS)
+    side, owed = _CROP_PX // maps.TRAIT_STRIDE_PX, float(size)
     while True:
-        for _ in range(max(1, size // _CROPS_A_PAGE) if pool else size):
-            page = _any_page(source, sheets)
-            for _ in range(rng.integers(1, 4) * (rng.random() < 0.1)):
-                page = page.turned()
-            padding = ((0, 0), (0, side), (0, side))
-            targets = page_targets(page)
-            pool.append(
-                (maps.detector_planes(page.image), targets)
-                if min(targets.shape[1:]) >= side
-                else (
-                    np.pad(maps.detector_planes(page.image), np.multiply(padding, 2)),
-                    np.pad(targets, padding),
-                )
-            )
-        crops, wanted = [], []
-        for planes, targets in (pool[i] for i in rng.integers(len(pool), size=size)):
+        while owed > 0:
+            for view, share in _views(*_any_page(source, sheets), rng):
+                turns = int(rng.integers(1, 4)) * (rng.random() < _TURNED_SHARE)
+                pool.append((*_sample(view, turns), share))
+            owed -= 1
+        owed += size / _CROPS_A_PAGE
+        crops, wanted, shares = [], [], np.array([share for _, _, share in pool])
+        for planes, targets, _ in (
+            pool[i] for i in rng.choice(len(pool), size, p=shares / shares.sum())
+        ):
             # Drawing beyond the ends and clipping shows the margins as often as the middle.
             y, x = (
                 int(np.clip(rng.integers(-side // 3, n - side * 2 // 3), 0, n - side))
                 for n in targets.shape[1:]
             )
             wanted.append(targets[:, y : y + side, x : x + side])
-            y, x = y * maps.STRIDE_PX, x * maps.STRIDE_PX
+            y, x = y * maps.TRAIT_STRIDE_PX, x * maps.TRAIT_STRIDE_PX
             crops.append(planes[:, y : y + _CROP_PX, x : x + _CROP_PX])
         yield np.stack(crops), np.stack(wanted)

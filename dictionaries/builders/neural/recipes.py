@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import cv2
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mojiflow.dictionaries.builders.neural import networks, page_samples, training
+from mojiflow.dictionaries.builders.neural import networks, page_samples, page_targets, training
 from mojiflow.dictionaries.builders.neural.samples import (
     Batch,
     LineSource,
@@ -40,7 +41,8 @@ class Recipe:
     sheets: int = 0
 
 
-def _classifier_loss(scores: Tensor, targets: Tensor) -> Tensor:
+def _classifier_loss(answers: list[Tensor], targets: Tensor) -> Tensor:
+    scores = answers[0]
     if targets.ndim == 1:
         return functional.cross_entropy(scores, targets)
     classes, weights = targets.T
@@ -48,27 +50,35 @@ def _classifier_loss(scores: Tensor, targets: Tensor) -> Tensor:
     return losses @ weights / weights.sum()
 
 
-def _cutter_loss(scores: Tensor, targets: Tensor) -> Tensor:
+def _cutter_loss(answers: list[Tensor], targets: Tensor) -> Tensor:
     # Starts are rare, and matter most.
     weights = torch.tensor([4.0, 1.0])[:, None]
-    return functional.binary_cross_entropy_with_logits(scores, targets, weights)
+    return functional.binary_cross_entropy_with_logits(answers[0], targets, weights)
 
 
-def _detector_loss(scores: Tensor, targets: Tensor) -> Tensor:
-    targets = targets.float() / 255
-    known = targets[:, maps.MAP_COUNT]
-    errors = functional.binary_cross_entropy_with_logits(
-        scores, targets[:, : maps.MAP_COUNT], reduction="none"
-    )
-    # Around small type the bands are thin and close, so every pixel of them counts for more.
-    small = (targets[:, maps.LOG_EM] > 0.05) & (targets[:, maps.LOG_EM] < 0.44)
-    errors = errors * (1 + 1.5 * functional.max_pool2d(small[:, None].float(), 3, 1, 1))
-    # For lines, ruby, rules, figures and folds. The rarer and thinner weigh more.
-    marks = errors[:, : maps.VERTICAL].mean(dim=(0, 2, 3)) @ torch.tensor([4, 6, 3, 0.5, 1])
-    size = (scores[:, maps.LOG_EM] - (targets[:, maps.LOG_EM] * 255 - 128) / 64).abs()
-    kinds = 0.3 * errors[:, maps.VERTICAL] + 0.2 * errors[:, maps.LIGHT]
-    kinds += 0.1 * errors[:, maps.HEADING]
-    return marks + ((kinds + size) * known).sum() / (known.sum() + 1)
+def _detector_loss(answers: list[Tensor], targets: Tensor) -> Tensor:
+    """The targets are as `page_targets` gives them."""
+    (bands, traits), targets = answers, targets.float() / 255
+    fine, coarse = targets.split([4 * (maps.MAP_COUNT + 1), maps.TRAIT_COUNT], dim=1)
+    fine, weights = functional.pixel_shuffle(fine, 2).split([maps.MAP_COUNT, 1], dim=1)
+    marks = bands[:, : maps.LOG_EM], fine[:, : maps.LOG_EM]
+    errors = functional.binary_cross_entropy_with_logits(*marks, reduction="none")
+    errors = errors * weights * (255 / page_targets.PLAIN_WEIGHT)
+    # The rarer and thinner weigh more.
+    loss = errors.mean(dim=(0, 2, 3)) @ torch.tensor([4.0, 6, 3])
+    errors = functional.binary_cross_entropy_with_logits(traits, coarse, reduction="none")
+    everywhere, in_text = torch.zeros(2, maps.TRAIT_COUNT)
+    everywhere[[maps.FIGURE, maps.FOLD, maps.TEXT, maps.LEADER]] = torch.tensor([0.4, 1, 0.3, 2])
+    kinds = [maps.VERTICAL, maps.LIGHT, maps.HEADING, maps.SIDEWAYS]
+    in_text[kinds] = torch.tensor([0.3, 0.2, 0.1, 0.05])
+    text = coarse[:, maps.TEXT, None]
+    loss += errors.mean(dim=(0, 2, 3)) @ everywhere
+    loss += (errors * text).sum(dim=(0, 2, 3)) @ in_text / (text.sum() + 1)
+    # Dots do not show the size of their type.
+    dotted = functional.interpolate(coarse[:, maps.LEADER, None], scale_factor=2)[:, 0]
+    known = (fine[:, maps.LOG_EM] > 0) * (1 - dotted)
+    misses = (bands[:, maps.LOG_EM] - (fine[:, maps.LOG_EM] * 255 - 128) / 64).abs()
+    return loss + (misses * known).sum() / (known.sum() + 1)
 
 
 RECIPES = {
@@ -78,9 +88,9 @@ RECIPES = {
         loss=_detector_loss,
         steps=13_800,
         font_px=page_samples.FONT_PX,
-        outputs=("maps",),
+        outputs=("maps", "traits"),
         free_axes=(0, 2, 3),
-        sheets=2000,
+        sheets=1700,
     ),
     "cnn": Recipe(
         network=lambda charset: networks.Classifier(len(charset.shapes)),
@@ -115,6 +125,7 @@ def build_network(
     effort: float,
     start: Path | None = None,
 ) -> None:
+    cv2.setNumThreads(1)
     foundry = Foundry(fonts, recipe.font_px)
     count = math.ceil(recipe.sheets * min(1, 4 * effort))
     sheets = print_pages(checkpoint.parent / "pages", fonts, text, count, seed, drawn=True)

@@ -19,7 +19,8 @@ from mojiflow.dictionaries.builders.neural.entrance import rebuild_entrance
 from mojiflow.dictionaries.builders.neural.samples import Batch
 from mojiflow.dictionaries.shipped import MODEL_VERSION
 
-Loss = Callable[[Tensor, Tensor], Tensor]
+Loss = Callable[[list[Tensor], Tensor], Tensor]
+"""Of a network's answers, and the targets."""
 T = TypeVar("T")
 
 _RATE = 2e-3
@@ -70,7 +71,7 @@ def look(network: nn.Module, planes: np.ndarray) -> list[Tensor]:
 
 
 def on_planes(loss_of: Loss, network: nn.Module, batch: Batch) -> Tensor:
-    return loss_of(look(network, batch[0])[0], torch.from_numpy(batch[1]))
+    return loss_of(look(network, batch[0]), torch.from_numpy(batch[1]))
 
 
 def train(

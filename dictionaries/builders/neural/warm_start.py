@@ -11,7 +11,9 @@ from onnx.numpy_helper import to_array
 from torch import Tensor, nn
 
 from mojiflow.dictionaries.builders.neural.entrance import kernel_in_pixels
+from mojiflow.dictionaries.builders.neural.networks import Detector
 from mojiflow.dictionaries.builders.neural.samples import Batch
+from mojiflow.dictionaries.vision.maps import EARLIER_MAPS, MAP_COUNT
 
 # About the size that weights settle at in training, so that the usual rate suits them.
 _FILTER_SIZE = 0.08
@@ -38,6 +40,13 @@ def shipped_layers(path: Path) -> list[tuple[Tensor, Tensor]]:
     return layers
 
 
+def _with_coarse_traits(rows: Tensor) -> Tensor:
+    """The head of a detector of version 0.2 or before gave all its maps at the fine stride."""
+    planes = rows.unflatten(0, (-1, 4))
+    planes = planes[[at for at in EARLIER_MAPS if at < len(planes)]]
+    return torch.cat([planes[:MAP_COUNT].flatten(0, 1), planes[MAP_COUNT:].mean(dim=1)])
+
+
 def _fits(weight: Tensor, layer: nn.Module, first: bool) -> bool:
     """The first layer may have gained planes, and the head answers."""
     if first:
@@ -57,6 +66,8 @@ def start_from(network: nn.Module, path: Path, batches: Iterator[Batch]) -> None
     # In blocks, a kernel of an odd size has gained a row and a column of zeros.
     height, width = layers[0].weight.shape[2:]
     shipped[0] = shipped[0][0][:, :, :height, :width], shipped[0][1]
+    if isinstance(network, Detector) and len(onnx.load(path).graph.output) == 1:
+        shipped[-1] = _with_coarse_traits(shipped[-1][0]), _with_coarse_traits(shipped[-1][1])
     if len(shipped) != len(layers) or not all(
         _fits(weight, layer, layer is layers[0])
         for (weight, _), layer in zip(shipped, layers, strict=True)

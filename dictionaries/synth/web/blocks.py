@@ -14,7 +14,7 @@ Mix = Mapping[Callable[[Design], str], float]
 def _caption(d: Design, width: float) -> str:
     number = f"{d.rng.choice(['図', '図', '写真', '図表'])}{d.rng.randint(1, 20)}　"
     words = d.rng.choice([number, number, "▲", ""]) + d.writer.phrase(width * d.between(0.6, 2))
-    style = f"font-size:{d.between(0.7, 0.95)}em;line-height:1.3;margin-block:.3em;"
+    style = f"font-size:{d.between(0.62, 0.95)}em;line-height:1.3;margin-block:.3em;"
     return text(words, style + f"text-align:{d.rng.choice(['center', 'start'])}", "caption")
 
 
@@ -68,8 +68,10 @@ def floated(d: Design) -> str:
     if d.measure < 20:
         return figure(d)
     side = d.rng.choice(["inline-end", "inline-end", "inline-start"])
-    aside = tag(figure(d, d.between(0.3, 0.5)), f"float:{side};margin-inline:.7em", kind="later")
-    return tag(aside + prose.paragraph(d) + prose.paragraph(d), "display:flow-root")
+    share = d.between(0.3, 0.5)
+    figures = "".join(figure(d, share) for _ in range(d.rng.choice([1, 1, 2, 3])))
+    aside = tag(figures, f"float:{side};margin-inline:{d.between(0.4, 1.2)}em", kind="later")
+    return tag(aside + "".join(prose.paragraph(d) for _ in range(3)), "display:flow-root")
 
 
 def box_look(d: Design) -> str:
@@ -114,11 +116,31 @@ def abreast(d: Design) -> str:
     return tag(html, f"display:flex;gap:{gap}em;margin-block:.6em")
 
 
+def panels(d: Design) -> str:
+    """Rows of like boxes, each a title over a few lines. Each is read whole, as no table is."""
+    count, gap = d.rng.randint(2, max(2, min(4, int(d.measure / 11)))), d.between(0.4, 2)
+    inner = d.within((d.measure - gap * (count - 1)) / count - 1.4)
+    look = f"{box_look(d)}border-radius:{d.between(0.3, 1.5)}em;padding:{d.between(0.4, 0.9)}em;"
+    look = look if d.chance(0.8) else ""
+    kinds = d.rng.choices([prose.items, prose.particulars, prose.remark, prose.signature], k=2)
+    kinds, pictured = kinds[: d.rng.randint(1, 2)], d.chance(0.25)
+    title = f"font-weight:bold;text-align:{d.rng.choice(['center', 'start'])};"
+    title += f"font-size:{d.between(1, 1.3)}em;" + d.reversed() * d.chance(0.3)
+    html = ""
+    for _ in range(count * d.rng.randint(1, 2)):
+        own = text(d.writer.phrase(inner.measure / 1.4), title, "heading")
+        own += tag("", "block-size:4em", kind=d.picture()) * pictured
+        html += tag(own + "".join(kind(inner) for kind in kinds), look)
+    grid = f"display:grid;grid-template-columns:repeat({count},minmax(0,1fr));gap:{gap}em;"
+    return tag(html, grid + "margin-block:.6em")
+
+
 def fill(d: Design, area: float, mix: Mix) -> str:
     """Blocks that take about so many square ems."""
     narrow: Mix = {
         section: 26,
         abreast: 24,
+        panels: 24,
         tables.titled_table: 15,
         tables.form: 24,
         prose.blanks: 18,
@@ -138,7 +160,7 @@ def fill(d: Design, area: float, mix: Mix) -> str:
     return html
 
 
-BOOK: Mix = {prose.paragraph: 12, prose.heading: 1.5, prose.items: 0.7, floated: 0.3}
+BOOK: Mix = {prose.paragraph: 12, prose.heading: 1.5, prose.items: 0.7, floated: 1}
 ARTICLE: Mix = {
     prose.paragraph: 10,
     prose.heading: 2,
@@ -172,6 +194,7 @@ NOTICE: Mix = {
     tables.titled_table: 1,
     box: 0.5,
 }
+PANELS: Mix = {panels: 4, prose.heading: 2, prose.paragraph: 1, tables.titled_table: 0.5}
 DISPLAY: Mix = {
     prose.heading: 3,
     prose.items: 3,
@@ -179,6 +202,7 @@ DISPLAY: Mix = {
     prose.paragraph: 1,
     figure: 2,
     abreast: 3,
+    panels: 1,
     box: 1,
     tables.titled_table: 1,
 }

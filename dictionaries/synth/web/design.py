@@ -52,7 +52,7 @@ class Design:
         """CSS for a ground that dark type is read on."""
         if self.chance(0.2):
             dots = f"radial-gradient({self.shade(0, 110)} {self.rng.randint(15, 40)}%,#0000 50%)"
-            pitch = self.between(2.2, 5)
+            pitch = self.between(2.2, 6.5)
             return f"background:{dots} 0 0/{pitch}px {pitch}px #eee;color:#000;"
         return f"background:{self.shade(175, 245)};color:{self.shade(0, 50)};"
 

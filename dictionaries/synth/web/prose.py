@@ -47,8 +47,12 @@ def paragraph(d: Design) -> str:
     return text(_inline(d, d.writer.prose(length)), style)
 
 
+def remark(d: Design) -> str:
+    return text(escape(d.writer.prose(10)[: d.rng.randint(15, 70)]))
+
+
 def spaced_out(d: Design, words: str) -> str:
-    return span(words, f"letter-spacing:{d.between(0.3, 2.2)}em;white-space:nowrap")
+    return span(words, f"letter-spacing:{d.between(0.3, 2.6)}em;white-space:nowrap")
 
 
 def heading(d: Design, size: float | None = None) -> str:

@@ -37,7 +37,7 @@ def spoil(sheet: Sheet, em: float, rng: np.random.Generator, way: str = "") -> P
     if rng.random() < 0.25:
         back = np.roll(leaf.ink[::-1, ::-1], int(rng.integers(len(leaf.ink))), 0)[::-1]
         back = damage.blur(np.ascontiguousarray(back), em * rng.uniform(0.01, 0.06))
-        leaf.ink = np.maximum(leaf.ink, back * np.float32(rng.uniform(0.08, 0.33)))
+        leaf.ink = np.maximum(leaf.ink, back * np.float32(rng.uniform(0.08, 0.4)))
     if way == "scanned":
         return photograph([leaf], em, capture, rng)
     return snapshot(photograph([leaf], em, replace(capture, border=0, curl=0), rng), em, rng)

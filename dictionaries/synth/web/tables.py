@@ -120,13 +120,36 @@ def table(d: Design, rows: int = 0, ruling: str = "") -> str:
     return tag(html, style, "table_cell", name="table")
 
 
+def split_table(d: Design) -> str:
+    """Each record has two or three rows in some columns, and one deep cell in the others."""
+    columns = _columns(d, d.measure / 0.8)
+    split = [
+        number > 0 and not column.wraps and d.chance(0.7) for number, column in enumerate(columns)
+    ]
+    split[-1] |= not any(split)
+    depth, html = d.rng.choice([2, 2, 3]), ""
+    base = f"border:{d.pen()};padding:{d.between(0.05, 0.4)}em .3em;vertical-align:middle;"
+    for row in range(depth * d.rng.randint(2, 7)):
+        cells = ""
+        for column, parted in zip(columns, split, strict=True):
+            if parted or row % depth == 0:
+                value = d.writer.label() if row < depth else column.value()
+                style = f"{base}text-align:{column.align};" + "white-space:nowrap" * parted
+                cells += _cell(text(value), style, 1 if parted else depth)
+        html += f"<tr>{cells}</tr>"
+    style = (
+        f"font-size:{d.between(0.75, 0.9)}em;line-height:1.25;margin-block:.5em;inline-size:100%"
+    )
+    return tag(html, style, "table_cell", name="table")
+
+
 def titled_table(d: Design, rows: int = 0) -> str:
     number = d.writer.numeral(d.rng.randint(1, 20), d.vertical)
     title = f"{'第' + number + '表' if d.vertical else '表' + number}　{d.writer.phrase(16)}"
     side = d.rng.choice(["center", "start"])
     html = text(title, f"text-align:{side};font-size:.9em", "caption") * d.chance(0.55)
     html += text("（単位：千円）", "text-align:end;font-size:.8em", "caption") * d.chance(0.15)
-    html += table(d, rows)
+    html += split_table(d) if d.chance(0.12) else table(d, rows)
     html += text(f"資料：{d.writer.phrase(16)}", "font-size:.75em", "caption") * d.chance(0.25)
     return tag(html, "margin-block:.6em;" + "display:inline-block;inline-size:100%" * (not rows))
 

@@ -137,6 +137,7 @@ def test_training_targets_lie_where_the_shipped_networks_find_them(name, batches
     inputs, targets = next(batches(source(em=em), 4))
     found = run_network(model_path(name), inputs)[0][:, plane] > 0
     wanted = targets[:, plane] > targets.max() / 2
+    found = found[:, ::2, ::2] if name == "detector" else found
     assert (found & wanted).sum() / (found | wanted).sum() > 0.7
 
 
@@ -155,9 +156,5 @@ def test_networks_are_trained_and_exported(text, tmp_path):
     assert (scores.shape, features.shape) == ((3, len(load_charset().shapes)), (3, 192))
     assert run_network(tmp_path / "out/glance.onnx", cells)[1].shape == (3, 192)
     page = np.zeros((1, 2, 64, 96), np.uint8)
-    assert run_network(tmp_path / "out/detector.onnx", page)[0].shape == (
-        1,
-        9,
-        32,
-        48,
-    )
+    answers = run_network(tmp_path / "out/detector.onnx", page)
+    assert [answer.shape for answer in answers] == [(1, 4, 32, 48), (1, 8, 16, 24)]

@@ -109,6 +109,7 @@ def test_a_users_client_gets_named_tasks_in_a_bounded_window(scans, tmp_path):
         "extract_lines",
         "segment",
         "classify",
+        "judge",
         "arrange",
         "correct",
         "write",

@@ -6,9 +6,8 @@ import cv2
 import numpy as np
 import pytest
 
+from mojiflow.dictionaries.synth.damage import noise_field
 from mojiflow.dictionaries.synth.phone import snapshot
-from mojiflow.pipeline.layout.headlines import _lies_over_lines
-from mojiflow.pipeline.layout.track import Track
 from typeset_pages import EM, PROSE, Sheet, error_rate, read, read_text, style, texts
 
 BOTH = pytest.mark.parametrize("vertical", [True, False], ids=["vertical", "horizontal"])
@@ -240,8 +239,67 @@ def test_ruled_tiers_whose_text_reads_on_are_no_table():
     assert error_rate("".join(lines), read_text(sheet.scan().image)) < 0.03
 
 
-def test_a_blank_between_two_lines_is_no_headline():
-    lines = [Track(np.array([[x, 0.0], [x, 900]]), 40, True) for x in (100, 240)]
-    blank, beside = (Track(np.array([[x, 300.0], [x, 900]]), 150, True) for x in (170, 350))
-    assert _lies_over_lines(blank, lines)
-    assert not _lies_over_lines(beside, lines)
+def test_a_small_page_before_a_busy_scene():
+    sheet, rng = Sheet(26, 22), np.random.default_rng(0)
+    body = sheet.prose(9, 20, 3, 3)
+    page = cv2.resize(sheet.scan().image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    # Rings of the size of large type, such as the training pages do not have.
+    scene = np.full((1100, 1400), 90, np.uint8)
+    for x, y, radius, shade in rng.integers(
+        (0, 0, 15, 0), (1400, 1100, 45, 255), (1500, 4)
+    ).tolist():
+        cv2.circle(scene, (x, y), radius, shade, 6)
+    scene[400 : 400 + page.shape[0], 500 : 500 + page.shape[1]] = page
+    assert error_rate("".join(body), read_text(cv2.GaussianBlur(scene, (0, 0), 0.5))) < 0.03
+
+
+def test_a_long_scroll():
+    sheet = Sheet(20, 22)
+    body = sheet.prose(10, 16, 18.5, 3, True, pitch=2)
+    stretch = cv2.resize(sheet.scan().image, None, fx=3, fy=3, interpolation=cv2.INTER_CUBIC)
+    assert error_rate("".join(body) * 14, read_text(np.tile(stretch, 14))) < 0.015
+
+
+def test_tiers_an_em_apart_over_a_pale_picture():
+    sheet = Sheet(26, 40)
+    for tier in range(3):
+        sheet.prose(12, 11, 22, 2.5 + 12 * tier, True, pitch=1.6, start=132 * tier % len(PROSE))
+    ground = 0.12 + 0.06 * noise_field(sheet.leaf.ink.shape, 1.5 * EM, np.random.default_rng(0))
+    image = 255 - 235 * np.maximum(sheet.leaf.ink, ground)
+    assert error_rate(sheet.scan().text, read_text(image.astype(np.uint8))) < 0.015
+
+
+def test_a_title_between_two_tiers_is_read_before_both():
+    sheet = Sheet(18, 30)
+    body = sheet.prose(8, 10, 14.5, 2.5, True, pitch=1.7)
+    sheet.write("初めて見た海の記憶", 2.4, 13.6, size=1.45)
+    body += sheet.prose(8, 10, 14.5, 16.2, True, pitch=1.7, start=80)
+    assert read_text(sheet.scan().image).splitlines() == ["初めて見た海の記憶", *body]
+
+
+def test_a_card_gives_its_shelf_mark_before_its_entry():
+    sheet, marks = Sheet(30, 18), ["291.3", "Ka", "7"]
+    entry = [
+        "川と橋の歴史　改訂版",
+        "北原三郎著　東京　山水書房　1958",
+        "214p　19cm",
+        "付録として年表と索引がある",
+    ]
+    for row, text in enumerate(marks):
+        sheet.write(text, 2, 2 + 1.7 * row)
+    for row, text in enumerate(entry):
+        sheet.write(text, 7 + (row == 2), 2 + 1.7 * row)
+    assert error_rate("".join(marks + entry), read_text(sheet.scan().image)) < 0.02
+
+
+def test_panels_side_by_side_are_read_one_by_one():
+    sheet, wanted = Sheet(44, 14), []
+    for number, title in enumerate(["朝の会", "昼の集い", "夜の講座"]):
+        x = 2 + 13.6 * number
+        panel = np.zeros_like(sheet.leaf.ink)
+        panel[3 * EM : 11 * EM, round((x + 1) * EM) : round((x + 11.6) * EM)] = 1
+        panel = cv2.dilate(panel, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * EM, 2 * EM)))
+        sheet.leaf.ink[:] += cv2.morphologyEx(panel, cv2.MORPH_GRADIENT, np.ones((3, 3)))
+        sheet.write(title, x + 4, 3, size=1.2)
+        wanted += [title, *sheet.prose(3, 10, x + 1.3, 5.5, start=44 * number)]
+    assert read_text(sheet.scan().image).splitlines() == wanted

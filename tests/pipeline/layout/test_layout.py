@@ -55,13 +55,10 @@ def test_a_turned_page_is_read_and_its_boxes_lie_on_the_source(vertical, turns):
     for _ in range(turns):
         page = page.turned()
     settings = Settings()
-    layout = stages.extract_lines(page.image, settings)
-    found = stages.arrange(
-        layout, *stages.classify(layout, stages.segment(layout), settings), settings
-    )
+    found = arranged(page.image, settings)
     lattice = found.lattice
     transcript = stages.correct(found.lines, lattice, settings)
-    assert layout.rotation == 360 - 90 * turns
+    assert found.rotation == 360 - 90 * turns
     assert error_rate(page.text, transcript) < 0.015
     x0, y0, x1, y1 = lattice.box[transcript.glyphs.span[0]]
     assert np.hypot(*(page.lines[0].glyphs[0] - ((x0 + x1) / 2, (y0 + y1) / 2))) < 0.15 * EM

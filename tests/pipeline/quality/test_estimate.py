@@ -76,11 +76,9 @@ def test_what_is_not_japanese_print_is_not_confident():
 
 
 def test_lines_that_were_never_found_count_though_every_glyph_is_sure():
-    layout = stages.extract_lines(prose()[1], Settings())
-    layout = replace(layout, **{n: getattr(layout, n)[:3] for n in ("tracks", "strips", "sides")})
-    found = stages.arrange(
-        layout, *stages.classify(layout, stages.segment(layout), Settings()), Settings()
-    )
+    found = stages.extract_lines(prose()[1], Settings()).only([0, 1, 2])
+    for name in stages.SEQUENCE[1:]:
+        found = getattr(stages, name)(found, Settings())
     transcript = stages.correct(found.lines, found.lattice, Settings())
     estimate = stages.estimate(found.lattice, transcript, found.clues)
     assert transcript.glyphs.confidence.mean() > 0.98

@@ -1,7 +1,6 @@
 from dataclasses import replace
 from itertools import combinations, pairwise
 from pathlib import Path
-from types import SimpleNamespace
 
 import cv2
 import matplotlib_fontja
@@ -206,10 +205,9 @@ def test_with_no_language_the_path_of_least_vwk_joins_split_characters():
     start, end = np.array(pairs, np.int32).T.copy()
     extent = np.stack([pieces[start, 0], pieces[end - 1, 1]], axis=1).astype(np.float32)
     spans = Spans(np.zeros_like(start), start, end, extent, np.zeros(len(start), np.float32))
-    layout = SimpleNamespace(strips=[strip], tracks=[SimpleNamespace(vertical=False)])
     settings = Settings(classifier="def", language="none")
     spans, candidates, costs, labels, features = template_classify.classify_with_templates(
-        layout, spans, settings
+        [strip], [False], spans
     )
     boxes = np.zeros((len(start), 4), np.int32)
     lattice = Lattice(
@@ -222,7 +220,9 @@ def test_with_no_language_the_path_of_least_vwk_joins_split_characters():
     assert features.shape == (len(pairs), 196)
 
     templates = read_templates(model_path("def"))
-    found, distances = templates.nearest(features, template_classify.measure_page(layout, spans)[2])
+    found, distances = templates.nearest(
+        features, template_classify.measure_page([strip], [False], spans)[2]
+    )
     values = distances[:, 0] / templates.handicap[found[:, 0]]
     terms = values * np.diff(extent)[:, 0] * template_classify.K ** (end - start)
     term = dict(zip(pairs, terms, strict=True))
@@ -240,10 +240,8 @@ def test_a_page_with_no_lines_and_a_span_with_no_ink():
         zeros = np.zeros(count, np.int32)
         extent = np.tile(np.float32([5, 20]), (count, 1))
         spans = Spans(zeros, zeros, zeros + 1, extent, zeros.astype(np.float32))
-        strips, tracks = [np.zeros((40, 30), np.uint8)], [SimpleNamespace(vertical=True)]
-        layout = SimpleNamespace(strips=strips * count, tracks=tracks * count)
         _, candidates, _, labels, _ = template_classify.classify_with_templates(
-            layout, spans, Settings()
+            [np.zeros((40, 30), np.uint8)] * count, [True] * count, spans
         )
         assert [labels[c] for c in candidates[candidates >= 0]] == [""] * count
 

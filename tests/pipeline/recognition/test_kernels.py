@@ -1,5 +1,7 @@
 """The compiled kernels of segmentation and classification, against plain versions."""
 
+from itertools import combinations, pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +9,8 @@ from hypothesis import strategies as st
 
 from mojiflow.dictionaries.vision.cells import CELL_PX, cut_cells, to_ink
 from mojiflow.dictionaries.vision.cnn import best_classes
-from mojiflow.pipeline.layout.track import Track, source_boxes
 from mojiflow.pipeline.recognition.classify import merge_candidates
+from mojiflow.pipeline.recognition.first import cheapest_paths
 from mojiflow.pipeline.recognition.segment import find_spans
 
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
@@ -79,23 +81,16 @@ def test_classes_of_one_label_add_up_and_no_span_is_left_without_a_reading():
     assert np.exp(-merged_costs[0, :3]) == pytest.approx([0.45, 0.35, 0])
 
 
-@given(seeds, st.integers(2, 9))
-def test_a_track_passes_through_its_points_and_runs_on_straight(rng, count):
-    points = np.cumsum(rng.uniform(1, 40, (count, 2)), axis=0)
-    track, order = Track(points, 20.0, False), rng.permutation(count)
-    reached = np.cumsum([0, *np.linalg.norm(np.diff(points, axis=0), axis=1)])
-    assert track.at(reached[order]) == pytest.approx(points[order])
-    assert track.at(np.array(reached[1] / 2)) == pytest.approx(points[:2].mean(axis=0))
-    outside = points[[0, -1]] + np.outer([-5, 7], track.heading)
-    assert track.at(np.array([-5, track.length + 7])) == pytest.approx(outside)
-
-
-@given(seeds, st.sampled_from([0, 90, 180, 270]))
-def test_boxes_return_to_the_source_image(rng, rotation):
-    source = np.zeros((30, 50), bool)
-    x, y = int(rng.integers(45)), int(rng.integers(27))
-    source[y : y + 3, x : x + 5] = True
-    upright = np.rot90(source, -rotation // 90)
-    ys, xs = np.nonzero(upright)
-    outline = np.array([[(xs.min(), ys.min()), (xs.max() + 1, ys.max() + 1)]])
-    assert source_boxes(outline, upright.shape, rotation).tolist() == [[x, y, x + 5, y + 3]]
+@given(seeds, st.integers(1, 7))
+def test_the_first_reading_is_the_cheapest_of_all_paths(rng, cuts):
+    pairs = [
+        (a, b) for a, b in combinations(range(cuts + 1), 2) if b == a + 1 or rng.random() < 0.5
+    ]
+    start, end = np.array(pairs * 2, np.int32).T.copy()
+    line, costs = np.repeat(np.int32([0, 2]), len(pairs)), rng.random(len(start), np.float32)
+    chosen = cheapest_paths(line, start, end, costs)
+    for own in (line == 0, line == 2):
+        cost = dict(zip(pairs, costs[own], strict=True))
+        inner = (c for n in range(cuts) for c in combinations(range(1, cuts), n))
+        least = min(sum(cost.get(p, np.inf) for p in pairwise([0, *c, cuts])) for c in inner)
+        assert costs[own & chosen].sum() == pytest.approx(least)

@@ -132,13 +132,13 @@ def test_three_digits_upright_in_a_vertical_line():
 
 def test_the_glance_spares_the_large_network_and_agrees_with_it(monkeypatch):
     layout = stages.extract_lines(decode(EXAMPLES[0]), Settings())
-    spans, asked, ask = stages.segment(layout), Counter(), cnn._ask
+    cut, asked, ask = stages.segment(layout, Settings()), Counter(), cnn._ask
     monkeypatch.setattr(
         cnn, "_ask", lambda path, cells: asked.update({path.stem: len(cells)}) or ask(path, cells)
     )
-    quick = stages.classify(layout, spans, Settings())[0]
+    quick = stages.classify(cut, Settings()).lattice
     assert 0 < asked["cnn"] < asked["glance"] / 2
     monkeypatch.setattr(cnn, "_MOST_DOUBT", -1)
-    full = stages.classify(layout, spans, Settings())[0]
+    full = stages.classify(cut, Settings()).lattice
     sure = full.costs[:, 0] < 0.3
     assert (quick.candidates[sure, 0] == full.candidates[sure, 0]).mean() > 0.995

@@ -1,6 +1,5 @@
 """A PDF's own text is used where it shows and is right, and the rest is recognised."""
 
-from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -175,8 +174,7 @@ def test_recognition_can_be_forced(mixed, tmp_path):
 def test_a_line_that_the_detector_misses_is_still_given(tmp_path, monkeypatch):
     def without_the_last(page, settings, real=stages.extract_lines):
         found = real(page, settings)
-        top = min(range(len(found.tracks)), key=lambda n: found.tracks[n].middle[1])
-        return replace(found, tracks=[found.tracks[top]], strips=[found.strips[top]], sides=[0])
+        return found.only([found.tracks.middle[:, 1].argmin()])
 
     monkeypatch.setattr(stages, "extract_lines", without_the_last)
     typist = Typist(240, 70)

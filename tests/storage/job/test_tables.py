@@ -21,8 +21,9 @@ def through_parquet(table):
 
 def stored_page(seed, script):
     layout = fake_stages.extract_lines(np.array(fake_stages.page_image(seed, script)), Settings())
-    lattice, features = fake_stages.classify(layout, fake_stages.segment(layout), Settings())
-    layout = fake_stages.arrange(layout, lattice, features, Settings())
+    for name in fake_stages.SEQUENCE[1:]:
+        layout = getattr(fake_stages, name)(layout, Settings())
+    lattice = layout.lattice
     transcript = fake_stages.correct(layout.lines, lattice, Settings())
     rows = read_page_rows(
         ("a.png", 1), (30, 20), 0, layout.lines, lattice, transcript, layout.cells
