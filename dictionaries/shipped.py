@@ -12,6 +12,7 @@ MODEL_FILES = {
     "cnn": "cnn.onnx",
     "glance": "glance.onnx",
     "cutter": "cutter.onnx",
+    "runs": "runs.onnx",
     "detector": "detector.onnx",
     "links": "links.onnx",
     "order": "order.onnx",

@@ -20,7 +20,7 @@ from mojiflow.dictionaries.shipped import MODEL_FILES, model_path
 logger = logging.getLogger(__name__)
 
 _RELATERS = frozenset({"links", "order"})
-_NETWORKS = _RELATERS | {"cnn", "glance", "cutter", "detector"}
+_NETWORKS = _RELATERS | {"cnn", "glance", "cutter", "runs", "detector"}
 _NEED_FONTS = _NETWORKS | {"def", "lookalikes", "estimator"}
 _NEED_TEXT = _NETWORKS | {"charset", "ngram", "bunsetsu", "estimator"}
 
@@ -117,6 +117,7 @@ def _build_from_fonts(name: str, order: Order, path: Path) -> None:
             checkpoint=checkpoint,
             seed=order.seed,
             effort=order.effort,
+            start=start,
         )
         return
     build_network(
@@ -140,7 +141,7 @@ def build(models: Sequence[str], order: Order) -> None:
     ):
         if (wanting := sorted(needers.intersection(models))) and not given:
             raise ValueError(f"building {', '.join(wanting)} needs {flag}")
-    startable = [MODEL_FILES[name] for name in models if name in _NETWORKS - {"glance"}]
+    startable = [MODEL_FILES[name] for name in models if name in _NETWORKS]
     if order.start and order.start.name not in startable:
         raise ValueError(
             f"{order.start}: not named as a network that is being built and can go on from one"

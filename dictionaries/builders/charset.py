@@ -9,7 +9,13 @@ import numpy as np
 
 from mojiflow.dictionaries.builders.corpus import read_documents, training_files
 from mojiflow.dictionaries.characters import scripts
-from mojiflow.dictionaries.characters.charset import SAME_MARK, UPRIGHT_RUN, Charset, load_charset
+from mojiflow.dictionaries.characters.charset import (
+    KOTO,
+    SAME_MARK,
+    UPRIGHT_RUN,
+    Charset,
+    load_charset,
+)
 from mojiflow.storage.records import UNKNOWN
 from mojiflow.storage.user_files.decoding import read_text
 
@@ -39,8 +45,12 @@ _LATER_MARKS = (
     "❶❷❸❹❺❻❼❽❾❿㉑㉒㉓㉔㉕㉖㉗㉘㉙㉚⑾⑿⒀⒁⒂ⅪⅫⅵⅶⅷⅸⅹⓐⓑⓒⓓⒶⒷⒸⒹ"
 )
 _LATER_LABELS = {"ﬁ": "fi", "ﬂ": "fl", "ﬀ": "ff", UPRIGHT_RUN: UNKNOWN}
+# And these after those of version 0.2. The rest of JIS X 0213's kanji follow them.
+_LATEST = ("!!", "!?", "?!", "??", KOTO)
+# The corpora hardly know those kanji. Each gets this part of a rare kanji's training.
+_LATEST_KANJI_WEIGHT = 0.6
 # Commoner in print than in the corpora, which are mostly older than they or have no forms or code.
-_UNDERCOUNTED = ("塡剝頰𠮟☑□●○■◆▲△※\\_~@{}[]|⟨⟩¥ﬁ", 3000)
+_UNDERCOUNTED = ("塡剝頰𠮟☑□●○■◆▲△※\\_~@{}[]|⟨⟩¥ﬁ❶❷❸❹❺❻❼❽❾❿ヿ", 3000)
 # The hentaigana that Meiji foundries commonly cast. The others get a tenth of their training.
 _COMMON_HENTAIGANA = (
     "E-1 O-2 KA-3 KA-4 KI-8 KO-1 SI-5 SU-5 SO-4 TA-2 TA-3 TU-1 TU-2 TO-5 NA-3 NA-4 NA-5 NI-4 NI-5 "
@@ -54,13 +64,13 @@ _SYLLABLES = (
 _LEAST_COUNT = 25
 _SPECIAL_SHARES = (0.12, 0.02, 0.015)  # wrong cut, speck, stranger
 _GROUP_SHARES = {
-    "kanji": 0.43,
-    "kana": 0.16,
-    "half-width": 0.02,
+    "kanji": 0.5,
+    "kana": 0.15,
+    "half-width": 0.01,
     "hentaigana": 0.025,
     "pair": 0.008,
     "upright": 0.002,
-    "ascii": 0.13,
+    "ascii": 0.08,
     "other": 0.07,
 }
 # Training follows a root of the frequency: rare classes are learnt, common ones learnt well.
@@ -68,13 +78,23 @@ _FREQUENCY_POWER = 0.3
 _COUNT_FLOOR = 30
 
 
-def jis_x_0208() -> list[str]:
+def _plane(encoding: str, prefix: bytes = b"") -> list[str]:
     characters = []
     for row in range(0xA1, 0xFF):
         for column in range(0xA1, 0xFF):
             with contextlib.suppress(UnicodeDecodeError):
-                characters.append(bytes([row, column]).decode("euc_jp"))
+                characters.append((prefix + bytes([row, column])).decode(encoding))
     return characters
+
+
+def jis_x_0208() -> list[str]:
+    return _plane("euc_jp")
+
+
+def jis_x_0213_kanji() -> list[str]:
+    """In its second plane, EUC also decodes JIS X 0212, which Shift JIS cannot encode."""
+    both = _plane("euc_jis_2004") + _plane("euc_jis_2004", b"\x8f")
+    return [c for c in both if scripts.is_kanji(c) and c.encode("shift_jis_2004", "ignore")]
 
 
 def read_old_forms(path: Path) -> dict[str, str]:
@@ -120,7 +140,7 @@ def _count_characters(text: Path) -> Counter[str]:
 
 
 def _group(shape: str) -> str:
-    if scripts.is_hentaigana(shape):
+    if scripts.is_hentaigana(shape) or shape == KOTO:
         return "hentaigana"
     if scripts.is_hiragana(shape) or scripts.is_katakana(shape):
         return "kana"
@@ -139,7 +159,12 @@ def build_charset(text: Path, old_forms: dict[str, str]) -> Charset:
     chosen -= {"\u3000", UNKNOWN}
     hentaigana = _hentaigana()
     shapes = [*sorted(chosen), *hentaigana, *(f"{n:02}" for n in range(100))]
-    shapes += [*_LATER_MARKS, *_LATER_LABELS, *scripts.HALF_WIDTH_KANA]
+    shapes += [*_LATER_MARKS, *_LATER_LABELS, *scripts.HALF_WIDTH_KANA, *_LATEST]
+    # A compatibility ideograph differs from its kanji by less than print shows.
+    latest = sorted(
+        c for c in {*jis_x_0213_kanji()} - chosen if unicodedata.is_normalized("NFC", c)
+    )
+    shapes += latest
     labels = {shape: kana for shape, (kana, _) in hentaigana.items()} | _LATER_LABELS
     kin = old_forms | scripts.HALF_WIDTH_KANA
 
@@ -147,6 +172,8 @@ def build_charset(text: Path, old_forms: dict[str, str]) -> Charset:
     weights = np.array([counts[s] + counts[kin.get(s, "")] / 5 + _COUNT_FLOOR for s in shapes])
     weights += [_UNDERCOUNTED[1] * (s in _UNDERCOUNTED[0] and len(s) == 1) for s in shapes]
     weights **= _FREQUENCY_POWER
+    weights[len(shapes) - len(latest) :] *= _LATEST_KANJI_WEIGHT
+    weights[[shapes.index(shape) for shape in _LATEST]] *= 5
     weights *= [10 if hentaigana.get(s, ("", False))[1] else 1 for s in shapes]
     groups = np.array([_group(s) for s in shapes])
     for group, share in _GROUP_SHARES.items():

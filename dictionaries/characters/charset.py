@@ -13,6 +13,8 @@ WRONG_CUT, SPECK, STRANGER = range(3)
 FIRST_CHARACTER = 3
 UPRIGHT_RUN = "000"
 """The shape of the class for what is set across a vertical line and is no class of its own."""
+KOTO = "こと"
+"""The shape of the ligature of these two."""
 
 # Code points that print alike and mean the same. Texts use them interchangeably.
 SAME_MARK = {

@@ -8,6 +8,9 @@ TO_KATAKANA = {hiragana: katakana for katakana, hiragana in TO_HIRAGANA.items()}
 TO_WIDE = {c: c + 0xFEE0 for c in range(ord("!"), ord("~") + 1)}
 TO_NARROW = {wide: narrow for narrow, wide in TO_WIDE.items()}
 SMALL_KANA = "ぁぃぅぇぉっゃゅょゎァィゥェォッャュョヮヵヶ"
+KANJI_DIGITS = "〇一二三四五六七八九"
+RETURN_MARKS = "㆑㆒㆓㆔㆕㆖㆗㆘㆙㆚㆛㆜"
+"""Those of kanbun, which stand small at the lower left of a character."""
 VOICING_MARK = "\u3099"
 TO_UNVOICED = {
     c: ord(unicodedata.normalize("NFD", chr(c))[0])

@@ -9,6 +9,7 @@ from fontTools.ttLib import TTFont, TTLibError
 from PIL import Image, ImageDraw, ImageFont
 
 from mojiflow.dictionaries.characters import scripts
+from mojiflow.dictionaries.characters.charset import KOTO
 from mojiflow.storage.records import Grey
 
 _TURNED = "ー―─‐−〜～…‥＝：；｜＿（）〔〕［］｛｝〈〉《》「」『』【】〘〙〖〗＜＞－"
@@ -35,6 +36,13 @@ class Glyph:
         """A quarter turn clockwise."""
         ink = np.ascontiguousarray(np.rot90(self.ink, -1))
         return Glyph(ink, self.ink.shape[0] - self.centre_y, self.centre_x, self.advance)
+
+    def flattened(self, share: float) -> "Glyph":
+        """That share of its height. Founders keep the level strokes about as thick as they were."""
+        thick = cv2.dilate(np.pad(self.ink, ((1, 1), (0, 0))), np.ones((2, 1), np.uint8))
+        size = thick.shape[1], max(1, round(share * len(thick)))
+        ink = np.asarray(cv2.resize(thick, size, interpolation=cv2.INTER_AREA), np.uint8)
+        return Glyph(ink, self.centre_x, share * (self.centre_y + 1.5), share * self.advance)
 
     def moved(self, right: float, down: float) -> "Glyph":
         return replace(self, centre_x=self.centre_x - right, centre_y=self.centre_y - down)
@@ -121,6 +129,8 @@ class Face:
     def _horizontal(self, shape: str) -> Glyph | None:
         if len(shape) == 1:
             return self._draw(shape)
+        if shape == KOTO:
+            return self._koto()
         if shape[1] == scripts.VOICING_MARK:
             kana = self._draw(shape[0])
             return kana and overlay([kana, self._voicing_mark()], self.em_px)
@@ -133,6 +143,14 @@ class Face:
         squeeze = min(1.0, self.em_px / max(ends[-1], 1))
         ink = cv2.resize(run.ink, None, fx=squeeze, fy=1, interpolation=cv2.INTER_AREA)
         return Glyph(ink, run.centre_x * squeeze, run.centre_y, self.em_px)
+
+    def _koto(self) -> Glyph | None:
+        """No face has this ligature: the first stroke of こ, running on into a low と."""
+        ko, to = self._draw("こ"), self._draw("と")
+        if not (ko and to):
+            return None
+        stroke = replace(ko, ink=ko.ink[: len(ko.ink) * 4 // 10]).moved(0, -0.08 * self.em_px)
+        return overlay([stroke, to.flattened(0.74).moved(0, 0.15 * self.em_px)], self.em_px)
 
     def _voicing_mark(self) -> Glyph:
         em = self.em_px

@@ -81,22 +81,27 @@ class Foundry:
         spares = [self._pick(rng, text) for _ in range(6)] + list(np.flatnonzero(text)[:3])
         spares += [self._pick(rng, self._uses == "latin", kana) for _ in range(6)]
         rough = kind in ("old", "hand") or rng.random() < 0.3
-        small_kana = rough and rng.random() < 0.5
+        small_kana, flat = rough and rng.random() < 0.5, rng.random() < 0.7
         return Style(
             kanji=self.faces[kanji],
             kana=self.faces[kana],
             latin=self.faces[latin],
             spares=tuple(self.faces[i] for i in spares),
+            second_latin=self.faces[spares[-1]],
             hentaigana=self.faces[self._pick(rng, self._hentaigana, kana)],
             hiragana_scale=rng.uniform(0.82, 1.05) if small_kana else rng.uniform(0.96, 1.05),
             katakana_scale=rng.uniform(0.72, 1.0) if small_kana else rng.uniform(0.95, 1.05),
             latin_scale=rng.uniform(0.85, 1.2),
-            latin_tracking=float(rng.choice([0, rng.uniform(-0.055, 0.04)])),
+            latin_tracking=float(rng.choice([0, rng.uniform(-0.065, 0.04)])),
             latin_drop=rng.normal(0, 0.035),
             index_scale=rng.uniform(0.5, 0.75),
             bullet_scale=min(1, rng.uniform(0.6, 1.4)),
             stretch=float(np.exp(rng.normal(-0.01, 0.09 if rng.random() < 0.25 else 0.02))),
             tracking=float(rng.choice([0, 0, rng.uniform(-0.1, 0.1), rng.uniform(0, 0.6)])),
+            numeral_height=rng.uniform(0.4, 0.72) if flat else 1,
+            numeral_gap=None if flat and rng.random() < 0.8 else rng.uniform(0.05, 0.3 - flat / 8),
+            mark_scale=rng.uniform(0.3, 0.55),
+            stop_ink=1 if rng.random() < 0.9 else rng.uniform(0.5, 0.9),
             tight_marks=rng.random() < 0.35,
             proportional=rng.random() < 0.12,
             wide_ascii=rng.random() < 0.25,

@@ -13,6 +13,7 @@ from mojiflow.storage.records import Floats, Grey
 
 SETTING_EM_PX = 48
 _BREADTH_PX = 84
+_HOLLOW_SHARE, _STRUCK_SHARE = 0.03, 0.04
 RUBY_KANA = (
     "あいうえおかきくけこさしすせそたちつてとなにのはひふへほまみむめもやゆよらりるれろわんがじ"
 )
@@ -30,6 +31,10 @@ class Strip:
     """How much ink the shapes put in each column, before any damage."""
     rules_px: list[float]
     """Where rules cross the strip."""
+    in_run: list[bool]
+    """Of each shape, as `Placed` has it."""
+    marks: list[tuple[str, float, float]]
+    """The return marks, which are none of the shapes, with their ends."""
 
 
 def set_beside(
@@ -114,6 +119,30 @@ def _add_base(canvas: Floats, style: Style, vertical: bool, rng: np.random.Gener
     set_line(canvas, shapes, style, rng, em=em, along=(0, length), across=across, vertical=vertical)
 
 
+def _hollowed(canvas: Floats, rng: np.random.Generator) -> Floats:
+    """Outline type, perhaps with a shadow."""
+
+    def grown(ink: Floats, pixels: int) -> Floats:
+        disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (pixels + 1, pixels + 1))
+        return np.asarray(cv2.dilate(ink, disc), np.float32)
+
+    face = grown(canvas, int(rng.integers(3)))
+    body = rim = grown(face, int(rng.integers(2, 5)))
+    for step in range(rng.integers(5) * (rng.random() < 0.7)):
+        body = np.maximum(body, np.roll(rim, (step + 1, step + 1), (0, 1)))
+    return np.clip(body - face, 0, 1)
+
+
+def _strike(flat: Floats, rng: np.random.Generator) -> None:
+    """One line or two through a part of the line."""
+    ends = np.sort(rng.uniform(-0.2, 1.2, 2)) * flat.shape[1]
+    middles = _BREADTH_PX / 2 + rng.normal(0, 2.5) + rng.normal(0, 1.5, 2)
+    apart, thickness = rng.uniform(3, 8) * (rng.random() < 0.6), int(rng.integers(1, 4))
+    for shift in {-apart, apart}:
+        start, end = ((int(x), int(y + shift)) for x, y in zip(ends, middles, strict=True))
+        cv2.line(flat, start, end, rng.uniform(0.6, 1), thickness)
+
+
 def _parted(spans: Floats) -> Floats:
     """Glyphs that overlap, as italics do, meet half way: a cut is one place."""
     overlap = np.maximum(spans[:-1, 1] - spans[1:, 0], 0) / 2
@@ -154,7 +183,12 @@ def _scan(ink: Floats, size: tuple[int, int], ruby: bool, rng: np.random.Generat
 
 
 def make_strip(
-    shapes: list[str], style: Style, vertical: bool, rng: np.random.Generator, ruby: bool = False
+    shapes: list[str],
+    style: Style,
+    vertical: bool,
+    rng: np.random.Generator,
+    ruby: bool = False,
+    most_px: int = 9999,
 ) -> Strip | None:
     """Set, damage and scan a line, and find it as roughly as the detector would."""
     em = SETTING_EM_PX
@@ -163,19 +197,25 @@ def make_strip(
     else:
         shapes = [c for s in shapes for c in (s if len(s) > 1 and s[0].isascii() else [s])]
     length = int(em * (len(shapes) * (style.stretch + max(style.tracking, 0)) + 2))
+    length = min(length, int(most_px * em / EM_PX) + em)
     canvas = np.zeros((length, _BREADTH_PX) if vertical else (_BREADTH_PX, length), np.float32)
     along = em * rng.uniform(0.3, 1), length - em / 2
     placed = set_line(
         canvas, shapes, style, rng, em=em, along=along, across=_BREADTH_PX / 2, vertical=vertical
     )
-    if not placed:
+    marks = [own for own in placed if own.shape in scripts.RETURN_MARKS]
+    if not (placed := [own for own in placed if own not in marks] if marks else placed):
         return None
-    profile = canvas.sum(axis=int(vertical))
+    profile, luck = canvas.sum(axis=int(vertical)), 1 if ruby else rng.random()
+    if luck < _HOLLOW_SHARE:
+        canvas = _hollowed(canvas, rng)
     if ruby:
         _add_base(canvas, style, vertical, rng)
     rules = [] if ruby else _add_surroundings(canvas, placed, style, vertical, rng)
     length = min(length, placed[-1].box[2 + vertical] + em)
     flat = np.ascontiguousarray((canvas.T if vertical else canvas)[:, :length])
+    if _HOLLOW_SHARE < luck < _HOLLOW_SHARE + _STRUCK_SHARE:
+        _strike(flat, rng)
 
     # The size and the middle of a line are harder to tell without kanji.
     doubt = 1.6 if ruby or not any(scripts.is_kanji(p.shape) for p in placed) else 1
@@ -192,4 +232,9 @@ def make_strip(
         spans_px=_parted(spans) * np.float32(width / length),
         profile=cv2.resize(profile[None, :length], (width, 1), interpolation=cv2.INTER_AREA)[0],
         rules_px=[at * width / length for at in rules],
+        in_run=[p.in_run for p in placed],
+        marks=[
+            (p.shape, p.box[vertical] * width / length, p.box[2 + vertical] * width / length)
+            for p in marks
+        ],
     )

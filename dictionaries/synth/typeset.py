@@ -1,10 +1,12 @@
 """Set glyphs in a line, each a little differently, and say where they landed."""
 
+import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from mojiflow.dictionaries.characters import scripts
@@ -13,6 +15,7 @@ from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Box, Floats, Grey
 
 _HALF_BODIED = "、。，．・：；（）「」『』〔〕【】〈〉《》［］"
+_STOPS = tuple("、。.,")
 # Word processors draw these as bullets, at any size.
 _BULLETS = "●■◆▲▶○□"
 
@@ -29,6 +32,14 @@ class Lowered(Narrow):
     """A subscript."""
 
 
+class Stressed(Narrow):
+    """A shape in the style's second Latin fount, as italics and bold type are among roman."""
+
+
+class Close(str):
+    """A kanji numeral of a vertical line that takes less than a whole body."""
+
+
 @dataclass(frozen=True)
 class Style:
     kanji: Face
@@ -37,6 +48,7 @@ class Style:
     hentaigana: Face
     spares: tuple[Face, ...] = ()
     """Faces for the characters that the others lack."""
+    second_latin: Face | None = None
     hiragana_scale: float = 1.0
     katakana_scale: float = 1.0
     latin_scale: float = 1.0
@@ -51,6 +63,14 @@ class Style:
     index_scale: float = 0.65
     """The size of superscripts and subscripts."""
     bullet_scale: float = 1.0
+    numeral_height: float = 0.5
+    """That of `Close` numerals, in ems."""
+    numeral_gap: float | None = None
+    """Between their inks, in ems. Without it they stand on equal bodies."""
+    mark_scale: float = 0.45
+    """The size of return marks."""
+    stop_ink: float = 1.0
+    """How well the stops took the ink."""
     tight_marks: bool = False
     proportional: bool = False
     wide_ascii: bool = False
@@ -69,6 +89,8 @@ class Placed(NamedTuple):
     box: Box
     place: int
     """Its place among the shapes that were asked for."""
+    in_run: bool = False
+    """It is Latin type that lies along the line, a `Close` numeral or a return mark."""
 
 
 @kernel(fastmath=True)
@@ -121,20 +143,27 @@ def _kind(shape: str) -> str:
             return kind
     if shape in scripts.HALF_WIDTH_KANA:
         return "half-width"
+    if shape in scripts.RETURN_MARKS:
+        return "return"
     return "latin" if shape < "\u0500" or shape in "⟨⟩ﬁﬂﬀ" else "mark"
 
 
-def _choose(shape: str, style: Style, vertical: bool, in_word: bool) -> tuple[Glyph, float] | None:
-    """The glyph for a shape, and its scale to an em of one pixel."""
+def _choose(
+    shape: str, style: Style, vertical: bool, in_word: bool
+) -> tuple[Glyph, float, bool] | None:
+    """The glyph for a shape, its scale to an em of one pixel, and whether it is turned."""
     kind = _kind(shape)
     face, scale, sideways = style.kana, 1.0, False
     if isinstance(shape, Narrow):
-        face, scale, sideways = style.latin, style.latin_scale, vertical
+        face = (isinstance(shape, Stressed) and style.second_latin) or style.latin
+        scale, sideways = style.latin_scale, vertical
         scale *= style.index_scale if isinstance(shape, Raised | Lowered) else 1
     elif shape in _BULLETS:
         scale = style.bullet_scale
     elif kind == "kanji":
         face = style.kanji
+    elif kind == "return":
+        shape, scale = unicodedata.normalize("NFKC", shape).replace("㆑", "レ"), style.mark_scale
     elif kind in ("hiragana", "hentaigana"):
         face, scale = style.kana if kind == "hiragana" else style.hentaigana, style.hiragana_scale
     elif kind == "katakana":
@@ -147,8 +176,12 @@ def _choose(shape: str, style: Style, vertical: bool, in_word: bool) -> tuple[Gl
     elif kind == "latin":
         face, scale, sideways = style.latin, style.latin_scale, vertical and len(shape) == 1
     for candidate in (face, *style.spares):
-        if glyph := candidate.glyph(shape, vertical and not sideways):
-            return glyph.turned() if sideways else glyph, scale / candidate.em_px
+        if glyph := candidate.glyph(str(shape), vertical and not sideways):
+            if isinstance(shape, Close) and style.numeral_height < 1:
+                glyph = glyph.flattened(style.numeral_height)
+            elif kind == "return":  # Small type is cut bolder.
+                glyph = replace(glyph, ink=cv2.dilate(glyph.ink, np.ones((3, 3), np.uint8)))
+            return glyph.turned() if sideways else glyph, scale / candidate.em_px, sideways
     return None
 
 
@@ -183,8 +216,16 @@ def set_line(
         kind, n = _kind(shape), noise[i].tolist()
         narrow = isinstance(shape, Narrow) or (kind == "latin" and in_word and not style.wide_ascii)
         advance = glyph.advance * (scale if narrow else em / style.kana.em_px) * style.stretch
-        middle = [glyph.centre_x, glyph.centre_y]
-        if (style.proportional and not narrow) or (
+        middle, tracking = [glyph.centre_x, glyph.centre_y], style.tracking
+        if kind == "return":  # It shares its place with a stop, or with the tracking.
+            advance, tracking = em * style.mark_scale, 0
+            pen -= em * min(max(style.tracking, 0), 0.9 * style.mark_scale)
+        elif isinstance(shape, Close):
+            tracking *= not all(isinstance(own, Close) for own in shapes[i : i + 2])
+            if style.numeral_gap is not None:
+                middle[1] = len(glyph.ink) / 2
+                advance = len(glyph.ink) * scale * style.stretch + em * style.numeral_gap
+        elif (style.proportional and not narrow) or (
             style.tight_marks and not narrow and shape.translate(scripts.TO_WIDE) in _HALF_BODIED
         ):
             length = glyph.ink.shape[not vertical]
@@ -195,10 +236,11 @@ def set_line(
         # Kana vary more from fount to fount than kanji do.
         freedom = (
             0.5 if narrow else 1.0 if kind == "kanji" else 2.2 if kind == "hentaigana" else 1.7
-        )
+        ) * (0.6 if isinstance(shape, Close) else 1)
         at = [pen + advance / 2 + 0.015 * em * n[0], across + 0.02 * em * freedom * n[1]]
         drop = style.latin_drop * narrow + 0.3 * isinstance(shape, Lowered)
         drop -= (0.55 - 0.45 * style.index_scale) * isinstance(shape, Raised)
+        drop += (0.5 - style.mark_scale / 2) * (kind == "return")
         at[1] += em * (-drop if vertical else drop)
         sizes = [
             scale * style.stretch * (1 + 0.03 * freedom * n[2]),
@@ -215,11 +257,16 @@ def set_line(
             np.array([*at, *middle], np.float32),
             np.array([1 / sizes[0], *shear, 1 / sizes[1]], np.float32),
             waves[i],
-            min(max(1 + 0.09 * n[10], 0.7), 1.3),
+            min(max(1 + 0.09 * n[10], 0.7), 1.3) * (style.stop_ink if shape in _STOPS else 1),
         )
         if box[0] < box[2]:
-            placed.append(Placed(str(shape), box, i))
+            lying = chosen[2] if vertical else narrow or latin[i + 1]
+            placed.append(
+                Placed(str(shape), box, i, lying or kind == "return" or isinstance(shape, Close))
+            )
+        if kind == "return" and i + 1 < len(shapes) and shapes[i + 1] in _STOPS:
+            continue
         joined = narrow and (latin[i + 2] or isinstance(shape, Narrow))
-        spacing = 0.15 * style.tracking + style.latin_tracking if joined else style.tracking
+        spacing = 0.15 * tracking + style.latin_tracking if joined else tracking
         pen += advance + em * spacing * (0.3 if kind == "half-width" else 1)
     return placed

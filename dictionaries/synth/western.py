@@ -1,4 +1,4 @@
-"""Latin text as Japanese pages have it: words, figures, addresses, code and note marks."""
+"""Latin text as Japanese pages have it: words, references, figures, code and note marks."""
 
 import re
 import string
@@ -6,14 +6,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mojiflow.dictionaries.synth.typeset import Lowered, Narrow, Raised
+from mojiflow.dictionaries.synth.typeset import Lowered, Narrow, Raised, Stressed
+from mojiflow.dictionaries.synth.vocabulary import Vocabulary
 
-_WORD = re.compile(r"(?<![A-Za-z])[A-Za-z]{2,12}(?![A-Za-z])")
-# In these patterns W is a word, N a number, D a digit and X any ASCII mark.
+GREEK = "αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+SIGNS = "°±×÷§†‡¥£€©®“”‘’•′″⟨⟩‰«»¿¡―"
+# In these patterns W is a word, C a capital, N a number, D a digit, X any ASCII mark, G a Greek
+# letter and S another sign.
 _PHRASES = (
     *("W",) * 8,
     *("W,", "W.", "W;", "W:", "W?", "W!", "(W)", '"W"', "“W”", "‘W’", "W’s", "W's", "W-W"),
     *("W/W", "W & W", "WN", "NW", "W N", "W(N)", "[N]", "W®", "W.W.", "N–N", "• W", "W-N"),
+)
+_REFERENCES = (
+    *("W",) * 12,
+    *("W,", "W,", "W,", "W.", "W.", "C.", "C.", "C. C.,", "W-W", "W-W.", "W-W-W", "(W)", "(W.)"),
+    *("W;", "W:", "W'W", "W’W", "N,", "(N)", "N.", "W―W", "&", "«W»", "W.,", "W.)"),
+)
+_SCIENCE = (
+    *("G", "G", "G=N", "NGW", "N°", "N°C", "N Gm", "N±D.D", "GG", "G-W", "NS", "SN", "WG", "N×N"),
+    *("DGf", "GGGGG", "GGG", "N′N″", "S", "N mm", "N kg", "CC", "CDC", "N kG"),
 )
 _FIGURES = (
     *("N",) * 4,
@@ -34,40 +46,44 @@ _LIGATURES = {"fi": "ﬁ", "fl": "ﬂ", "ff": "ﬀ"}
 
 
 class Western:
-    """Its words are those of the text, and made-up ones so that no spelling is relied on."""
-
     def __init__(self, text: str, rng: np.random.Generator) -> None:
-        self._words, self._rng = sorted(set(_WORD.findall(text))), rng
+        self._vocabulary, self._rng = Vocabulary(text, rng), rng
 
     def _one(self, choices: tuple[str, ...] | list[str] | str) -> str:
         return choices[self._rng.integers(len(choices))]
 
     def _word(self) -> str:
-        if self._words and self._rng.random() < 0.7:
-            word = self._one(self._words)
-        else:
-            letters = string.ascii_lowercase + "fijlmnr"
-            word = "".join(self._one(letters) for _ in range(self._rng.integers(1, 8)))
-        return self._one([word, word.lower(), word.lower(), word.title(), word.upper()[:5]])
+        word = self._vocabulary.word()
+        return self._one([word, word, *[word.lower(), word.title()] * 2, word.upper()[:7]])
 
     def _fill(self, patterns: tuple[str, ...]) -> str:
         makers: dict[str, Callable[[], str]] = {
             "W": self._word,
+            "C": lambda: self._one(string.ascii_uppercase),
             "N": lambda: str(self._rng.integers(10 ** self._rng.integers(1, 5))),
             "D": lambda: self._one(string.digits),
             "X": lambda: self._one(string.punctuation),
+            "G": lambda: self._one(GREEK),
+            "S": lambda: self._one(SIGNS),
             "L": lambda: self._one(string.ascii_letters) + self._word()[:2],
             "K": lambda: f"({self._one('アイウエオカキロハニホabcdi')})",
         }
         return "".join(makers[c]() if c in makers else c for c in self._one(patterns))
 
     def run(self, words: int = 1) -> list[str]:
-        """Words with the spaces between them, all in a Latin fount."""
-        kinds = (_PHRASES, _PHRASES, _PHRASES, _FIGURES, _FIGURES, _ADDRESSES, _CODE, _CODE)
-        text = " ".join(self._fill(kinds[self._rng.integers(len(kinds))]) for _ in range(words))
-        if self._rng.random() < 0.5:
-            text = re.sub("|".join(_LIGATURES), lambda found: _LIGATURES[found[0]], text)
-        return [Narrow(c) for c in text + " " * (self._rng.random() < 0.3)]
+        """Words with the spaces between them, all in Latin founts."""
+        kinds: tuple[tuple[str, ...], ...] = (_REFERENCES,)
+        if self._rng.random() < 0.6:
+            kinds = (_PHRASES,) * 4 + (_FIGURES,) * 3 + (_ADDRESSES, _CODE, _CODE, _SCIENCE)
+        self._vocabulary.change_language()
+        shapes: list[str] = []
+        ligatures, stress = self._rng.random(2) < (0.5, 0.3)
+        for _ in range(words):
+            text = self._fill(kinds[self._rng.integers(len(kinds))]) + " "
+            if ligatures:
+                text = re.sub("|".join(_LIGATURES), lambda found: _LIGATURES[found[0]], text)
+            shapes += map(Stressed if stress and self._rng.random() < 0.4 else Narrow, text)
+        return shapes if self._rng.random() < 0.3 else shapes[:-1]
 
     def note(self) -> list[str]:
         """A note mark, an exponent or an index."""

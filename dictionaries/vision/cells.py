@@ -15,6 +15,8 @@ from mojiflow.storage.records import Floats, Grey
 EM_PX = 32
 CELL_PX = 40
 CUTTER_STRIDE_PX = 2
+USUAL_EM, LONGEST_EM = 1.35, 2.2
+"""No ordinary glyph is longer than the first, and none of double width than the second."""
 FEATURE_WIDTH = 192
 PLANES = 3
 """The span's ink; 255 throughout in a vertical line; the ink before and after the span."""
@@ -90,15 +92,29 @@ def to_ink(grey: Grey) -> Grey:
 
 
 @kernel
+def _halved(strip: Grey, middle: int) -> Grey:
+    """The part around a glyph of double width, as if it were an ordinary one."""
+    part = np.zeros((CELL_PX, CELL_PX), np.uint8)
+    for x in range(CELL_PX):
+        if 0 <= (at := middle - CELL_PX + 2 * x) < strip.shape[1] - 1:
+            for y in range(CELL_PX):
+                part[y, x] = (np.int32(strip[y, at]) + np.int32(strip[y, at + 1])) // 2
+    return part
+
+
+@kernel
 def cut_cells(strip: Grey, spans_px: Floats, vertical: bool) -> NDArray[np.uint8]:
     """Cells of shape (spans, PLANES, CELL_PX, CELL_PX)."""
     cells = np.zeros((len(spans_px), PLANES, CELL_PX, CELL_PX), np.uint8)
     if vertical:
         cells[:, 1] = 255
     for i in range(len(spans_px)):
-        start, end = spans_px[i]
+        start, end, own = float(spans_px[i, 0]), float(spans_px[i, 1]), strip
+        if end - start > USUAL_EM * EM_PX + 1:
+            own, reach = _halved(strip, round((start + end) / 2)), (end - start) / 4
+            start, end = CELL_PX / 2 - reach, CELL_PX / 2 + reach
         left = round((start + end - CELL_PX) / 2)
-        low, high = max(left, 0), min(left + CELL_PX, strip.shape[1])
+        low, high = max(left, 0), min(left + CELL_PX, own.shape[1])
         first = min(max(round(start - _RIM_PX), low), high)
         last = max(min(round(end + _RIM_PX), high), first)
         for plane, begin, stop in ((2, low, first), (0, first, last), (2, last, high)):
@@ -106,12 +122,17 @@ def cut_cells(strip: Grey, spans_px: Floats, vertical: bool) -> NDArray[np.uint8
             for across in range(CELL_PX):
                 for x in range(begin, stop):
                     if vertical:
-                        cell[x - left, across] = strip[across, x]
+                        cell[x - left, across] = own[across, x]
                     else:
-                        cell[across, x - left] = strip[across, x]
+                        cell[across, x - left] = own[across, x]
     return cells
 
 
 def cutter_planes(strip: Grey, vertical: bool) -> NDArray[np.uint8]:
     """The cutter's input, of shape (2, CELL_PX, width)."""
     return np.stack([strip, np.full_like(strip, 255 * vertical)])
+
+
+def run_planes(strip: Grey, vertical: bool) -> NDArray[np.uint8]:
+    """The input of `runs`. Latin type in a vertical line is mirrored in its strip: it is put back."""
+    return cutter_planes(strip[::-1] if vertical else strip, vertical)

@@ -12,7 +12,7 @@ from torch.nn import functional
 from mojiflow.dictionaries.builders.neural import networks, training
 from mojiflow.dictionaries.builders.neural.samples import Batch, LineSource, cell_batches
 from mojiflow.dictionaries.builders.neural.teachers import opinions
-from mojiflow.dictionaries.builders.neural.warm_start import shipped_layers
+from mojiflow.dictionaries.builders.neural.warm_start import shipped_layers, start_from
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import Charset
 from mojiflow.dictionaries.shipped import digest
@@ -64,6 +64,7 @@ def build_glance(
     checkpoint: Path,
     seed: int,
     effort: float,
+    start: Path | None = None,
 ) -> None:
     foundry, listed = Foundry(fonts, SETTING_EM_PX), shortlist(charset)
     weight, bias = shipped_layers(teacher)[-1]
@@ -76,13 +77,15 @@ def build_glance(
 
     torch.manual_seed(seed)
     network, steps = networks.Glance(len(listed) + 1), max(1, round(STEPS * effort))
-    with torch.no_grad():
-        network.head.weight[:-1], network.head.bias[:-1] = weight[listed], bias[listed]
-        network.embed[1].weight[:] = torch.from_numpy(next(batches_from(0))[1].std(axis=0))[
-            :FEATURE_WIDTH
-        ]
+    if start:
+        start_from(network, start, batches_from(steps))
+    else:
+        with torch.no_grad():
+            spreads = next(batches_from(0))[1].std(axis=0)[:FEATURE_WIDTH]
+            network.head.weight[:-1], network.head.bias[:-1] = weight[listed], bias[listed]
+            network.embed[1].weight[:] = torch.from_numpy(spreads)
     training.export(
-        training.train(network, batches_from, _loss, steps, checkpoint),
+        training.train(network, batches_from, _loss, steps, checkpoint, 0.5 if start else 1),
         batches_from(steps),
         path,
         outputs=("scores", "features"),

@@ -74,7 +74,8 @@ class Glance(_CellReader):
 
 
 class Cutter(nn.Module):
-    """A strip to two scores a step: a glyph starts here; a glyph covers this place."""
+    """A strip to three scores a step: a glyph starts here; one covers this place; `runs` should
+    read this place."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -88,10 +89,37 @@ class Cutter(nn.Module):
                 for gap in (1, 2, 4, 8, 16, 3)
             ),
         )
-        self.head = nn.Conv2d(width, 2, 1)
+        self.head = nn.Conv2d(width, 3, 1)
 
     def forward(self, strips: Tensor) -> tuple[Tensor]:
         return (self.head(self.body(_scaled(strips)))[:, :, 0],)
+
+
+class RunReader(nn.Module):
+    """A strip to so many scores for each of the cutter's steps, which come in pairs.
+
+    It sees three ems each way, which is how it comes to know spellings and the pitch of numerals.
+    """
+
+    def __init__(self, answers: int) -> None:
+        super().__init__()
+        width = 144
+        self.body = nn.Sequential(
+            _conv(2, 24, 4, 2),
+            _conv(24, 48, (4, 4), 2),
+            _conv(48, 64, (4, 3), (2, 1)),
+            _conv(64, width, (5, 1), padding=0),
+            *(
+                _Residual(_conv(width, width, (1, 3), padding=(0, gap), dilation=(1, gap)))
+                for gap in (1, 2, 4, 8, 5, 1)
+            ),
+        )
+        self.head = nn.Conv2d(width, 2 * answers, 1)
+
+    def forward(self, strips: Tensor) -> tuple[Tensor]:
+        """Of shape (strips, steps, answers)."""
+        pairs = self.head(self.body(_scaled(strips))).permute(0, 2, 3, 1)
+        return (pairs.reshape(pairs.shape[0], -1, self.head.out_channels // 2),)
 
 
 class Detector(nn.Module):

@@ -1,7 +1,8 @@
 """What each network learns from, for how long, and how it is shipped."""
 
+import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,20 +13,24 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mojiflow.dictionaries.builders.neural import networks, page_samples, page_targets, training
-from mojiflow.dictionaries.builders.neural.samples import (
-    Batch,
-    LineSource,
-    cell_batches,
-    strip_batches,
+from mojiflow.dictionaries.builders.neural import (
+    networks,
+    page_samples,
+    page_targets,
+    strip_samples,
+    training,
 )
+from mojiflow.dictionaries.builders.neural.samples import Batch, LineSource, cell_batches
 from mojiflow.dictionaries.builders.neural.teachers import sifted
 from mojiflow.dictionaries.builders.neural.warm_start import start_from
 from mojiflow.dictionaries.characters.charset import Charset
+from mojiflow.dictionaries.characters.scripts import RETURN_MARKS
 from mojiflow.dictionaries.synth.foundry import Font, Foundry
 from mojiflow.dictionaries.synth.lines import SETTING_EM_PX
 from mojiflow.dictionaries.synth.web.browser import print_pages
 from mojiflow.dictionaries.vision import maps
+
+_MARKS = ("", *RETURN_MARKS)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Recipe:
     outputs: tuple[str, ...]
     free_axes: tuple[int, ...]
     sheets: int = 0
+    notes: Mapping[str, str] | None = None
 
 
 def _classifier_loss(answers: list[Tensor], targets: Tensor) -> Tensor:
@@ -52,8 +58,22 @@ def _classifier_loss(answers: list[Tensor], targets: Tensor) -> Tensor:
 
 def _cutter_loss(answers: list[Tensor], targets: Tensor) -> Tensor:
     # Starts are rare, and matter most.
-    weights = torch.tensor([4.0, 1.0])[:, None]
+    weights = torch.tensor([4.0, 1.0, 0.5])[:, None]
     return functional.binary_cross_entropy_with_logits(answers[0], targets, weights)
+
+
+def _runs_loss(answers: list[Tensor], targets: Tensor) -> Tensor:
+    """The targets are as `strip_samples.run_batches` gives them."""
+    cuts, letters, marks = answers[0].split([2, len(strip_samples.LETTERS), len(_MARKS)], dim=2)
+    wanted, (letter, weight, mark) = targets[:, :2].mT, targets[:, 2:].transpose(0, 1).flatten(1)
+    loss = functional.binary_cross_entropy_with_logits(cuts, wanted, torch.tensor([6.0, 1.0]))
+    # Only a few of the steps between glyphs are asked.
+    asked = weight > 0
+    errors = functional.cross_entropy(
+        letters.flatten(0, 1)[asked], letter[asked].long(), reduction="none"
+    )
+    loss += errors @ weight[asked] / weight.sum()
+    return loss + 3 * functional.cross_entropy(marks.flatten(0, 1), mark.long())
 
 
 def _detector_loss(answers: list[Tensor], targets: Tensor) -> Tensor:
@@ -103,12 +123,22 @@ RECIPES = {
     ),
     "cutter": Recipe(
         network=lambda _: networks.Cutter(),
-        batches=lambda source, _: strip_batches(source, 16),
+        batches=lambda source, _: strip_samples.cutter_batches(source, 16),
         loss=_cutter_loss,
         steps=5_000,
         font_px=SETTING_EM_PX,
         outputs=("scores",),
         free_axes=(0, 3),
+    ),
+    "runs": Recipe(
+        network=lambda _: networks.RunReader(2 + len(strip_samples.LETTERS) + len(_MARKS)),
+        batches=lambda source, _: strip_samples.run_batches(source, 16),
+        loss=_runs_loss,
+        steps=16_000,
+        font_px=SETTING_EM_PX,
+        outputs=("scores",),
+        free_axes=(0, 3),
+        notes={"letters": json.dumps(strip_samples.LETTERS), "marks": json.dumps(_MARKS)},
     ),
 }
 
@@ -154,4 +184,5 @@ def build_network(
         path,
         outputs=recipe.outputs,
         free_axes=recipe.free_axes,
+        notes=recipe.notes,
     )

@@ -1,7 +1,9 @@
-"""Training batches for the classifier and the cutter, cut from whole damaged lines."""
+"""Training batches for the classifier, cut from whole damaged lines."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,16 +18,11 @@ from mojiflow.dictionaries.characters.charset import (
     WRONG_CUT,
     Charset,
 )
+from mojiflow.dictionaries.synth import eastern
 from mojiflow.dictionaries.synth.foundry import Foundry
 from mojiflow.dictionaries.synth.lines import RUBY_KANA, Strip, make_strip
 from mojiflow.dictionaries.synth.western import Western
-from mojiflow.dictionaries.vision.cells import (
-    CELL_PX,
-    CUTTER_STRIDE_PX,
-    EM_PX,
-    cut_cells,
-    cutter_planes,
-)
+from mojiflow.dictionaries.vision.cells import EM_PX, LONGEST_EM, cut_cells
 
 Batch = tuple[NDArray[np.uint8], np.ndarray]
 
@@ -33,7 +30,22 @@ _LINE_LENGTH = 24
 # A cut this near a glyph's true edge would leave the glyph legible, so it is not a wrong one.
 _NEAR_PX = 0.17 * EM_PX
 _LONGEST_SPAN_PX = 1.4 * EM_PX
-_CUTTER_WIDTH_PX = 384
+_DOUBLE_WIDTH_SHARE = 0.04
+
+
+class Shares(NamedTuple):
+    """How often each kind of line is set."""
+
+    classes: float = 0
+    prose: float = 0
+    mixed: float = 0
+    western: float = 0
+    numbers: float = 0
+    kanbun: float = 0
+    ruby: float = 0
+
+
+_FOR_CELLS = Shares(classes=87, western=5, numbers=2, kanbun=2, ruby=4)
 
 
 class LineSource:
@@ -88,21 +100,41 @@ class LineSource:
         text = "".join(self.rng.choice([*kana, *"\u3000" * 12], _LINE_LENGTH))
         return list(text.translate(scripts.TO_KATAKANA) if self.rng.random() < 0.25 else text)
 
-    def strip(self, prose: bool = False) -> Strip:
-        """Latin type is the hardest to cut, so prose, which the cutter learns from, has more."""
+    def _numbers(self) -> list[str]:
+        """As in a contents page, in statistics or in prose."""
+        shapes: list[str] = []
+        close, prose = self.rng.random() < 0.8, self._prose()
+        while len(shapes) < _LINE_LENGTH:
+            shapes += [prose.pop(0) for _ in range(min(len(prose), int(self.rng.integers(4))))]
+            shapes += [[], ["\u3000"], self._leader()][self.rng.integers(3)]
+            shapes += eastern.number(self.rng, close)
+        return shapes[self.rng.integers(4) : self.rng.integers(6, 2 * _LINE_LENGTH)]
+
+    def _kanbun(self) -> list[str]:
+        start = int(self.rng.integers(max(1, len(self.text) - 50)))
+        return eastern.kanbun(self.text[start : start + 50], self.rng)
+
+    def strip(self, shares: Shares, most_px: int = 9999) -> Strip:
+        """`most_px` is about as much of it as is wanted."""
         while True:
-            luck, vertical = self.rng.random(), bool(self.rng.random() < 0.55)
-            ruby = luck < 0.04
-            if ruby:
+            kind = self.rng.choice(Shares._fields, p=np.divide(shares, sum(shares)))
+            style, vertical = self.foundry.style(self.rng), bool(self.rng.random() < 0.55)
+            if kind == "ruby":
                 shapes = self._ruby()
-            elif luck < (0.3 if prose else 0.11):
-                shapes, vertical = self.western.run(5), vertical and self.rng.random() < 0.2
+            elif kind == "western":
+                shapes, vertical = self.western.run(6), vertical and self.rng.random() < 0.2
                 self._insert(shapes, (0.15, self.western.note))
+                style = replace(style, stretch=float(np.exp(self.rng.normal(-0.01, 0.1))))
+            elif kind in ("numbers", "kanbun"):
+                shapes, vertical = self._numbers() if kind == "numbers" else self._kanbun(), True
             else:
-                shapes = self._prose() if prose else self._drawn(_LINE_LENGTH)
+                shapes = self._drawn(_LINE_LENGTH) if kind == "classes" else self._prose()
                 self._insert(shapes, (0.25, self.western.run), (0.1, self.western.note))
                 self._insert(shapes, (0.15, self._half_width), (0.02, self._leader))
-            if strip := make_strip(shapes, self.foundry.style(self.rng), vertical, self.rng, ruby):
+                self._insert(shapes, *[(kind == "mixed", self.western.run)] * 2)
+            if not vertical and kind != "ruby" and self.rng.random() < _DOUBLE_WIDTH_SHARE:
+                style = replace(style, stretch=self.rng.uniform(1.5, 2.15), tracking=0)
+            if strip := make_strip(shapes, style, vertical, self.rng, kind == "ruby", most_px):
                 return strip
 
 
@@ -137,11 +169,16 @@ def _wrong_span(strip: Strip, rng: np.random.Generator) -> tuple[float, float] |
     # Two letters may be a class, such as fi.
     if "".join(strip.shapes[first : last + 1]) in ("fi", "fl", "ff"):
         return None
-    return (start, end) if nearest > _NEAR_PX and 2 < end - start < _LONGEST_SPAN_PX else None
+    longest = _LONGEST_SPAN_PX if rng.random() < 0.97 else LONGEST_EM * EM_PX
+    return (start, end) if nearest > _NEAR_PX and 2 < end - start < longest else None
 
 
 def _speck_span(strip: Strip, rng: np.random.Generator) -> tuple[float, float] | None:
-    """A rule, or the darkest place in a gap between glyphs."""
+    """A rule, a return mark, or the darkest place in a gap between glyphs."""
+    if strip.marks:
+        _, start, end = strip.marks[rng.integers(len(strip.marks))]
+        overlaps = np.minimum(strip.spans_px[:, 1], end) - np.maximum(strip.spans_px[:, 0], start)
+        return (start, end) if overlaps.max() < 2 else None
     if strip.rules_px and rng.random() < 0.4:
         at = float(rng.choice(strip.rules_px))
     else:
@@ -172,30 +209,9 @@ def _labelled_cells(strip: Strip, charset: Charset, rng: np.random.Generator) ->
 def cell_batches(source: LineSource, size: int) -> Iterator[Batch]:
     """Cells and their classes. Lines are pooled, so that a batch holds many styles."""
     while True:
-        pool = [_labelled_cells(source.strip(), source.charset, source.rng) for _ in range(size)]
+        strips = (source.strip(_FOR_CELLS) for _ in range(size))
+        pool = [_labelled_cells(strip, source.charset, source.rng) for strip in strips]
         cells, classes = (np.concatenate(column) for column in zip(*pool, strict=True))
         order = source.rng.permutation(len(classes))
         for start in range(0, len(order) - size + 1, size):
             yield cells[order[start : start + size]], classes[order[start : start + size]]
-
-
-def _cutter_targets(strip: Strip) -> np.ndarray:
-    """For each step of the cutter: whether a glyph starts here, and whether one covers it."""
-    middles = np.arange(_CUTTER_WIDTH_PX // CUTTER_STRIDE_PX) + 0.5
-    starts, ends = strip.spans_px.T[:, :, None] / CUTTER_STRIDE_PX
-    # A start is shared between its two nearest steps, so that their sum is its probability.
-    start = np.maximum(0, 1 - np.abs(middles - starts)).max(axis=0)
-    covered = np.clip(np.minimum(middles - starts, ends - middles) + 0.5, 0, 1).max(axis=0)
-    return np.stack([start, covered]).astype(np.float32)
-
-
-def strip_batches(source: LineSource, size: int) -> Iterator[Batch]:
-    while True:
-        planes = np.zeros((size, 2, CELL_PX, _CUTTER_WIDTH_PX), np.uint8)
-        targets = []
-        for row in planes:
-            strip = source.strip(prose=source.rng.random() < 0.8)
-            seen = cutter_planes(strip.ink[:, :_CUTTER_WIDTH_PX], strip.vertical)
-            row[:, :, : seen.shape[2]] = seen
-            targets.append(_cutter_targets(strip))
-        yield planes, np.stack(targets)
