@@ -23,8 +23,9 @@ from mojiflow.pipeline.layout.find import Layout, find_lines
 from mojiflow.pipeline.layout.track import Tracks, source_boxes
 from mojiflow.pipeline.quality.estimate import estimate_error
 from mojiflow.pipeline.recognition.priors import favour_dots, favour_kana, favour_stops
-from mojiflow.pipeline.recognition.recogniser import load_recogniser, read_strips
-from mojiflow.pipeline.recognition.segment import Spans, segment_strips
+from mojiflow.pipeline.recognition.recogniser import load_recogniser
+from mojiflow.pipeline.recognition.return_marks import segment_page
+from mojiflow.pipeline.recognition.segment import Spans
 from mojiflow.pipeline.recognition.typed_spans import with_typed_text
 from mojiflow.storage.records import (
     Arrangement,
@@ -63,7 +64,7 @@ def with_text(layout: Layout, typed: TypedText) -> Layout:
 
 
 def segment(layout: Layout, settings: Settings) -> tuple[Layout, Spans]:
-    return layout, segment_strips(layout.strips, layout.tracks.vertical.tolist())
+    return segment_page(layout)
 
 
 def _first_reader(settings: Settings) -> str:
@@ -72,10 +73,7 @@ def _first_reader(settings: Settings) -> str:
 
 
 def classify(cut: tuple[Layout, Spans], settings: Settings) -> Reading:
-    (layout, spans), reader = cut, _first_reader(settings)
-    return Reading(
-        layout, *read_strips(reader, layout.strips, layout.tracks.vertical, spans), reader
-    )
+    return Reading.of(*cut, _first_reader(settings))
 
 
 def judge(reading: Reading, settings: Settings) -> Judged:
@@ -85,10 +83,10 @@ def judge(reading: Reading, settings: Settings) -> Judged:
         reading = without_scraps(with_sideways_turned(reading))
     else:  # A quarter turn would change the direction.
         reading = without_scraps(right_way_up(reading, (180,)))
+    if reading.reader != settings.classifier:
+        reading = Reading.of(*segment_page(reading.layout), settings.classifier)
     sides = find_sides(reading.layout)
     reading = reading.only(sides >= 0)
-    if reading.reader != settings.classifier:
-        reading = Reading.of(reading.layout, settings.classifier)
     layout, lattice = reading.layout, favour_dots(reading.lattice, reading.tracks)
     outlines = layout.tracks.outlines(lattice.line, lattice.extent)
     lattice = replace(lattice, box=source_boxes(outlines, layout.shape, layout.rotation))
@@ -154,7 +152,7 @@ def language_digests(settings: Settings) -> dict[str, str]:
 
 def model_digests(settings: Settings) -> dict[str, str]:
     """The SHA-256 of each model that these settings use."""
-    names = ["detector", "cutter", "charset", "links", "order"]
+    names = ["detector", "cutter", "runs", "charset", "links", "order"]
     names += ["cnn", "glance"] * (_first_reader(settings) == "cnn")
     digests = {name: digest(model_path(name)) for name in names}
     digests[settings.classifier] = load_recogniser(settings.classifier).digest()

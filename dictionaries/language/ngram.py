@@ -6,6 +6,7 @@ hash, its cost and its back-off cost, or 0 if empty. An n-gram's key is its symb
 the last lowest. No symbol is 0, so the key gives the order too.
 """
 
+import unicodedata
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -36,9 +37,14 @@ _KIN = (
 
 
 def language_folding(charset: Charset) -> dict[int, int]:
-    """What the model cannot tell apart. It has no opinion on which digit, or which comma."""
+    """What the model cannot tell apart. It has no opinion on which digit, comma or accent."""
     table = {ord(digit): ord("0") for digit in "123456789"} | {ord(","): ord("、")}
     table |= {ord(rare): ord(kin[0]) for kin in _KIN for rare in kin[1:]}
+    table |= {
+        code: ord(plain)
+        for code in range(ord("À"), ord("ž") + 1)
+        if (plain := unicodedata.normalize("NFD", chr(code))[0]).isascii()
+    }
     return table | {old: table.get(new, new) for old, new in charset.folding.items()}
 
 

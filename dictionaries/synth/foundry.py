@@ -60,26 +60,27 @@ class Foundry:
         self.fonts = list(fonts)
         self.faces = [Face(font.path, em_px, font.index) for font in fonts]
         self._weights = np.array([font.weight for font in fonts])
-        self._uses = np.array([font.use for font in fonts])
+        uses = np.array([font.use for font in fonts])
+        self._text, self._latin = uses == "text", uses == "latin"
         self._styles = np.array([font.style for font in fonts])
-        self._kanji = np.isin(self._uses, ("text", "kanji"))
+        self._kanji = np.isin(uses, ("text", "kanji"))
         self._hentaigana = np.array([0x1B002 in face.codes for face in self.faces])
 
     def _pick(self, rng: np.random.Generator, allowed: np.ndarray, fallback: int = 0) -> int:
-        totals = np.cumsum(self._weights * allowed)
-        return int(np.searchsorted(totals, rng.random() * totals[-1])) if totals[-1] else fallback
+        totals = (self._weights * allowed).cumsum()
+        return int(totals.searchsorted(rng.random() * totals[-1])) if totals[-1] else fallback
 
     def style(self, rng: np.random.Generator) -> Style:
         """Printers mixed kanji, kana and Latin founts, so a style draws each separately."""
-        text = self._uses == "text"
+        text, western = self._text, self._latin
         kanji = kana = latin = self._pick(rng, self._kanji)
         kind = self.fonts[kanji].style
         if not text[kanji] or rng.random() < 0.3:
             kana = latin = self._pick(rng, text & (self._styles == kind), self._pick(rng, text))
         if rng.random() < (0.2 if kind == "hand" else 0.7):
-            latin = self._pick(rng, self._uses == "latin", kana)
+            latin = self._pick(rng, western, kana)
         spares = [self._pick(rng, text) for _ in range(6)] + list(np.flatnonzero(text)[:3])
-        spares += [self._pick(rng, self._uses == "latin", kana) for _ in range(6)]
+        spares += [self._pick(rng, western, kana) for _ in range(6)]
         rough = kind in ("old", "hand") or rng.random() < 0.3
         small_kana, flat = rough and rng.random() < 0.5, rng.random() < 0.7
         return Style(

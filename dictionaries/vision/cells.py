@@ -134,5 +134,5 @@ def cutter_planes(strip: Grey, vertical: bool) -> NDArray[np.uint8]:
 
 
 def run_planes(strip: Grey, vertical: bool) -> NDArray[np.uint8]:
-    """The input of `runs`. Latin type in a vertical line is mirrored in its strip: it is put back."""
+    """The input of `runs`. A vertical line's strip mirrors its Latin type, which is put right."""
     return cutter_planes(strip[::-1] if vertical else strip, vertical)

@@ -104,8 +104,8 @@ def classify_cells(cells: NDArray[np.uint8], stakes: np.ndarray | float = 1.0) -
     classes = listed[classes]
     odds = np.exp(-costs) * np.where(classes == _UNLISTED, _UNLISTED_WEIGHT, 1)
     at_stake = np.where((classes == WRONG_CUT) | (classes[:, :1] == WRONG_CUT), _CUT_WEIGHT, 1)
-    doubt = (odds * at_stake)[:, 1:].sum(axis=1)
-    doubtful = (classes[:, 0] == _UNLISTED) | (doubt * stakes > _MOST_DOUBT * odds[:, 0])
+    doubt = (odds * at_stake)[:, 1:].sum(axis=1) + (classes[:, 0] == _UNLISTED)
+    doubtful = doubt * stakes > _MOST_DOUBT * odds[:, 0] * (classes[:, 0] != _UNLISTED)
     costs[classes == _UNLISTED] = np.inf
     classes[classes == _UNLISTED] = -1
     classes[doubtful], costs[doubtful], features[doubtful] = _ask(cnn, cells[doubtful])

@@ -4,6 +4,7 @@ A first layer with two or three planes is slow in ONNX Runtime. So a shipped net
 planes padded and in blocks of 2×2 pixels, four times as deep, and notes the padding that it wants.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mojiflow.dictionaries.shipped import open_network
+from mojiflow.dictionaries.vision.cells import CELL_PX, CUTTER_STRIDE_PX, EM_PX
 from mojiflow.storage.compiled.kernels import kernel
+from mojiflow.storage.records import Grey
+
+_JOINED_PX, _BETWEEN_PX = 2048, EM_PX
 
 
 @kernel
@@ -51,3 +56,30 @@ def run_network(path: Path, planes: NDArray[np.uint8]) -> list[np.ndarray]:
     depth, padding = _wants(path)
     planes = in_blocks(planes[:, :depth], *padding) if padding else planes[:, :depth]
     return open_network(path).run(None, {"planes": planes})
+
+
+def run_along(
+    path: Path,
+    strips: Sequence[Grey],
+    verticals: Sequence[bool],
+    planes_of: Callable[[Grey, bool], NDArray[np.uint8]],
+) -> tuple[list[np.ndarray], list[int]]:
+    """Strips of one direction are laid end to end, since a call costs as much as five ems.
+
+    Returns each call's answer, and each strip's first step, counted through all of them.
+    """
+    answers, places, first, done = [], [], 0, 0
+    while first < len(strips):
+        starts, stop = [0], first
+        while (
+            stop < len(strips) and verticals[stop] == verticals[first] and starts[-1] < _JOINED_PX
+        ):
+            starts.append(starts[-1] + strips[stop].shape[1] // 4 * 4 + _BETWEEN_PX)
+            stop += 1
+        joined = np.zeros((CELL_PX, starts[-1] - _BETWEEN_PX + 4), np.uint8)
+        for start, strip in zip(starts, strips[first:stop], strict=False):
+            joined[:, start : start + strip.shape[1]] = strip
+            places.append((done + start) // CUTTER_STRIDE_PX)
+        answers.append(run_network(path, planes_of(joined, verticals[first])[None])[0])
+        first, done = stop, done + joined.shape[1]
+    return answers, places

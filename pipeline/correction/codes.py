@@ -6,8 +6,9 @@ from mojiflow.dictionaries.language.folding import among
 from mojiflow.pipeline.correction.graph import Records, spread
 from mojiflow.pipeline.correction.labels import Labels
 
-# The probability, by shapes alone, that a place is in ASCII, and that a glyph is what it seems.
-_SURELY_ASCII, _SURE, _CERTAIN = 0.8, 0.7, 0.9
+# The probability, by shapes alone, that a place is in Western type, and that a glyph is what it seems.
+_SURELY_WESTERN, _SURE, _CERTAIN = 0.8, 0.7, 0.9
+_WESTERN_END = 0x400
 _ALIKE = "Il1|O0"
 
 
@@ -16,23 +17,23 @@ def barred_steps(
 ) -> np.ndarray:
     """The steps that no language may take. `chosen` is the best path by shapes.
 
-    Two or more glyphs in a row that are surely ASCII keep their cuts, and stay ASCII. The language
+    Two or more glyphs in a row that are surely Western keep their cuts, and stay so. The language
     chooses only where the shapes were in doubt, and among the likes of I and l away from digits.
     """
     cuts = int(steps["end"].max()) + 1
     codes = labels.codes[steps["label"]]
-    in_ascii = (codes > 0) & (codes < 128)
-    share = posteriors * in_ascii
+    western = (codes > 0) & (codes < _WESTERN_END)
+    share = posteriors * western
     opened, closed = (np.bincount(steps[side], share, cuts) for side in ("start", "end"))
     path, own = steps.take(chosen), codes[chosen]
-    sure = (np.cumsum(opened - closed)[path["start"]] >= _SURELY_ASCII) & in_ascii[chosen]
+    sure = (np.cumsum(opened - closed)[path["start"]] >= _SURELY_WESTERN) & western[chosen]
     held = sure & _beside(sure)
     digit = held & (own >= ord("0")) & (own <= ord("9"))
     in_word = among(own, _ALIKE) & ~_beside(digit) & (~digit | (posteriors[chosen] < _CERTAIN))
     fixed = held & (posteriors[chosen] >= _SURE) & ~in_word
     open_spans = path["span"][held & ~fixed]
     barred = _overlapping(steps, path.compress(held), cuts)
-    barred &= ~(in_ascii & np.isin(steps["span"], open_spans))
+    barred &= ~(western & np.isin(steps["span"], open_spans))
     barred[chosen] = False
     return barred
 

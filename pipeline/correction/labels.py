@@ -95,8 +95,7 @@ class Labels:
     def log_share(self) -> Floats:
         """The classifier's prior. Labels that the n-gram cannot tell apart keep theirs among
         themselves."""
-        groups = {text: number for number, text in enumerate(self._folded)}
-        group = np.array([groups[text] for text in self._folded])
+        group = np.unique(self.symbols @ (1 << 16, 1), return_inverse=True)[1]
         shares = np.bincount(group[self._of_class], self.charset.shares, len(group))[group]
         shares = np.maximum(shares, shares[shares > 0].min())
         return (np.log(shares) * (self.codes > 0)).astype(np.float32)

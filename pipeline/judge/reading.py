@@ -14,6 +14,7 @@ from mojiflow.pipeline.layout.find import Layout
 from mojiflow.pipeline.layout.track import Tracks
 from mojiflow.pipeline.recognition.first import label_columns
 from mojiflow.pipeline.recognition.recogniser import read_strips
+from mojiflow.pipeline.recognition.segment import Spans
 from mojiflow.storage.records import UNKNOWN, Grey, Lattice
 
 _SAMPLE_EM = 8
@@ -52,8 +53,9 @@ class Reading:
     """The name of the recogniser."""
 
     @classmethod
-    def of(cls, layout: Layout, reader: str) -> "Reading":
-        return cls(layout, *read_strips(reader, layout.strips, layout.tracks.vertical), reader)
+    def of(cls, layout: Layout, spans: Spans, reader: str) -> "Reading":
+        read = read_strips(reader, layout.strips, layout.tracks.vertical, spans)
+        return cls(layout, *read, reader)
 
     @property
     def tracks(self) -> Tracks:

@@ -8,6 +8,7 @@ from mojiflow.dictionaries.order.scene import around
 from mojiflow.pipeline.judge.reading import Reading, sample_of
 from mojiflow.pipeline.layout.marks import Marks
 from mojiflow.pipeline.layout.track import Tracks, turned_points
+from mojiflow.pipeline.recognition.return_marks import segment_page
 from mojiflow.storage.records import Grey
 
 _SAMPLE_LINES = 5
@@ -97,7 +98,7 @@ def _turned_page(reading: Reading, turn: int) -> Reading:
         inking=replace(layout.inking, squares=np.rot90(layout.inking.squares, -turn // 90, (1, 2))),
         small=layout.small and (np.rot90(layout.small[0], -turn // 90).copy(), layout.small[1]),
     )
-    return Reading.of(layout, reading.reader)
+    return Reading.of(*segment_page(layout), reading.reader)
 
 
 def _inside(points: np.ndarray, box: np.ndarray) -> np.ndarray:

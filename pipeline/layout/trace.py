@@ -89,6 +89,7 @@ def _fit(bands: Bands, detection: Detection) -> Tracks:
         em,
         vertical,
         ruby,
+        returning=np.zeros(count, bool),
         light=means[maps.LIGHT] > 0,
         prominence=(1 + np.tanh(means[maps.HEADING] / 2)) / 2,
         sureness=ranges(owner, logits, count)[1],

@@ -15,6 +15,8 @@ OVERRUN_EM = 0.4
 POINTS = 17
 """So many evenly spaced points make a path."""
 DOTTED_STEPS = 256
+RETURN_MARK_EM = 0.45
+"""The size of a return mark, in the ems of its line. It keeps to the line's left edge."""
 
 
 @kernel
@@ -71,6 +73,8 @@ class Tracks:
     em: np.ndarray
     vertical: np.ndarray
     ruby: np.ndarray
+    returning: np.ndarray
+    """A return mark of kanbun, which counts as ruby."""
     light: np.ndarray
     """Light type on a dark ground."""
     prominence: np.ndarray
@@ -95,6 +99,7 @@ class Tracks:
             np.array([track.em for track in tracks], float),
             np.array([track.vertical for track in tracks], bool),
             np.array([track.ruby for track in tracks], bool),
+            returning=none,
             light=none,
             prominence=np.zeros(count),
             sureness=np.full(count, np.inf),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,10 @@ _LAST_RESORT = 15.0
 _CELLS_AT_ONCE = 2048
 # This spares the large network a third of its cells, and changes hardly a character.
 _STAKE_POWER = 1.5
+# The large network is not asked about a span of which `runs` leaves it less than this.
+_LEAST_SAY = 0.15
+# Unicode has these forms for Chinese alone. In Japanese they are designs of the usual kanji.
+_DESIGNS = {"查": "査", "别": "別", "凑": "湊"}
 # In a vertical line 一 has half an em of room on each side. With less it is a stroke of 三.
 _STROKE_EM, _ROOM_EM, _CROWDED_COST = 0.3, 0.3, np.float32(3)
 
@@ -50,6 +54,9 @@ def _classes(path: Path) -> _Classes:
     numbers = {label: i for i, label in enumerate(dict.fromkeys(charset.labels))}
     label_of = np.array([numbers[label] for label in charset.labels], np.int32)
     label_of[WRONG_CUT] = -1
+    for design, usual in _DESIGNS.items():
+        if design in charset.index and usual in numbers:
+            label_of[charset.index[design]] = numbers[usual]
     modern = set(charset.old_forms.values())
 
     def kind(shape: str) -> int:
@@ -66,6 +73,14 @@ def _classes(path: Path) -> _Classes:
     kind_of = np.array([kind(shape) for shape in charset.shapes], np.int32)
     kind_of[STRANGER] = _STRANGER
     return _Classes(tuple(numbers), label_of, kind_of, np.bincount(kind_of, charset.shares, _KINDS))
+
+
+@lru_cache(maxsize=4)
+def _with_letters(charset: Path, letters: tuple[str, ...]) -> tuple[tuple[str, ...], Ints]:
+    """The classifier's labels with these after them, and the number of each of these."""
+    every = dict.fromkeys((*_classes(charset).labels, *letters, *scripts.RETURN_MARKS))
+    numbers = {label: i for i, label in enumerate(every)}
+    return tuple(numbers), np.array([numbers[letter] for letter in letters], np.int32)
 
 
 def _kind_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
@@ -136,7 +151,8 @@ def classify_spans(
     strips: Sequence[Grey], verticals: Sequence[bool], spans: Spans
 ) -> tuple[Ints, Floats, tuple[str, ...], NDArray[np.int8]]:
     """Candidates, their costs, the labels that they index, and features."""
-    results, stakes = [], _stakes(spans)
+    left = spans.guesses.left if spans.guesses else np.ones(len(spans.line), np.float32)
+    results, stakes = [], _stakes(spans) * left * (left > _LEAST_SAY)
     for first in range(0, max(len(spans.line), 1), _CELLS_AT_ONCE):
         line, extent = (c[first : first + _CELLS_AT_ONCE] for c in (spans.line, spans.extent_px))
         cells = [cut_cells(strips[i], extent[line == i], verticals[i]) for i in np.unique(line)]
@@ -147,11 +163,20 @@ def classify_spans(
     classes, costs, features = (np.concatenate(column) for column in zip(*results, strict=True))
     known = _classes(model_path("charset"))
     # The shifts are shared out again, so that a glyph that is plainly of a rare kind stays cheap.
-    shifted = costs + _kind_costs(known, classes, costs)[known.kind_of[classes]]
-    shifted += np.log(np.exp(-shifted).sum(axis=1) / np.exp(-costs).sum(axis=1))[:, None]
+    shifted = (
+        costs + _kind_costs(known, classes[left > 0.5], costs[left > 0.5])[known.kind_of[classes]]
+    )
+    shifted += np.log(
+        (np.exp(-shifted).sum(axis=1) + 1e-30) / (np.exp(-costs).sum(axis=1) + 1e-30)
+    )[:, None]
     labels = np.where(classes < 0, -1, known.label_of[classes])
     if "一" in known.labels:
         is_one = labels == known.labels.index("一")
         shifted += _CROWDED_COST * (is_one & _crowded_strokes(spans, verticals)[:, None])
-    candidates, merged_costs = merge_candidates(labels, shifted, known.label_of[SPECK])
-    return candidates, merged_costs, known.labels, features
+    names = known.labels
+    if guesses := spans.guesses:
+        names, numbers = _with_letters(model_path("charset"), guesses.names)
+        labels = np.hstack([labels, numbers[guesses.letters]])
+        with np.errstate(divide="ignore"):
+            shifted = np.hstack([shifted - np.log(left)[:, None], -np.log(guesses.chances)])
+    return *merge_candidates(labels, shifted, known.label_of[SPECK]), names, features

@@ -15,7 +15,7 @@ _LIKELY_COST, _LEAD, _MOST_LEAD = 1.0, 4.0, 5.0
 # 、 and 。 are the commoner custom.
 _FIRST_VOTES = 3, 1
 # Emphasis marks stand in the same place, and so do specks.
-_RUBY, _NOT_KANA_COST = re.compile("[ぁ-ヾ〳-〵○〇●、△▲◎]?"), 2.5
+_RUBY, _NOT_KANA_COST = re.compile("[ぁ-ヾ〳-〵㆑-㆜○〇●、△▲◎]?"), 2.5
 _SURE_COST = 0.3
 
 

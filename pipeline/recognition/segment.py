@@ -1,13 +1,20 @@
 """Candidate cuts along each line, and the spans between them that could be one character."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mojiflow.dictionaries.shipped import model_path
-from mojiflow.dictionaries.vision.cells import CELL_PX, CUTTER_STRIDE_PX, EM_PX, cutter_planes
-from mojiflow.dictionaries.vision.running import run_network
+from mojiflow.dictionaries.vision.cells import (
+    CUTTER_STRIDE_PX,
+    EM_PX,
+    LONGEST_EM,
+    USUAL_EM,
+    cutter_planes,
+)
+from mojiflow.dictionaries.vision.running import run_along
+from mojiflow.pipeline.recognition.runs import LEAST_BELIEF, Guesses, ReturnMark, Runs
 from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Grey, Ints
 
@@ -18,8 +25,8 @@ _LEAST_CUT = 0.03
 _SUREST_CUT = 0.995
 # A span that passes over cuts of this total cost is hopeless: about one sure cut.
 _MOST_SKIPPED = 4.0
-_LONGEST_EM = 1.35
-_JOINED_PX, _BETWEEN_PX = 2048, EM_PX
+# A glyph of double width passes over little more than the one cut that its length forces.
+_MOST_SKIPPED_IF_WIDE = 1.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,9 @@ class Spans:
     extent_px: Floats
     """Shape (spans, 2): the ink's ends in the line's strip."""
     cut_cost: Floats
+    guesses: Guesses | None = None
+    """What was read with the cuts, within runs of Latin type and of numerals."""
+    marks: Sequence[ReturnMark] = ()
 
 
 @kernel
@@ -52,7 +62,7 @@ def _find_cuts(starts: Floats, covered: Floats) -> list[tuple[float, float]]:
             cuts.append((last, min(mass, _SUREST_CUT)))
         elif (
             covered[i] > 0.5
-            and i - last > _LONGEST_EM * _STEPS_AN_EM + 2
+            and i - last > USUAL_EM * _STEPS_AN_EM + 2
             and starts[i : i + 3].sum() < _LEAST_CUT
         ):
             last = float(i)
@@ -74,15 +84,19 @@ def _ink_end(covered: Floats, start: float, limit: float) -> float:
 
 
 @kernel
-def find_spans(starts: Floats, covered: Floats) -> Floats:
-    """Rows of first cut, last cut, start and end in pixels, and cost, from the cutter's answers."""
+def find_spans(starts: Floats, covered: Floats, flat: bool = False) -> Floats:
+    """Rows of first cut, last cut, start and end in pixels, and cost, from the cutter's answers.
+
+    Only a `flat`, horizontal line may have glyphs of double width.
+    """
     cuts = _find_cuts(starts, covered)
     rows = []
-    longest = _LONGEST_EM * _STEPS_AN_EM
     for i, (start, probability) in enumerate(cuts):
         skipped = 0.0
         for j in range(i + 1, len(cuts) + 1):
             end = _ink_end(covered, start, cuts[j][0] if j < len(cuts) else len(covered))
+            wide = flat and j > i + 1 and skipped < _MOST_SKIPPED_IF_WIDE
+            longest = (LONGEST_EM if wide else USUAL_EM) * _STEPS_AN_EM
             if j > i + 1 and (end - start > longest or skipped > _MOST_SKIPPED):
                 break
             end = min(end, start + longest)
@@ -98,31 +112,41 @@ def find_spans(starts: Floats, covered: Floats) -> Floats:
     return table
 
 
-def _cutter_scores(strips: Sequence[Grey], verticals: Sequence[bool]) -> Iterator[Floats]:
-    """Strips of one direction are laid end to end, since a call costs as much as five ems."""
-    cutter, first = model_path("cutter"), 0
-    while first < len(strips):
-        starts, stop = [0], first
-        while (
-            stop < len(strips) and verticals[stop] == verticals[first] and starts[-1] < _JOINED_PX
-        ):
-            starts.append(starts[-1] + strips[stop].shape[1] // 2 * 2 + _BETWEEN_PX)
-            stop += 1
-        joined = np.zeros((CELL_PX, starts[-1] - _BETWEEN_PX + 2), np.uint8)
-        for start, strip in zip(starts, strips[first:stop], strict=False):
-            joined[:, start : start + strip.shape[1]] = strip
-        scores = run_network(cutter, cutter_planes(joined, verticals[first])[None])[0][0]
-        chances = (1 + np.tanh(scores / 2)) / 2
-        for start, strip in zip(starts, strips[first:stop], strict=False):
-            yield chances[:, start // CUTTER_STRIDE_PX :][
-                :, : -(-strip.shape[1] // CUTTER_STRIDE_PX)
-            ]
-        first = stop
+@kernel
+def _spans_of_page(starts: Floats, covered: Floats, firsts: Ints, flat: np.ndarray) -> Floats:
+    """The rows of `find_spans` for every line, each with the line's number after it."""
+    tables = [
+        find_spans(starts[firsts[n] : firsts[n + 1]], covered[firsts[n] : firsts[n + 1]], flat[n])
+        for n in range(len(flat))
+    ]
+    joined, at = np.empty((sum([len(table) for table in tables]), 6), np.float32), 0
+    for line, table in enumerate(tables):
+        joined[at : at + len(table), :5], joined[at : at + len(table), 5] = table, line
+        at += len(table)
+    return joined
+
+
+def _cutter_chances(strips: Sequence[Grey], verticals: Sequence[bool]) -> tuple[Floats, Ints]:
+    """The answers for all strips, one after another, and where those of each begin."""
+    answers, places = run_along(model_path("cutter"), strips, verticals, cutter_planes)
+    sizes = [-(-strip.shape[1] // CUTTER_STRIDE_PX) for strip in strips]
+    firsts = np.cumsum([0, *sizes], dtype=np.int32)
+    steps = np.arange(firsts[-1]) + np.repeat(places - firsts[:-1], sizes)
+    scores = np.concatenate([own[0] for own in answers], axis=1).take(steps, axis=1)
+    return (1 + np.tanh(scores / 2)) / 2, firsts
 
 
 def segment_strips(strips: Sequence[Grey], verticals: Sequence[bool]) -> Spans:
-    tables = [find_spans(*chances) for chances in _cutter_scores(strips, verticals)]
-    line = np.repeat(np.arange(len(tables), dtype=np.int32), [len(table) for table in tables])
-    table = np.concatenate([np.empty((0, 5), np.float32), *tables])
-    start, end = table[:, :2].T.astype(np.int32, order="C")
-    return Spans(line, start, end, table[:, 2:4].copy(), table[:, 4].copy())
+    table, runs = np.empty((0, 6), np.float32), None
+    if strips:
+        chances, firsts = _cutter_chances(strips, verticals)
+        # A cutter of version 0.2 or before does not look for runs.
+        if chances[2:].max(initial=0) > LEAST_BELIEF:
+            runs = Runs(strips, verticals, firsts, chances[2])
+            chances = runs.cuts(chances)
+        table = _spans_of_page(chances[0], chances[1], firsts, ~np.array(verticals, bool))
+    start, end, line = table[:, [0, 1, 5]].T.astype(np.int32, order="C")
+    spans = Spans(line, start, end, table[:, 2:4].copy(), table[:, 4].copy())
+    if runs is None:
+        return spans
+    return replace(spans, guesses=runs.guesses(line, spans.extent_px), marks=runs.marks())

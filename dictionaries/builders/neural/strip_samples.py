@@ -1,6 +1,7 @@
 """Training batches for the networks that look along a whole strip: `cutter` and `runs`."""
 
 import string
+from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -12,7 +13,6 @@ from mojiflow.dictionaries.synth.lines import Strip
 from mojiflow.dictionaries.synth.vocabulary import ACCENTED
 from mojiflow.dictionaries.synth.western import GREEK, SIGNS
 from mojiflow.dictionaries.vision.cells import (
-    CELL_PX,
     CUTTER_STRIDE_PX,
     cutter_planes,
     run_planes,
@@ -26,7 +26,7 @@ _NUMBERS = {letter: number for number, letter in enumerate(LETTERS)}
 _NUMBERS |= {ligature: _NUMBERS[pair] for ligature, pair in (("ﬁ", "fi"), ("ﬂ", "fl"), ("ﬀ", "ff"))}
 _NUMBERS |= {"–": _NUMBERS["-"], "○": _NUMBERS["〇"]}
 
-_WIDTH_PX = 384
+_WIDTH_PX, _REMEMBERED = 384, 8000
 _MIDDLES = np.arange(_WIDTH_PX // CUTTER_STRIDE_PX) + 0.5
 _FOR_CUTTER = Shares(classes=14, prose=50, mixed=5, western=15, numbers=9, kanbun=4, ruby=3)
 _FOR_RUNS = Shares(classes=1, prose=2, mixed=17, western=56, numbers=20, kanbun=4)
@@ -81,15 +81,17 @@ def _batches(
     planes_of: Callable[[Grey, bool], np.ndarray],
     targets_of: Callable[[Strip], list[np.ndarray]],
 ) -> Iterator[Batch]:
+    """Setting a line takes longer than learning from it, so half of a batch was seen before."""
+    seen: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_REMEMBERED)
     while True:
-        planes, targets = np.zeros((size, 2, CELL_PX, _WIDTH_PX), np.uint8), []
-        for row in planes:
+        for _ in range(size // 2):
             strip = source.strip(shares, _WIDTH_PX)
-            seen = planes_of(strip.ink[:, :_WIDTH_PX], strip.vertical)
-            row[:, :, : seen.shape[2]] = seen
-            row[1] = seen[1, 0, 0]
-            targets.append(targets_of(strip))
-        yield planes, np.array(targets, np.float32)
+            ink = strip.ink[:, :_WIDTH_PX]
+            planes = planes_of(np.pad(ink, ((0, 0), (0, _WIDTH_PX - ink.shape[1]))), strip.vertical)
+            seen.append((planes, np.array(targets_of(strip), np.float32)))
+        numbers = *source.rng.integers(len(seen), size=size // 2), *range(-(size // 2), 0)
+        planes, targets = map(np.stack, zip(*(seen[number] for number in numbers), strict=True))
+        yield planes, targets
 
 
 def cutter_batches(source: LineSource, size: int) -> Iterator[Batch]:
