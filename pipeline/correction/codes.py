@@ -6,7 +6,7 @@ from mojiflow.dictionaries.language.folding import among
 from mojiflow.pipeline.correction.graph import Records, spread
 from mojiflow.pipeline.correction.labels import Labels
 
-# The probability, by shapes alone, that a place is in Western type, and that a glyph is what it seems.
+# The probability, by shapes alone, that a place is Western, and that a glyph is what it seems.
 _SURELY_WESTERN, _SURE, _CERTAIN = 0.8, 0.7, 0.9
 _WESTERN_END = 0x400
 _ALIKE = "Il1|O0"

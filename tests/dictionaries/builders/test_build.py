@@ -14,7 +14,8 @@ from mojiflow.dictionaries.builders import ngram as builder
 from mojiflow.dictionaries.builders.charset import read_old_forms
 from mojiflow.dictionaries.builders.corpus import training_files
 from mojiflow.dictionaries.builders.neural.page_samples import page_batches
-from mojiflow.dictionaries.builders.neural.samples import LineSource, cell_batches, strip_batches
+from mojiflow.dictionaries.builders.neural.samples import LineSource, cell_batches
+from mojiflow.dictionaries.builders.neural.strip_samples import cutter_batches
 from mojiflow.dictionaries.characters.charset import WRONG_CUT, load_charset, read_charset
 from mojiflow.dictionaries.language.ngram import BOUNDARY, UNSEEN, read_ngram, step
 from mojiflow.dictionaries.shipped import model_path, open_network
@@ -129,7 +130,7 @@ def test_training_cells_carry_the_labels_that_the_shipped_network_gives_them():
 @pytest.mark.parametrize(
     ("name", "batches", "em", "plane"),
     [
-        ("cutter", strip_batches, 48, 1),
+        ("cutter", cutter_batches, 48, 1),
         ("detector", lambda own, size: page_batches(own, [], size), 24, 0),
     ],
 )
@@ -147,7 +148,10 @@ def test_networks_are_trained_and_exported(text, tmp_path):
     if not shutil.which("chromium"):
         pytest.skip("the training pages need Chromium")
     flags += ["--start", str(model_path("detector")), "-o", str(tmp_path / "out")]
-    assert main(["build", "cnn", "glance", "cutter", "detector", "links", "order", *flags]) == 0
+    assert (
+        main(["build", "cnn", "glance", "cutter", "runs", "detector", "links", "order", *flags])
+        == 0
+    )
     for name in ("links", "order"):
         inputs = open_network(tmp_path / f"out/{name}.onnx").get_inputs()
         assert [own.name for own in inputs] == ["nodes", "edges", "neighbours"]

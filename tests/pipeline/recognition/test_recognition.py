@@ -1,5 +1,6 @@
 """Characters that OCR engines are known to get wrong, and the shipped examples."""
 
+import unicodedata
 from collections import Counter
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pytest
 import mojiflow
 from benchmarks.material import decode
 from mojiflow.cli import main
-from mojiflow.dictionaries.builders.charset import jis_x_0208
+from mojiflow.dictionaries.builders.charset import jis_x_0208, jis_x_0213_kanji
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.characters.scripts import TO_NARROW
 from mojiflow.dictionaries.shipped import MODEL_FILES, model_path
@@ -76,6 +77,8 @@ def test_a_shape_that_is_no_character_is_not_a_confident_guess():
 def test_the_classes_cover_what_is_promised():
     labels = set(load_charset().labels) | {" ", "\u3000", "〓"}
     assert {c.translate(TO_NARROW) for c in jis_x_0208()} <= labels
+    assert all(unicodedata.normalize("NFC", c) in labels for c in jis_x_0213_kanji())
+    assert len(jis_x_0213_kanji()) == 10_050
     assert set(map(chr, range(32, 127))) | set("喉渇塡剝頰𠮟\ufa19〳〵ゝ髙") <= labels
     assert load_charset().labels[load_charset().index["\U0001b019"]] == "か"
 
