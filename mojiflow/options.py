@@ -39,6 +39,7 @@ MODELS = (
     "cnn",
     "glance",
     "cutter",
+    "runs",
     "detector",
     "links",
     "order",
