@@ -96,7 +96,8 @@ def _halved(strip: Grey, middle: int) -> Grey:
     """The part around a glyph of double width, as if it were an ordinary one."""
     part = np.zeros((CELL_PX, CELL_PX), np.uint8)
     for x in range(CELL_PX):
-        if 0 <= (at := middle - CELL_PX + 2 * x) < strip.shape[1] - 1:
+        at = middle - CELL_PX + 2 * x
+        if 0 <= at < strip.shape[1] - 1:
             for y in range(CELL_PX):
                 part[y, x] = (np.int32(strip[y, at]) + np.int32(strip[y, at + 1])) // 2
     return part
