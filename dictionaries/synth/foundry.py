@@ -97,6 +97,7 @@ class Foundry:
             latin_drop=rng.normal(0, 0.035),
             index_scale=rng.uniform(0.5, 0.75),
             bullet_scale=min(1, rng.uniform(0.6, 1.4)),
+            quote_scale=min(1, rng.uniform(0.55, 1.2)),
             stretch=float(np.exp(rng.normal(-0.01, 0.09 if rng.random() < 0.25 else 0.02))),
             tracking=float(rng.choice([0, 0, rng.uniform(-0.1, 0.1), rng.uniform(0, 0.6)])),
             numeral_height=rng.uniform(0.4, 0.72) if flat else 1,

@@ -15,7 +15,7 @@ from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Box, Floats, Grey
 
 _HALF_BODIED = "、。，．・：；（）「」『』〔〕【】〈〉《》［］"
-_STOPS = tuple("、。.,")
+_STOPS, _QUOTES = tuple("、。.,"), tuple("「」")
 # Word processors draw these as bullets, at any size.
 _BULLETS = "●■◆▲▶○□"
 
@@ -63,6 +63,8 @@ class Style:
     index_scale: float = 0.65
     """The size of superscripts and subscripts."""
     bullet_scale: float = 1.0
+    quote_scale: float = 1.0
+    """That of 「 and 」 where marks are tight: old founts have mere hooks."""
     numeral_height: float = 0.5
     """That of `Close` numerals, in ems."""
     numeral_gap: float | None = None
@@ -158,6 +160,8 @@ def _choose(
         face = (isinstance(shape, Stressed) and style.second_latin) or style.latin
         scale, sideways = style.latin_scale, vertical
         scale *= style.index_scale if isinstance(shape, Raised | Lowered) else 1
+    elif shape in _QUOTES and style.tight_marks:
+        scale = style.quote_scale
     elif shape in _BULLETS:
         scale = style.bullet_scale
     elif kind == "kanji":
@@ -241,6 +245,8 @@ def set_line(
         drop = style.latin_drop * narrow + 0.3 * isinstance(shape, Lowered)
         drop -= (0.55 - 0.45 * style.index_scale) * isinstance(shape, Raised)
         drop += (0.5 - style.mark_scale / 2) * (kind == "return")
+        if shape in _QUOTES and style.tight_marks:  # It keeps to its side.
+            drop += 0.45 * (1 - style.quote_scale) * (1 if shape == "」" else -1)
         at[1] += em * (-drop if vertical else drop)
         sizes = [
             scale * style.stretch * (1 + 0.03 * freedom * n[2]),

@@ -16,7 +16,23 @@ SIGNS = "°±×÷§†‡¥£€©®“”‘’•′″⟨⟩‰«»¿¡―"
 _PHRASES = (
     *("W",) * 8,
     *("W,", "W.", "W;", "W:", "W?", "W!", "(W)", '"W"', "“W”", "‘W’", "W’s", "W's", "W-W"),
-    *("W/W", "W & W", "WN", "NW", "W N", "W(N)", "[N]", "W®", "W.W.", "N–N", "• W", "W-N"),
+    *(
+        "W/W",
+        "W/W",
+        "N/N",
+        "⟨W⟩",
+        "W & W",
+        "WN",
+        "NW",
+        "W N",
+        "W(N)",
+        "[N]",
+        "W®",
+        "W.W.",
+        "N–N",
+        "• W",
+        "W-N",
+    ),
 )
 _REFERENCES = (
     *("W",) * 12,
@@ -38,7 +54,23 @@ _ADDRESSES = (
 )
 _CODE = (
     *("\\W", "\\W", "\\W{W}", "\\W[N]", "⟨W⟩", "⟨W⟩", "[-W ⟨W⟩]", "{⟨W⟩}", "<W>", "--W", "W_W"),
-    *("W=N", "W(W)", "$W", "W|W", "*.W", "W^N", "`W`", "W->W;", "WXW", "XWX", "W_", "W+W"),
+    *(
+        "W=N",
+        "W(W)",
+        "$W",
+        "W|W",
+        "*.W",
+        "W^N",
+        "[⟨W⟩]",
+        "[W]",
+        "”W”",
+        "`W`",
+        "W->W;",
+        "WXW",
+        "XWX",
+        "W_",
+        "W+W",
+    ),
 )
 _NOTES = ("N)", "N)", "D)", "D,D)", "D-D)", "*D", "*N", "※D", "(N)", "[N]", "D", "注D", "*", "†")
 _UPRIGHT = ("DDD", "DDD", "DDD", "DDDD", "D.D", "!?", "!!", "?!", "D.", "D)", "DD.", "L", "L", "K")
@@ -73,8 +105,8 @@ class Western:
     def run(self, words: int = 1) -> list[str]:
         """Words with the spaces between them, all in Latin founts."""
         kinds: tuple[tuple[str, ...], ...] = (_REFERENCES,)
-        if self._rng.random() < 0.6:
-            kinds = (_PHRASES,) * 4 + (_FIGURES,) * 3 + (_ADDRESSES, _CODE, _CODE, _SCIENCE)
+        if self._rng.random() < 0.68:
+            kinds = (_PHRASES,) * 4 + (_FIGURES,) * 3 + (_ADDRESSES, *(_CODE, _SCIENCE) * 2)
         self._vocabulary.change_language()
         shapes: list[str] = []
         ligatures, stress = self._rng.random(2) < (0.5, 0.3)

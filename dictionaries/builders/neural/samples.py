@@ -31,6 +31,7 @@ _LINE_LENGTH = 24
 _NEAR_PX = 0.17 * EM_PX
 _LONGEST_SPAN_PX = 1.4 * EM_PX
 _DOUBLE_WIDTH_SHARE = 0.04
+_LOOKALIKES = "「「「」」」」」』()⑴⑵⑶⑻①②③㈠㈡㈢ニミハ云元"
 
 
 class Shares(NamedTuple):
@@ -87,12 +88,17 @@ class LineSource:
     def _leader(self) -> list[str]:
         return [str(self.rng.choice(list("……・‥.―")))] * int(self.rng.integers(2, 7))
 
+    def _lookalike(self) -> list[str]:
+        """What could be taken for a return mark or a close numeral."""
+        return [str(self.rng.choice(list(_LOOKALIKES)))]
+
     def _prose(self) -> list[str]:
         start = int(self.rng.integers(max(1, len(self.text) - _LINE_LENGTH)))
         text = self.text[start : start + _LINE_LENGTH]
         shapes = list(text.translate(scripts.TO_KATAKANA) if self.rng.random() < 0.2 else text)
         few = partial(self._drawn, 4)
         self._insert(shapes, (0.4, few), (0.4, lambda: ["\u3000"]), (0.12, self._leader))
+        self._insert(shapes, (0.3, self._lookalike), (0.2, self._lookalike))
         return shapes
 
     def _ruby(self) -> list[str]:
@@ -131,6 +137,7 @@ class LineSource:
                 shapes = self._drawn(_LINE_LENGTH) if kind == "classes" else self._prose()
                 self._insert(shapes, (0.25, self.western.run), (0.1, self.western.note))
                 self._insert(shapes, (0.15, self._half_width), (0.02, self._leader))
+                self._insert(shapes, (0.25 * (kind == "classes"), self._lookalike))
                 self._insert(shapes, *[(kind == "mixed", self.western.run)] * 2)
             if not vertical and kind != "ruby" and self.rng.random() < _DOUBLE_WIDTH_SHARE:
                 style = replace(style, stretch=self.rng.uniform(1.5, 2.15), tracking=0)

@@ -29,7 +29,7 @@ _NUMBERS |= {"–": _NUMBERS["-"], "○": _NUMBERS["〇"]}
 _WIDTH_PX, _REMEMBERED = 384, 8000
 _MIDDLES = np.arange(_WIDTH_PX // CUTTER_STRIDE_PX) + 0.5
 _FOR_CUTTER = Shares(classes=14, prose=50, mixed=5, western=15, numbers=9, kanbun=4, ruby=3)
-_FOR_RUNS = Shares(classes=1, prose=2, mixed=17, western=56, numbers=20, kanbun=4)
+_FOR_RUNS = Shares(classes=1, prose=7, mixed=20, western=48, numbers=21, kanbun=3)
 _GAP_WEIGHT, _OTHER_WEIGHT = 0.02, 0.4
 
 
