@@ -71,7 +71,7 @@ class Plan:
             emphasis=sometimes(0.45, 0.6) * (pitch > 1.25),
             short_lines=float(rng.choice([0.1, 0.2, 0.25, 0.9])),
             gaps=sometimes(0.4, 0.5),
-            notes=sometimes(0.25, 0.35),
+            notes=sometimes(0.35, 0.6),
             other_sizes=sometimes(0.25, 0.7),
             repeats=sometimes(0.12, 1),
             leaders=sometimes(0.12, 1),
@@ -175,13 +175,15 @@ class _Compositor:
         elif self._chance(self.plan.short_lines):
             line = line.indented(em)
         if line.length > 10 * em and self._chance(self.plan.notes):
-            start = self._prose(line.indented(0, line.length * rng.uniform(0.55, 0.8))) + 0.3 * em
-            size = em * rng.uniform(0.48, 0.7)
-            note = replace(line, along=(start, start + line.length * rng.uniform(0.15, 0.4)))
-            for across in (-1.04 * size, 0.04 * size):
+            gap, apart = em * max(0, rng.uniform(-0.3, 0.3)), max(0, rng.uniform(-0.06, 0.08))
+            start = self._prose(line.indented(0, line.length * rng.uniform(0.55, 0.8))) + gap
+            size = em * max(0.5, rng.uniform(0.35, 0.7))
+            glyphs = max(2, int(line.length / size * rng.uniform(0.05, 0.4))) + 0.05
+            note = replace(line, along=(start, start + glyphs * size))
+            for across in ((-1 - apart) * size, apart * size):
                 band = note.band(sum(line.across) / 2 + across, size)
                 self.leaf.write(self.copy.take(30).replace("\n", ""), band, self.body, "body")
-            line = replace(line, along=(note.along[1] + 0.3 * em, line.along[1]))
+            line = replace(line, along=(note.along[1] + gap, line.along[1]))
         if line.length > 1.2 * em:
             self._prose(line)
 

@@ -19,10 +19,10 @@ LINE, RUBY, RULE, LOG_EM = range(4)
 """The fine maps. All are logits but LOG_EM, the logarithm of the type's size in unit ems."""
 MAP_COUNT = 4
 
-FIGURE, FOLD, VERTICAL, LIGHT, HEADING, TEXT, LEADER, SIDEWAYS = range(8)
-"""The coarse maps, of logits. LIGHT is light type on a dark ground, and SIDEWAYS is print on its
-side. Those two, VERTICAL, HEADING and LOG_EM mean something only within TEXT."""
-TRAIT_COUNT = 8
+FIGURE, FOLD, VERTICAL, LIGHT, HEADING, TEXT, LEADER = range(7)
+"""The coarse maps, of logits. LIGHT is light type on a dark ground. That, VERTICAL, HEADING and
+LOG_EM mean something only within TEXT."""
+TRAIT_COUNT = 7
 EARLIER_MAPS = 0, 1, 2, 6, 3, 4, 5, 7, 8
 """Where a detector of version 0.2 has these maps, all fine. That of 0.1 lacks the last two."""
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mojiflow.dictionaries.language.folding import among
 from mojiflow.dictionaries.order.scene import clusters
 from mojiflow.dictionaries.order.wording import running_costs
 from mojiflow.pipeline.judge.reading import Reading
@@ -22,6 +23,7 @@ _MOST_BLOCKS = 3
 _SMALL_PAGE, _LOOSEST_EM = 25, 2.4
 # Costs of a character, in nats. Prose costs 3 to 5, and the same characters shuffled 7 or more.
 _FLUENT, _PLAUSIBLE, _GAIN = 5.0, 7.0, 1.0
+_STROKES = "-―─|│_"
 
 
 def _longest(tracks: Tracks, lines: np.ndarray) -> np.ndarray:
@@ -31,7 +33,9 @@ def _longest(tracks: Tracks, lines: np.ndarray) -> np.ndarray:
 def _cost(first: FirstReading, lines: np.ndarray) -> float:
     """What a character of these lines costs on average. A doubtful one costs more."""
     texts = ["".join(first.texts[first.line == line]) for line in lines]
-    doubts = 1 - first.confidence[np.isin(first.line, lines)]
+    own = np.isin(first.line, lines)
+    # A rule reads as a row of dashes, which the language finds all too likely.
+    doubts = 1 - first.confidence[own] + _PLAUSIBLE * among(first.codes[own], _STROKES)
     return running_costs(texts)[0] + doubts.mean() if len(doubts) else np.inf
 
 

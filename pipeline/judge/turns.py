@@ -19,8 +19,6 @@ _MARGIN = 0.12
 # For one line: upright print reads better than this, and turned print must gain so much.
 _LEGIBLE, _GAIN = 0.7, 0.3
 _LEAST_EM = 1.7
-# A line is tried on its side only if the detector gives that more than these odds, as a logit.
-_SIDEWAYS_LOGIT = -2.0
 # Worn pages have many poor lines. If none of so many reads when turned, the rest are not tried.
 _FIRST_TRIES = 4
 
@@ -83,12 +81,7 @@ def _turned_page(reading: Reading, turn: int) -> Reading:
     tracks, strips = _turned(reading, np.arange(len(tracks)), np.full(len(tracks), turn))
     layout = replace(
         layout,
-        # What the detector said of turns was of another way up.
-        tracks=replace(
-            tracks,
-            points=turned_points(tracks.points, shape, turn),
-            sideways=np.zeros(len(tracks)),
-        ),
+        tracks=replace(tracks, points=turned_points(tracks.points, shape, turn)),
         strips=strips,
         marks=Marks(
             *(turned_points(p, shape, turn) for p in (marks.rules, marks.figures, marks.fold))
@@ -108,9 +101,9 @@ def _inside(points: np.ndarray, box: np.ndarray) -> np.ndarray:
 def with_sideways_turned(reading: Reading) -> Reading:
     """A wide table, a running head or an axis's name may lie on its side on an upright page."""
     tracks, scores = reading.tracks, reading.uprightness
-    lengths, hints = tracks.glyphs * ~tracks.ruby, tracks.sideways
-    poor = np.flatnonzero((scores < _LEGIBLE) & (lengths > _LEAST_EM) & (hints > _SIDEWAYS_LOGIT))
-    ranks = scores[poor] - 0.05 * (lengths[poor].clip(max=6) + hints[poor])
+    lengths = tracks.glyphs * ~tracks.ruby
+    poor = np.flatnonzero((scores < _LEGIBLE) & (lengths > _LEAST_EM))
+    ranks = scores[poor] - 0.05 * lengths[poor].clip(max=6)
     turns = np.zeros(len(tracks), int)
     for tried in np.split(poor[np.argsort(ranks, kind="stable")], [_FIRST_TRIES]):
         if len(tried):

@@ -108,12 +108,12 @@ def _ask(planes: np.ndarray) -> list[Floats]:
     answers = [answer[0] for answer in run_network(model_path("detector"), planes[None])]
     if len(answers) > 1:
         return answers
-    # An earlier detector says no to the maps that it lacks, and leaves turns in doubt.
+    # An earlier detector says no to the maps that it lacks.
     earlier = answers[0][[at for at in maps.EARLIER_MAPS if at < len(answers[0])]]
     fine, coarse = earlier[: maps.MAP_COUNT], earlier[:, 1::2, 1::2]
     traits = np.full((maps.TRAIT_COUNT, *coarse.shape[1:]), _NO, np.float32)
     traits[: len(coarse) - maps.MAP_COUNT] = coarse[maps.MAP_COUNT :]
-    traits[maps.TEXT], traits[maps.SIDEWAYS] = coarse[maps.LINE], 0
+    traits[maps.TEXT] = coarse[maps.LINE]
     return [fine, traits]
 
 

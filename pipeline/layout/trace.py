@@ -93,7 +93,6 @@ def _fit(bands: Bands, detection: Detection) -> Tracks:
         light=means[maps.LIGHT] > 0,
         prominence=(1 + np.tanh(means[maps.HEADING] / 2)) / 2,
         sureness=ranges(owner, logits, count)[1],
-        sideways=means[maps.SIDEWAYS],
         dotted=dotted,
         depth=np.zeros(count),
         turn=np.zeros(count, int),

@@ -81,8 +81,6 @@ class Tracks:
     """The detector's belief that it is a heading."""
     sureness: np.ndarray
     """Its highest logit for there being a line."""
-    sideways: np.ndarray
-    """Its logit for the print lying on its side."""
     dotted: np.ndarray
     """Shape (lines, DOTTED_STEPS): whether each step along the line is a leader's."""
     depth: np.ndarray
@@ -103,7 +101,6 @@ class Tracks:
             light=none,
             prominence=np.zeros(count),
             sureness=np.full(count, np.inf),
-            sideways=np.full(count, -np.inf),
             dotted=np.zeros((count, DOTTED_STEPS), bool),
             depth=np.full(count, 255.0),
             turn=np.zeros(count, int),

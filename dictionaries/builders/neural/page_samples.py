@@ -172,7 +172,7 @@ def _sample(page: Page, turns: int) -> tuple[np.ndarray, np.ndarray]:
         page = page.turned()
     lacking = [max(_CROP_PX - n, -n % maps.TRAIT_STRIDE_PX) for n in page.image.shape]
     image = np.pad(page.image, [(0, n) for n in lacking], constant_values=np.median(page.image[-1]))
-    return maps.detector_planes(image), page_targets(replace(page, image=image), turns)
+    return maps.detector_planes(image), page_targets(replace(page, image=image))
 
 
 def page_batches(source: LineSource, sheets: Sequence[Path], size: int) -> Iterator[Batch]:

@@ -94,7 +94,7 @@ def _fine(page: Page) -> np.ndarray:
     return fine
 
 
-def _coarse(page: Page, turns: int) -> np.ndarray:
+def _coarse(page: Page) -> np.ndarray:
     stride = maps.TRAIT_STRIDE_PX
     drawn = np.zeros((maps.TRAIT_COUNT, *(n // stride for n in page.image.shape)), np.uint8)
     # The bodies come first, since ruby and notes stand close beside them.
@@ -112,7 +112,6 @@ def _coarse(page: Page, turns: int) -> np.ndarray:
             cv2.fillPoly(drawn[trait], body, value, shift=4)
         for dots in _leaders(line) if line.em > maps.SMALLEST_EM_PX else ():
             cv2.fillPoly(drawn[maps.LEADER], _fixed(_band(dots, 0.4, -0.1) / stride), 255, shift=4)
-    drawn[maps.SIDEWAYS] = 255 * (turns % 2)
     for path in page.folds:
         cv2.polylines(drawn[maps.FOLD], _fixed(path / stride), False, 255, 2, shift=4)
     for figure in page.figures:
@@ -120,11 +119,11 @@ def _coarse(page: Page, turns: int) -> np.ndarray:
     return drawn
 
 
-def page_targets(page: Page, turns: int) -> np.ndarray:
+def page_targets(page: Page) -> np.ndarray:
     """Bytes at the coarse stride: four planes for each fine map and their weight, then the traits.
 
-    The page has been given so many quarter turns, and its sides are multiples of that stride.
+    The page's sides are multiples of that stride.
     """
     fine = _fine(page)
     blocks = np.stack([fine[:, y::2, x::2] for y in (0, 1) for x in (0, 1)], axis=1)
-    return np.concatenate([blocks.reshape(-1, *blocks.shape[2:]), _coarse(page, turns)])
+    return np.concatenate([blocks.reshape(-1, *blocks.shape[2:]), _coarse(page)])

@@ -89,8 +89,7 @@ def _detector_loss(answers: list[Tensor], targets: Tensor) -> Tensor:
     errors = functional.binary_cross_entropy_with_logits(traits, coarse, reduction="none")
     everywhere, in_text = torch.zeros(2, maps.TRAIT_COUNT)
     everywhere[[maps.FIGURE, maps.FOLD, maps.TEXT, maps.LEADER]] = torch.tensor([0.4, 1, 0.3, 2])
-    kinds = [maps.VERTICAL, maps.LIGHT, maps.HEADING, maps.SIDEWAYS]
-    in_text[kinds] = torch.tensor([0.3, 0.2, 0.1, 0.05])
+    in_text[[maps.VERTICAL, maps.LIGHT, maps.HEADING]] = torch.tensor([0.3, 0.2, 0.1])
     text = coarse[:, maps.TEXT, None]
     loss += errors.mean(dim=(0, 2, 3)) @ everywhere
     loss += (errors * text).sum(dim=(0, 2, 3)) @ in_text / (text.sum() + 1)
