@@ -1,6 +1,6 @@
 """What `adapt` gains on a degraded book and on the scans, and what three examples teach.
 
-Usage: python -m benchmarks.accuracy.adapting [book | scans | teaching | fit]...
+Usage: python -m benchmarks.accuracy.adapting [book | scans | real | teaching | fit]...
        [--font mincho | gothic]
 """
 
@@ -19,7 +19,15 @@ from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
 import mojiflow
-from benchmarks.material import EVALUATION_FONTS, fitting_fonts, held_out_text, scans, scorer
+from benchmarks.material import (
+    EVALUATION_FONTS,
+    SHARED,
+    fitting_fonts,
+    held_out_text,
+    require,
+    scans,
+    scorer,
+)
 from benchmarks.pages.printing import printed_pages
 from mojiflow.dictionaries.characters.charset import load_charset
 from mojiflow.dictionaries.characters.scripts import TO_NARROW, is_kanji
@@ -76,6 +84,30 @@ def book(font: str, folder: Path) -> None:
 def core_scans(font: str, folder: Path) -> None:
     paths, truths = zip(*scans("core"), strict=True)
     _compare("scans/core", mojiflow.run(list(paths), folder / "job", workers=0), list(truths))
+
+
+def real_books(font: str, folder: Path) -> None:
+    """Both are adapted whole, and their transcribed pages compared."""
+    job = mojiflow.run(require(SHARED / "books"), folder / "job", workers=0)
+    truths = {
+        (path.stem.split("-")[0], path.stem.split("-")[1]): truth
+        for path, truth in scans("reference")
+    }
+
+    def errors() -> dict[str, int]:
+        pages = job.table("pages", columns=["source", "text"]).to_pylist()
+        keys = ((page["source"].split("-")[0], Path(page["source"]).stem) for page in pages)
+        return {
+            page["source"]: scorer().score(truths[key], page["text"]).edits
+            for page, key in zip(pages, keys, strict=True)
+            if key in truths
+        }
+
+    before = errors()
+    job.adapt(workers=0)
+    after = errors()
+    print(*(f"{source}: {before[source]}, then {after[source]}" for source in before), sep="\n")
+    print(f"books: {sum(before.values())} errors, then {sum(after.values())}")
 
 
 def _true_glyphs(page: Page) -> tuple[list[str], np.ndarray]:
@@ -188,9 +220,15 @@ def fit(font: str, folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {"book": book, "scans": core_scans, "teaching": teaching, "fit": fit}
+    parts = {
+        "book": book,
+        "scans": core_scans,
+        "real": real_books,
+        "teaching": teaching,
+        "fit": fit,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["book", "scans", "teaching"])
+    parser.add_argument("parts", nargs="*", default=["book", "scans", "real", "teaching"])
     parser.add_argument("--font", choices=EVALUATION_FONTS, default="mincho", help="for `book`")
     args = parser.parse_args()
     for part in args.parts:

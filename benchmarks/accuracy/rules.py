@@ -53,6 +53,7 @@ RULES: dict[str, dict[str, Callable[..., Any]]] = {
         "layout.trace._bridged": _no,
         "layout.find.without_overlaps": _first,
         "layout.find._with_polarity": _second,
+        "layout.find._fitted_to_crop": _second,
         "layout.find._ghost": _no,
         "layout.find.square_notes": _first,
         "layout.strips._wipe_abutting": _no,

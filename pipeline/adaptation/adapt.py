@@ -12,6 +12,7 @@ from mojiflow.pipeline.adaptation import prototypes, teaching
 from mojiflow.pipeline.adaptation.proofread import as_proofread, lessons_in
 from mojiflow.pipeline.adaptation.prototypes import Prototypes
 from mojiflow.pipeline.adaptation.teaching import Example, Shapes
+from mojiflow.pipeline.adaptation.wording import Wording, favour_wording, gather_wording
 from mojiflow.pipeline.cluster.connection import Where
 from mojiflow.pipeline.jobs.plan import checked_stages
 from mojiflow.pipeline.jobs.redecode import Book
@@ -25,7 +26,7 @@ from mojiflow.storage.user_files.lessons import Lesson
 
 log = logging.getLogger(__name__)
 
-_METHOD = "prototypes-1"
+_METHOD = "prototypes-2"
 # The book is decoded with its first prototypes, and glyphs of this confidence make the final ones.
 # That brings in the characters that the classifier was never sure of. A third round adds nothing.
 _LIKELY = 0.7
@@ -44,6 +45,7 @@ class Learnt:
     rescore, so that a lesson changes nothing else."""
     examples: Sequence[Example] = ()
     """Those whose features can be compared with the book's."""
+    wording: Wording | None = None
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,12 @@ class BookAdapter:
         wider = prototypes.gather(map(as_proofread, decoded), _LIKELY)
         if better := prototypes.form_prototypes(wider):
             sure, found = wider, better
+        wording = gather_wording(pages())
         if not self.examples:
-            return Learnt(found)
+            return Learnt(found, wording=wording)
         shapes, rivals = teaching.learn(self.examples, sure, found)
-        return Learnt(found, teaching.widen(shapes, rivals, pages()), rivals, self.examples)
+        shapes = teaching.widen(shapes, rivals, pages())
+        return Learnt(found, shapes, rivals, self.examples, wording)
 
     def rescore(self, learnt: Learnt, page: StoredPage, /) -> Lattice:
         lattice = page.lattice
@@ -96,6 +100,8 @@ class BookAdapter:
             return lattice
         if learnt.prototypes:
             lattice = prototypes.rescore(learnt.prototypes, page)
+        if learnt.wording:
+            lattice = favour_wording(learnt.wording, page, lattice)
         if not learnt.examples:
             return lattice
         readings, typed = teaching.named_spans(learnt.examples, page), lattice.typed

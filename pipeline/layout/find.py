@@ -13,10 +13,11 @@ from mojiflow.pipeline.layout.overlaps import with_headlines, without_overlaps
 from mojiflow.pipeline.layout.redraw import redraw
 from mojiflow.pipeline.layout.strips import cut_strips, square_notes
 from mojiflow.pipeline.layout.trace import sampled, trace
-from mojiflow.pipeline.layout.track import Tracks
+from mojiflow.pipeline.layout.track import Track, Tracks
 from mojiflow.storage.records import Grey, TypedText
 
 _LEAST_CONTRAST = 30
+_CROP_EM, _INK_EM = 2, 0.9
 # Between these shares of the print's depth lies show-through. The networks pass over less.
 _GHOSTS = 0.13, 0.5
 FAINT = 50
@@ -59,6 +60,20 @@ def _with_polarity(page: Grey, tracks: Tracks) -> Tracks:
     return replace(tracks, light=np.where(plain, lightest + darkest > 2 * ground, tracks.light))
 
 
+def _fitted_to_crop(page: Grey, tracks: Tracks) -> Tracks:
+    """In a tight crop of one line, the picture tells the type's size better than the detector."""
+    if len(tracks) != 1 or min(page.shape) > _CROP_EM * tracks.em[0]:
+        return tracks
+    ink = cv2.threshold(page, 0, 1, cv2.THRESH_BINARY_INV | cv2.THRESH_OTSU)[1]
+    x, y, width, height = cv2.boundingRect(ink)
+    if not 1.3 * tracks.em[0] < min(width, height) / _INK_EM:
+        return tracks
+    vertical = height > 1.3 * width
+    ends = ((0.5, 0), (0.5, 1)) if vertical else ((0, 0.5), (1, 0.5))
+    points = np.add((x, y), np.multiply(ends, (width, height)))
+    return Tracks.of([Track(points, min(width, height) / _INK_EM, vertical)])
+
+
 def print_depth(tracks: Tracks) -> float:
     """How dark the page's own print is."""
     depths = np.sort(tracks.depth[~tracks.ruby & ~tracks.light])
@@ -87,7 +102,8 @@ def find_lines(page: Grey, vertical: bool | None) -> Layout:
     if vertical is not None and vertical != tracks.mostly_vertical and not tracks.ruby.all():
         tracks = redraw(pyramid, tracks[~tracks.ruby], vertical)
     if len(tracks):
-        tracks = square_notes(_with_polarity(page, without_overlaps(tracks)))
+        tracks = _fitted_to_crop(page, without_overlaps(tracks))
+        tracks = square_notes(_with_polarity(page, tracks))
     strips = cut_strips(page, tracks, _ghost(near, print_depth(tracks)))
     small = pyramid.level(near.scale * _KEPT_EM_PX / maps.WORKING_EM_PX)
     kept = small if small[0].size < _MOST_KEPT_PIXELS else None

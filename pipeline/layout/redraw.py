@@ -24,6 +24,9 @@ def redraw(pyramid: Pyramid, block: Tracks, vertical: bool) -> Tracks:
     cv2.polylines(text, paths, False, 1)
     text = cv2.dilate(text, np.ones((_EM_PX + 2, _EM_PX + 2), np.uint8))
     text = cv2.morphologyEx(text, cv2.MORPH_CLOSE, np.ones((2 * _EM_PX - 1,) * 2, np.uint8))
+    left, top, wide, high = cv2.boundingRect(text)
+    if text.sum() > 0.8 * wide * high:  # The detector may have missed a corner of a grid.
+        text[top : top + high, left : left + wide] = 1
     small, text = (own.T if vertical else own for own in (small * text, text))
     smeared = cv2.GaussianBlur(small.astype(np.float32), (0, 0), 2.5 * _EM_PX, None, 0.25 * _EM_PX)
     crests = smeared >= cv2.dilate(smeared, np.ones((_EM_PX, 1), np.uint8))

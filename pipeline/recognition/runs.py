@@ -26,6 +26,8 @@ _CONTEXT_STEPS = 3 * _STEPS_AN_EM // 2
 _GUESSES = 6
 # The rest is the say of the classifier, which knows more kinds of glyph.
 _TRUST = 0.95
+# These have far commoner twins among Japanese signs, △ and Ⅱ, which only the classifier knows.
+_TWINS = ("Δ", "Π")
 _LEAST_MARK, _LEAST_MARK_STEPS = 0.6, 2
 
 
@@ -128,6 +130,7 @@ class Runs:
         scores = np.ascontiguousarray(self._answers[:, 2 : 2 + len(self._letters)])
         _guess(scores, self._rows, ends[rows], *found)
         letters[rows], chances[rows] = found
+        letters[np.isin(letters, [n for n, own in enumerate(self._letters) if own in _TWINS])] = 1
         # Part of a glyph that is left to the classifier is its to judge as well.
         other = (chances * (letters < 2)).sum(axis=1) / chances.sum(axis=1).clip(1e-30)
         chances *= say[:, None] * (letters >= 2)
