@@ -79,7 +79,8 @@ class Circles:
     def read(self, strips, verticals, spans):
         candidates = np.full((len(spans.line), self.width), -1, np.int32)
         candidates[:, 0] = 0
-        costs = np.where(candidates < 0, np.inf, 0).astype(np.float32)
+        part = np.abs(np.diff(spans.extent_px) - 28) / 4  # A whole glyph is about this long.
+        costs = np.where(candidates < 0, np.inf, part).astype(np.float32)
         return Answers(spans, candidates, costs, ("丸",), np.zeros((len(costs), 4), np.int8))
 
 class Narrow(Circles):
