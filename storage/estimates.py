@@ -10,6 +10,8 @@ BAD_ERROR = 0.05
 """From one wrong character in twenty, a page is worth checking or scanning again."""
 IMPORTED = "imported"
 """The `error_cause` of another engine's page, for which no estimate has been fitted."""
+BLANK = "blank"
+"""That of a page on which nothing is printed."""
 COLUMNS = ("status", "confidence", "estimated_error", "error_cause")
 """Those of `pages` that `page_error` needs."""
 

@@ -5,7 +5,7 @@ import math
 from mojiflow.dictionaries import estimator
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.pipeline.quality.signals import dropped_characters, page_signals
-from mojiflow.storage.estimates import looks_bad
+from mojiflow.storage.estimates import BLANK, looks_bad
 from mojiflow.storage.records import Clues, Estimate, Lattice, Transcript
 
 # Reading suffers from here on: type of under 15 pixels, and print that is this pale or this soft.
@@ -41,7 +41,7 @@ def _without_text(transcript: Transcript, clues: Clues) -> Estimate:
     lines = clues.loose_lines + dropped_characters(transcript.lines)
     if lines > _SOME_LINES or clues.loose_ink > _MUCH_INK:
         return Estimate(1.0, "faint print" if _is_faint(clues) else _CAUSES[estimator.MISSED])
-    return Estimate(0.0, None)
+    return Estimate(0.0, BLANK)
 
 
 def estimate_error(lattice: Lattice, transcript: Transcript, clues: Clues) -> Estimate:

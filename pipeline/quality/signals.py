@@ -18,6 +18,7 @@ _SPARE_CHARACTERS = 10
 _AMPLE_EM_PX = 24
 # A shorter line is a label or a figure, and need not read on into the next.
 _PROSE_CHARACTERS = 8
+_RAGGED_EM, _JOINS = 1.2, 5
 _ENDS = "。．.！？」』）)"
 
 
@@ -44,7 +45,21 @@ def _of_glyphs(lattice: Lattice, transcript: Transcript, own: np.ndarray) -> dic
     }
 
 
-def _of_wording(lines: list[LineText]) -> dict[str, float]:
+def _nonsense(lines: list[LineText], at_stake: np.ndarray, gains: np.ndarray) -> float:
+    """The characters of full lines that, several in a row, do not read on into each other.
+
+    The entries of a list do not either, but they are ragged.
+    """
+    ems = np.array([length(read.line) / read.line.em for read in lines])
+    counted = (at_stake > 0) & (np.abs(np.diff(ems)) < _RAGGED_EM)
+    if len(counted) < _JOINS:
+        return 0.0
+    window = np.ones(_JOINS)
+    senseless = np.convolve(np.where(counted, gains.clip(-4, 4), 2), window, "valid") < -_JOINS
+    return float(at_stake @ (counted & (np.convolve(senseless, window) > 0)))
+
+
+def wording_signals(lines: list[LineText]) -> dict[str, float]:
     """A line that follows the right one costs no more at its start than it would alone."""
     lengths = np.array([len(read.text) for read in lines])
     cost, gains = running_costs([read.text for read in lines])
@@ -58,6 +73,7 @@ def _of_wording(lines: list[LineText]) -> dict[str, float]:
         "odd wording": cost,
         "no kana": -_log(kana.mean()),
         "bad joins": _log(at_stake @ (gains < 0) / total),
+        "nonsense": math.sqrt(_nonsense(lines, at_stake, gains) / total),
     }
 
 
@@ -91,7 +107,7 @@ def page_signals(lattice: Lattice, transcript: Transcript, clues: Clues) -> Sign
         "unsure lines": _log(clues.unsure_lines / total),
         "unsure cells": _log(clues.unsure_cells / total),
     }
-    values |= _of_wording([read for read in lines if read.text])
+    values |= wording_signals([read for read in lines if read.text])
     # Where all is a PDF's own text, no glyph is in doubt.
     values |= _of_glyphs(lattice, transcript, recognised) if recognised.any() else _CERTAIN
     return Signals(values, float(recognised.sum() / count))

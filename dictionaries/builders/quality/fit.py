@@ -35,7 +35,7 @@ _UNREAD = ("loose ink", "figure ink", "loose lines", "dropped lines", "mostly lo
 _SIGNALS = {
     MISREAD: ("doubt", "mostly doubt", "unlikeness", "unsure cuts", "odd wording"),
     MISSED: ("doubt", "mostly doubt", *_UNREAD),
-    MISPLACED: ("doubt", "unsure order", "unsure lines", "unsure cells", "bad joins"),
+    MISPLACED: ("doubt", "unsure order", "unsure lines", "unsure cells", "bad joins", "nonsense"),
     FOREIGN: ("doubt", "unlikeness", "odd wording", "no kana", "dropped lines", "little text"),
 }
 # Pulls the weight of each standardised signal towards 0, as that many pages would.

@@ -49,6 +49,7 @@ def estimate_of(image):
 def test_clean_print_and_a_blank_leaf_look_good():
     for image in (prose()[1], np.full((400, 300), 240, np.uint8)):
         assert estimate_of(image).error < 0.02
+    assert estimate_of(image).cause == "blank"
 
 
 @pytest.mark.parametrize(
@@ -88,6 +89,14 @@ def test_lines_that_were_never_found_count_though_every_glyph_is_sure():
     narrow = dict.fromkeys(("unsure_order", "unsure_lines"), 25.0)
     clues = replace(found.clues, loose_ink=0, loose_lines=0, **narrow)
     estimate = stages.estimate(found.lattice, transcript, clues)
+    assert (estimate.error > BAD_ERROR, estimate.cause) == (True, "doubtful order")
+
+
+def test_text_that_is_nonsense_across_its_joins_looks_bad_though_all_is_sure():
+    sheet = Sheet(22, 24)
+    for row, number in enumerate([0, 5, 1, 6, 2, 7, 3, 8, 4, 9]):
+        sheet.write(PROSE[18 * number :][:18], 2, 2 + 1.8 * row)
+    estimate = estimate_of(sheet.scan().image)
     assert (estimate.error > BAD_ERROR, estimate.cause) == (True, "doubtful order")
 
 
