@@ -39,6 +39,7 @@ _CAUSES = {
         "活字ではない",
         "手書き、ほかの文字体系、または図です。別のツールを使うか、手で入力してください。",
     ),
+    "blank": ("Nothing is printed on it.", "白紙", "何も印刷されていません。"),
 }
 ADVICE = {cause: advice for cause, (advice, *_) in _CAUSES.items()}
 

@@ -42,7 +42,6 @@ export const JAPANESE = {
   "✓ checked": "✓ 確認済み",
   "failed": "失敗",
   "imported": "取り込み",
-  "blank": "白紙",
   "no text": "文字なし",
   "unplaced edits": "反映できない修正あり",
   "There is no such page.": "該当するページはありません。",
