@@ -55,7 +55,7 @@ RULES: dict[str, dict[str, Callable[..., Any]]] = {
         "layout.find._with_polarity": _second,
         "layout.find._fitted_to_crop": _second,
         "layout.find._ghost": _no,
-        "layout.find.square_notes": _first,
+        "layout.find.square_notes": _second,
         "layout.strips._wipe_abutting": _no,
         "layout.cleaning._wipe_rules": _no,
         "layout.cleaning._wipe_side": _no,

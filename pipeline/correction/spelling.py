@@ -26,7 +26,7 @@ _TILDE = re.compile("(?<=/)〜(?=[!-~])|(?<![0-9])〜(?=/)")
 # In many faces the hook of j lies under the dot before it, so that the two are cut as one.
 _HOOKED_J = re.compile(r"(?<=\.(?:ac|ad|co|ed|go|gr|lg|ne|or))j(?=p)")
 # Many faces draw the two alike, and no language model is asked inside a run of ASCII.
-_NUMBER_WITH_O = re.compile(r"(?<![A-Za-z0-9])[1-9][0-9O,.]+[0-9O](?![A-Za-z0-9])")
+_NUMBER_WITH_O = re.compile(r"(?<![A-Za-z0-9])[1-9][0-9Oo,.]+[0-9Oo](?![A-Za-z0-9])")
 _KATAKANA_RUN = re.compile("[ァ-ヺー]{2,}")
 _PAIRS = {")": "(", "]": "[", "}": "{"}
 _WESTERN_END = 0x500
@@ -72,7 +72,7 @@ def _found(pattern: re.Pattern[str], codes: Ints) -> np.ndarray:
 
 def _zeros(codes: Ints) -> np.ndarray:
     """The letters O that are zeros, as in 2OOO."""
-    return _found(_NUMBER_WITH_O, codes) & (codes == ord("O"))
+    return _found(_NUMBER_WITH_O, codes) & folding.among(codes, "Oo")
 
 
 def _full_width_kana(texts: np.ndarray, codes: Ints) -> np.ndarray:

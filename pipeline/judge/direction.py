@@ -73,8 +73,12 @@ def _redrawn(
     whole = (tracks.glyphs > _LONE_EM).all()
     if least < _FLUENT and (whole or len(block) > _SMALL_PAGE):
         return None
-    found, least = None, min(least - _GAIN, _PLAUSIBLE)
-    for vertical in (not tracks.mostly_vertical,) if whole else (True, False):
+    found, rest = None, np.setdiff1d(np.arange(len(reading.tracks)), block)
+    # Where neither way is plausible, a block that lies across the other text needs little gain.
+    across = len(rest) and reading.tracks[rest].mostly_vertical != tracks.mostly_vertical
+    lost = across and least > _PLAUSIBLE
+    least = least - _GAIN / 4 if lost else min(least - _GAIN, _PLAUSIBLE)
+    for vertical in (not tracks.mostly_vertical,) if whole or lost else (True, False):
         own = redraw(Pyramid(page), tracks.scaled(scale), vertical)
         sample = own[_longest(own, np.arange(len(own)))]
         lattice = read_strips(reading.reader, cut_strips(page, sample), sample.vertical)[0]

@@ -103,7 +103,7 @@ def find_lines(page: Grey, vertical: bool | None) -> Layout:
         tracks = redraw(pyramid, tracks[~tracks.ruby], vertical)
     if len(tracks):
         tracks = _fitted_to_crop(page, without_overlaps(tracks))
-        tracks = square_notes(_with_polarity(page, tracks))
+        tracks = square_notes(page, _with_polarity(page, tracks))
     strips = cut_strips(page, tracks, _ghost(near, print_depth(tracks)))
     small = pyramid.level(near.scale * _KEPT_EM_PX / maps.WORKING_EM_PX)
     kept = small if small[0].size < _MOST_KEPT_PIXELS else None

@@ -1,14 +1,22 @@
 """Straighten each line into a strip, without the ink of smaller or larger type that abuts it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from itertools import chain
 
 import cv2
 import numpy as np
 
 from mojiflow.dictionaries.vision.cells import CELL_PX, EM_PX
 from mojiflow.pipeline.layout.cleaning import clean_ink
-from mojiflow.pipeline.layout.track import OVERRUN_EM, POINTS, Tracks, dot, touching
+from mojiflow.pipeline.layout.track import (
+    OVERRUN_EM,
+    POINTS,
+    Track,
+    Tracks,
+    dot,
+    touching,
+    values_at,
+)
 from mojiflow.storage.compiled.kernels import kernel
 from mojiflow.storage.records import Floats, Grey
 
@@ -16,7 +24,9 @@ from mojiflow.storage.records import Floats, Grey
 _SMALL_EM_PX = 27
 # Short pieces keep the pixels in the cache, and within OpenCV's limit of 32,767 a side.
 _PIECE_PX = 2048
-_SIZE_RATIO = 1.25
+_SIZE_RATIO, _NOTE_RATIO = 1.25, 1.15
+# Between the lines of a note there is less than this share of the ink within them.
+_VALLEY = 0.4
 # A longer note may curve with the page.
 _NOTE_EM, _NOTE_GAP_EM = 20, 1.3
 # In the larger type's ems: how far the ends may overlap or stand apart, and the border be sought.
@@ -69,14 +79,14 @@ def _straightened(page: Grey, tracks: Tracks) -> Iterator[Grey]:
         yield np.asarray(~strip if light else strip, np.uint8)
 
 
-def _abutments(tracks: Tracks, reach: float) -> Iterator[tuple[int, int, np.ndarray]]:
+def _abutments(tracks: Tracks, reach: float, ratio: float) -> Iterator[tuple[int, int, np.ndarray]]:
     """A track, one of its ends, and the smaller tracks that abut there, the nearest first."""
     for end in (0, 1):
         tips, others = tracks.points[:, -end], tracks.points[:, end - 1]
         a, b = touching(np.tile(tips, 2) + np.outer(tracks.em, (-2, -2, 2, 2)), np.tile(others, 2))
         steps = (others[b] - tips[a]) / tracks.em[a, None]
         gaps = dot(steps, tracks.heading[a]) * (2 * end - 1)
-        own = (_SIZE_RATIO * tracks.em[b] < tracks.em[a]) & ~tracks.ruby[a] & ~tracks.ruby[b]
+        own = (ratio * tracks.em[b] < tracks.em[a]) & ~tracks.ruby[a] & ~tracks.ruby[b]
         own &= (tracks.vertical[a] == tracks.vertical[b]) & (gaps > -_OVERLAP_EM) & (gaps < reach)
         own &= np.abs(dot(steps, tracks.normal[a])) < 0.45
         a, b = (side[own][np.argsort(gaps[own])] for side in (a, b))
@@ -84,24 +94,38 @@ def _abutments(tracks: Tracks, reach: float) -> Iterator[tuple[int, int, np.ndar
             yield number, end, b[a == number]
 
 
-def square_notes(tracks: Tracks) -> Tracks:
-    """The two lines of a note run with the line around them, up to it, and do not overlap."""
-    points, em = tracks.points.copy(), tracks.em.copy()
-    for host, end, notes in _abutments(tracks, _NOTE_GAP_EM):
-        heading, middles = tracks.heading[host], tracks.middle[notes]
-        pitch = abs((middles[0] - middles[-1]) @ tracks.normal[host])
-        if (
-            len(notes) == 2
-            and 0.35 < pitch / em[host] < 0.8
-            and tracks.glyphs[notes].max() < _NOTE_EM
-        ):
-            along = (points[notes][:, [0, -1]] - middles[:, None]) @ heading
-            reach = (points[host, -end] - middles) @ heading
-            along[:, 1 - end] = (np.minimum if end else np.maximum)(along[:, 1 - end], reach)
-            steps = np.linspace(along[:, 0], along[:, 1], POINTS, axis=1)
-            points[notes] = middles[:, None] + steps[..., None] * heading
-            em[notes] = np.minimum(em[notes], 1.03 * pitch)
-    return replace(tracks, points=points, em=em)
+def _is_note(page: Grey, ends: np.ndarray, across: np.ndarray) -> bool:
+    """Whether a stretch of a line has print on both sides of a blank middle."""
+    shares = np.array([-0.3, -0.2, -0.04, 0, 0.04, 0.2, 0.3])[:, None, None]
+    greys = values_at(page, np.linspace(*ends, 200) + shares * across, 1.0)
+    ink = np.abs(greys - np.median(greys)).mean(axis=1)
+    return bool(ink[2:5].min() < _VALLEY * min(ink[:2].mean(), ink[5:].mean()))
+
+
+def square_notes(page: Grey, tracks: Tracks) -> Tracks:
+    """The two lines of a note run with the line around them, up to it, and do not overlap.
+
+    The detector sees that the type is smaller there, but may find only one band for the two.
+    """
+    gone, notes = np.zeros(len(tracks), bool), dict[int, list[Track]]()
+    for host, end, own in _abutments(tracks, _NOTE_GAP_EM, _NOTE_RATIO):
+        em, heading, normal = tracks.em[host], tracks.heading[host], tracks.normal[host]
+        tip = tracks.points[host, -end]
+        for line in notes.get(own.min(), ()):  # The line goes on at the note's other end.
+            line.points[end - 1] += (tip - line.points[end - 1]) @ heading * heading
+        if gone[own].any() or tracks.glyphs[own].max() > _NOTE_EM:
+            continue
+        along = (tracks.points[own][:, [0, -1]] - tip) @ heading
+        ends = tip + np.sort([0, along.max() if end else along.min()])[:, None] * heading
+        sides = np.sort((tracks.middle[own] - tip) @ normal)[[0, -1]]
+        if len(own) != 2 or not 0.35 < np.ptp(sides) / em < 0.8:
+            if np.abs(along).max() < em or not _is_note(page, ends, normal * em):
+                continue
+            sides = np.array([-0.25, 0.25]) * em
+        size, vertical = min(tracks.em[own].mean(), 1.03 * np.ptp(sides)), tracks.vertical[host]
+        notes[own.min()] = [Track(ends + side * normal, size, bool(vertical)) for side in sides]
+        gone[own] = True
+    return tracks[~gone] + Tracks.of([*chain(*notes.values())]) if notes else tracks
 
 
 def _wipe_abutting(tracks: Tracks, strips: list[Grey]) -> None:
@@ -111,7 +135,7 @@ def _wipe_abutting(tracks: Tracks, strips: list[Grey]) -> None:
         along = (point - tracks.points[number, -end]) @ tracks.heading[number] / tracks.em[number]
         return max(0, round(float(along + end * tracks.glyphs[number] + OVERRUN_EM) * EM_PX))
 
-    for host, end, own in _abutments(tracks, _GAP_EM):
+    for host, end, own in _abutments(tracks, _GAP_EM, _SIZE_RATIO):
         # The smaller type's end is known the more exactly.
         near = 0.75 * tracks.points[own[0], end - 1] + 0.25 * tracks.points[host, -end]
         at, reach = column(host, near, end), round(_SEARCH_EM * EM_PX)

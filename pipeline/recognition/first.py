@@ -23,6 +23,7 @@ _LEAST_LINE_CONFIDENCE = 0.35
 _LEAST_LONE_CONFIDENCE = 0.6
 _LEAST_CELL_CONFIDENCE = 0.2
 _EMPHASIS_MARKS = "○〇●・ヽ丶、,△▲◎。°oO0"
+_CORNERS = "┌┐└┘├┤┬┴┼"
 _DIRT_MARKS = "*.,'\"`´^_:;"
 
 
@@ -76,7 +77,7 @@ def read_first(lattice: Lattice) -> FirstReading:
 
 
 def hold_text(roles: Sequence[str], confidence: np.ndarray, line: Ints, codes: Ints) -> np.ndarray:
-    """Whether each line is text, not hatching, dirt or a row of emphasis marks.
+    """Whether each line is text, not hatching, dirt, a frame or a row of emphasis marks.
 
     There is a role for each line. The other arrays have a row a glyph.
     """
@@ -95,5 +96,6 @@ def hold_text(roles: Sequence[str], confidence: np.ndarray, line: Ints, codes: I
         (mean(confidence) >= least)
         & (mean(confidence < LEAST_CONFIDENCE) <= 0.5)
         & (mean(among(codes, _DIRT_MARKS)) < 1)
+        & ~((mean(among(codes, _CORNERS)) > 0) & (mean(among(codes, _CORNERS + "-―")) == 1))
         & ~(ruby & (mean(among(codes, _EMPHASIS_MARKS)) == 1))
     )

@@ -26,8 +26,8 @@ _CONTEXT_STEPS = 3 * _STEPS_AN_EM // 2
 _GUESSES = 6
 # The rest is the say of the classifier, which knows more kinds of glyph.
 _TRUST = 0.95
-# These have far commoner twins among Japanese signs, △ and Ⅱ, which only the classifier knows.
-_TWINS = ("Δ", "Π")
+# These have twins among Japanese signs, such as △, Ⅱ, 〔 and 「, which only the classifier knows.
+_TWINS = tuple("ΔΠ[]()⟨⟩")
 _LEAST_MARK, _LEAST_MARK_STEPS = 0.6, 2
 
 
