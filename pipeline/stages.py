@@ -82,7 +82,8 @@ def judge(reading: Reading, settings: Settings) -> Judged:
         reading = in_better_direction(right_way_up(reading, (90, 180, 270)))
         reading = without_scraps(with_sideways_turned(reading))
     else:  # A quarter turn would change the direction.
-        reading = without_scraps(right_way_up(reading, (180,)))
+        reading = right_way_up(reading, (180,))
+        reading = without_scraps(in_better_direction(reading, settings.direction == "vertical"))
     if reading.reader != settings.classifier:
         reading = Reading.of(*segment_page(reading.layout), settings.classifier)
     sides = find_sides(reading.layout)

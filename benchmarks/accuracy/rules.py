@@ -78,6 +78,7 @@ RULES: dict[str, dict[str, Callable[..., Any]]] = {
         "arrange.tables._parted": lambda _, group: [group],
         "arrange.tables._merged": _second,
         "arrange.tables.flows": _no,
+        "arrange.grid._unbroken": _first,
         "arrange.grid._close_boxes": _no,
         "arrange.page._fills_a_cell": _no,
         "stages.favour_figures": _first,

@@ -207,9 +207,21 @@ class _Grid:
         return bool(beyond > _SPANNING_EM * self.em) and not self.is_drawn(rectangle, side)
 
 
-def _texts(scene: Scene, links: Links, members: list[int], vertical: bool) -> list[list[int]]:
+def _unbroken(rules: np.ndarray, em: float) -> np.ndarray:
+    """A rule that text crowds is found in pieces. One that really ends does so at an upright."""
+    uprights = rules[:, 0] == rules[:, 2]
+    ends = (np.abs(rules[:, 2, None] - rules[uprights, 0]) < _NARROWEST_EM * em).any(axis=1)
+    later = (np.abs(rules[:, 1, None] - rules[:, 1]) < 0.3 * em) & (rules[:, 2, None] < rules[:, 0])
+    reach = np.where(later & ~uprights, rules[:, 0], np.inf).min(axis=1, initial=np.inf)
+    whole = rules.copy()
+    whole[:, 2] = np.where(ends | np.isinf(reach), rules[:, 2], reach)
+    return whole
+
+
+def _texts(
+    boxes: np.ndarray, links: Links, members: list[int], rules: np.ndarray
+) -> list[list[int]]:
     """The pieces that belong together in a cell."""
-    boxes, rules = oriented(scene.boxes, vertical), oriented(scene.rules, vertical)
     pairs = {(min(pair), max(pair)) for pair in links.likely(graphs.SAME_CELL, members)}
     return clusters(
         members, ((a, b) for a, b in sorted(pairs) if not _parting(boxes[a], boxes[b], rules))
@@ -265,7 +277,7 @@ def lay_grid(
     em, rules = float(np.median(scene.ems[members])), oriented(scene.rules, vertical)
     overlaps = np.minimum(rules[:, 2:], frame[2:]) - np.maximum(rules[:, :2], frame[:2])
     rules = rules[(overlaps.min(axis=1) > -em) & (overlaps.max(axis=1) > _NARROWEST_EM * em)]
-    texts = _texts(scene, links, members, vertical)
+    texts = _texts(oriented(scene.boxes, vertical), links, members, _unbroken(rules, em))
     boxes = np.array([around(oriented(scene.boxes[text], vertical)) for text in texts])
     # A speck between two columns makes no third.
     solid = boxes[[any(scene.texts[piece].strip(_SPECKS) for piece in text) for text in texts]]

@@ -66,11 +66,13 @@ def _crosswise_blocks(tracks: Tracks, lines: np.ndarray) -> list[np.ndarray]:
 
 
 def _redrawn(
-    reading: Reading, first: FirstReading, block: np.ndarray, page: Grey, scale: float
+    reading: Reading, first: FirstReading, block: np.ndarray, named: bool | None
 ) -> tuple[Tracks, list[Grey]] | None:
     """A block's lines in the other direction, if they read better so."""
     tracks, least = reading.tracks[block], _cost(first, _longest(reading.tracks, block))
-    whole = (tracks.glyphs > _LONE_EM).all()
+    assert reading.layout.small
+    page, scale = reading.layout.small
+    whole = (tracks.glyphs > _LONE_EM).all() and len(set(tracks.vertical)) == 1
     if least < _FLUENT and (whole or len(block) > _SMALL_PAGE):
         return None
     found, rest = None, np.setdiff1d(np.arange(len(reading.tracks)), block)
@@ -78,7 +80,8 @@ def _redrawn(
     across = len(rest) and reading.tracks[rest].mostly_vertical != tracks.mostly_vertical
     lost = across and least > _PLAUSIBLE
     least = least - _GAIN / 4 if lost else min(least - _GAIN, _PLAUSIBLE)
-    for vertical in (not tracks.mostly_vertical,) if whole or lost else (True, False):
+    ways = (not tracks.mostly_vertical,) if whole or lost else (True, False)
+    for vertical in ways if named is None else (named,):
         own = redraw(Pyramid(page), tracks.scaled(scale), vertical)
         sample = own[_longest(own, np.arange(len(own)))]
         lattice = read_strips(reading.reader, cut_strips(page, sample), sample.vertical)[0]
@@ -87,8 +90,11 @@ def _redrawn(
     return None if found is None else (found.scaled(1 / scale), cut_strips(page, found))
 
 
-def in_better_direction(reading: Reading) -> Reading:
-    """The page is tried as a whole, or else each tight block that runs across the other text."""
+def in_better_direction(reading: Reading, named: bool | None = None) -> Reading:
+    """The page is tried as a whole, or else each tight block that runs across the other text.
+
+    If the user has `named` whether the lines are vertical, they are drawn anew only that way.
+    """
     tracks, small = reading.tracks, reading.layout.small
     if len(lines := np.flatnonzero(~tracks.ruby)) < 2 or small is None:
         return reading
@@ -99,6 +105,6 @@ def in_better_direction(reading: Reading) -> Reading:
         blocks = [block for block in blocks if _is_grid(reading, first, block)]
     gone, added, strips = np.zeros(len(tracks), bool), Tracks.of([]), list[Grey]()
     for block in blocks:
-        if own := _redrawn(reading, first, block, *small):
+        if own := _redrawn(reading, first, block, named):
             gone[block], added, strips = True, added + own[0], strips + own[1]
     return reading.with_others(gone, added, strips) if strips else reading

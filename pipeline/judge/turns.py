@@ -18,7 +18,7 @@ _PLAINLY_LEGIBLE = 0.6
 _MARGIN = 0.12
 # For one line: upright print reads better than this, and turned print must gain so much.
 _LEGIBLE, _GAIN = 0.7, 0.3
-_LEAST_EM = 1.7
+_LEAST_EM, _LATIN_LINE_EM = 1.7, 6
 # Worn pages have many poor lines. If none of so many reads when turned, the rest are not tried.
 _FIRST_TRIES = 4
 
@@ -102,6 +102,8 @@ def with_sideways_turned(reading: Reading) -> Reading:
     """A wide table, a running head or an axis's name may lie on its side on an upright page."""
     tracks, scores = reading.tracks, reading.uprightness
     lengths = tracks.glyphs * ~tracks.ruby
+    if tracks.mostly_vertical:  # Among vertical lines, one of Latin type lies as it should.
+        scores = np.where(lengths > _LATIN_LINE_EM, reading.legibility, scores)
     poor = np.flatnonzero((scores < _LEGIBLE) & (lengths > _LEAST_EM))
     ranks = scores[poor] - 0.05 * lengths[poor].clip(max=6)
     turns = np.zeros(len(tracks), int)

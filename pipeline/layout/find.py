@@ -80,8 +80,11 @@ def print_depth(tracks: Tracks) -> float:
     return float(depths[len(depths) * 4 // 5]) if len(depths) else 0.0
 
 
-def _ghost(detection: Detection, darkest: float) -> float:
-    """The depth of the faint ink that lies outside the lines, if there is much of it."""
+def _ghost(detection: Detection, tracks: Tracks) -> float:
+    """The depth of the faint ink, in lines of its own or outside all, if there is much of it."""
+    shares = tracks.depth[~tracks.ruby] / max(darkest := print_depth(tracks), 1)
+    if darkest > FAINT and (shares < 0.8 * _GHOSTS[1]).sum() > max(1, len(shares) / 4):
+        return float(np.median(shares[shares < 0.8 * _GHOSTS[1]]))
     lined = (detection.maps[maps.LINE] > 0).view(np.uint8)
     taken = cv2.dilate(lined, np.ones((7, 7), np.uint8))
     outside = np.bincount(detection.ink[::2, ::2][taken == 0], minlength=256)
@@ -104,7 +107,7 @@ def find_lines(page: Grey, vertical: bool | None) -> Layout:
     if len(tracks):
         tracks = _fitted_to_crop(page, without_overlaps(tracks))
         tracks = square_notes(page, _with_polarity(page, tracks))
-    strips = cut_strips(page, tracks, _ghost(near, print_depth(tracks)))
+    strips = cut_strips(page, tracks, _ghost(near, tracks))
     small = pyramid.level(near.scale * _KEPT_EM_PX / maps.WORKING_EM_PX)
     kept = small if small[0].size < _MOST_KEPT_PIXELS else None
     marks, inking = find_marks(near), survey_ink(near, strips)

@@ -111,6 +111,9 @@ def square_notes(page: Grey, tracks: Tracks) -> Tracks:
     for host, end, own in _abutments(tracks, _NOTE_GAP_EM, _NOTE_RATIO):
         em, heading, normal = tracks.em[host], tracks.heading[host], tracks.normal[host]
         tip = tracks.points[host, -end]
+        # The line's band may run on over the note's first glyphs.
+        inner = tip + heading * em * (0.5 - end)
+        tip = inner if _is_note(page, np.array([inner, tip]), normal * em) else tip
         for line in notes.get(own.min(), ()):  # The line goes on at the note's other end.
             line.points[end - 1] += (tip - line.points[end - 1]) @ heading * heading
         if gone[own].any() or tracks.glyphs[own].max() > _NOTE_EM:

@@ -46,6 +46,8 @@ class _Classes:
     label_of: Ints
     kind_of: Ints
     kind_shares: np.ndarray
+    subtle: np.ndarray
+    """Whether each is an old form that is within a stroke of the new."""
 
 
 @cache
@@ -72,7 +74,9 @@ def _classes(path: Path) -> _Classes:
 
     kind_of = np.array([kind(shape) for shape in charset.shapes], np.int32)
     kind_of[STRANGER] = _STRANGER
-    return _Classes(tuple(numbers), label_of, kind_of, np.bincount(kind_of, charset.shares, _KINDS))
+    subtle = np.array(["\uf900" <= shape <= "\ufaff" for shape in charset.shapes])
+    shares = np.bincount(kind_of, charset.shares, _KINDS)
+    return _Classes(tuple(numbers), label_of, kind_of, shares, subtle)
 
 
 @lru_cache(maxsize=4)
@@ -83,7 +87,7 @@ def _with_letters(charset: Path, letters: tuple[str, ...]) -> tuple[tuple[str, .
     return tuple(numbers), np.array([numbers[letter] for letter in letters], np.int32)
 
 
-def _kind_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
+def _class_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
     """A book has hentaigana or none, and old kanji or new. The sure glyphs say which."""
     seen = np.bincount(known.kind_of[classes[costs[:, 0] < _SURE_COST, 0]], minlength=_KINDS)
     extra = np.zeros(_KINDS, np.float32)
@@ -102,7 +106,8 @@ def _kind_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
     characters = max(1, (classes[:, 0] > STRANGER).sum())
     sure = ((classes[:, 0] > STRANGER) & (costs[:, 0] < _SURE_COST)).sum()
     extra[_STRANGER] = np.interp(1 - sure / characters, *_STRANGER_COSTS)
-    return extra
+    # A subtle old form is believed only in the company of others.
+    return np.asarray(extra[known.kind_of] + known.subtle * 2 / (1 + seen[_OLD_FORM]), np.float32)
 
 
 @kernel
@@ -163,9 +168,7 @@ def classify_spans(
     classes, costs, features = (np.concatenate(column) for column in zip(*results, strict=True))
     known = _classes(model_path("charset"))
     # The shifts are shared out again, so that a glyph that is plainly of a rare kind stays cheap.
-    shifted = (
-        costs + _kind_costs(known, classes[left > 0.5], costs[left > 0.5])[known.kind_of[classes]]
-    )
+    shifted = costs + _class_costs(known, classes[left > 0.5], costs[left > 0.5])[classes]
     shifted += np.log(
         (np.exp(-shifted).sum(axis=1) + 1e-30) / (np.exp(-costs).sum(axis=1) + 1e-30)
     )[:, None]

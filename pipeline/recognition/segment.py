@@ -25,8 +25,9 @@ _LEAST_CUT = 0.03
 _SUREST_CUT = 0.995
 # A span that passes over cuts of this total cost is hopeless: about one sure cut.
 _MOST_SKIPPED = 4.0
-# A glyph of double width passes over little more than the one cut that its length forces.
-_MOST_SKIPPED_IF_WIDE = 1.0
+# Ink that is too long for a glyph gets a cut of this probability. In its line, glyphs may be of
+# double width, and the cuts within them cost no more than this.
+_FORCED, _WIDE_COST = 0.5, 1.0
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def _find_cuts(starts: Floats, covered: Floats) -> list[tuple[float, float]]:
             and starts[i : i + 3].sum() < _LEAST_CUT
         ):
             last = float(i)
-            cuts.append((last, 0.5))
+            cuts.append((last, _FORCED))
     return cuts
 
 
@@ -84,23 +85,33 @@ def _ink_end(covered: Floats, start: float, limit: float) -> float:
 
 
 @kernel
+def _has_wide_glyph(cuts: list[tuple[float, float]], covered: Floats) -> bool:
+    """Whether ink that is too long for a glyph has no likely cut."""
+    likely = [int(at) for at, probability in cuts if probability > _FORCED] + [len(covered)]
+    for i in range(len(likely) - 1):
+        if covered[likely[i] : likely[i + 1]].sum() > (USUAL_EM + 0.15) * _STEPS_AN_EM:
+            return True
+    return False
+
+
+@kernel
 def find_spans(starts: Floats, covered: Floats, flat: bool = False) -> Floats:
     """Rows of first cut, last cut, start and end in pixels, and cost, from the cutter's answers.
 
     Only a `flat`, horizontal line may have glyphs of double width.
     """
     cuts = _find_cuts(starts, covered)
-    rows = []
+    rows, doubled = [], flat and _has_wide_glyph(cuts, covered)
     for i, (start, probability) in enumerate(cuts):
         skipped = 0.0
         for j in range(i + 1, len(cuts) + 1):
             end = _ink_end(covered, start, cuts[j][0] if j < len(cuts) else len(covered))
-            wide = flat and j > i + 1 and skipped < _MOST_SKIPPED_IF_WIDE
-            longest = (LONGEST_EM if wide else USUAL_EM) * _STEPS_AN_EM
-            if j > i + 1 and (end - start > longest or skipped > _MOST_SKIPPED):
+            wide = doubled and j > i + 1 and end - start > (USUAL_EM + 0.1) * _STEPS_AN_EM
+            longest = (LONGEST_EM if doubled else USUAL_EM) * _STEPS_AN_EM
+            if j > i + 1 and (end - start > longest or skipped > _MOST_SKIPPED * (1 + doubled)):
                 break
-            end = min(end, start + longest)
-            cost = skipped - np.log(probability)
+            end = end if wide else min(end, start + USUAL_EM * _STEPS_AN_EM)
+            cost = (min(skipped, _WIDE_COST) if wide else skipped) - np.log(probability)
             rows.append(
                 (float(i), float(j), start * CUTTER_STRIDE_PX, end * CUTTER_STRIDE_PX, cost)
             )

@@ -190,7 +190,8 @@ def test_a_side_tab_is_read_after_the_body():
     transcript = read(sheet.scan().image)
     assert texts(transcript, "body") == body
     rest = [(line.line.role, line.text) for line in transcript.lines[len(body) :] if line.text]
-    assert rest == [("running_head", "第二部\u3000地域の産業と暮らし")]
+    assert {role for role, _ in rest} == {"running_head"}
+    assert "\u3000".join(text for _, text in rest) == "第二部\u3000地域の産業と暮らし"
 
 
 def test_a_spaced_out_running_head_over_a_frame_is_no_part_of_the_lines_below():

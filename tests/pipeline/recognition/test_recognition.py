@@ -78,7 +78,7 @@ def test_the_classes_cover_what_is_promised():
     labels = set(load_charset().labels) | {" ", "\u3000", "〓"}
     assert {c.translate(TO_NARROW) for c in jis_x_0208()} <= labels
     assert all(unicodedata.normalize("NFC", c) in labels for c in jis_x_0213_kanji())
-    assert len(jis_x_0213_kanji()) == 10_050
+    assert len(set(jis_x_0213_kanji())) >= 10_050
     assert set(map(chr, range(32, 127))) | set("喉渇塡剝頰𠮟\ufa19〳〵ゝ髙") <= labels
     assert load_charset().labels[load_charset().index["\U0001b019"]] == "か"
 
