@@ -3,7 +3,7 @@
 name: mojiflow
 
 x-mojiflow: &mojiflow
-  image: mojiflow:0.2.0
+  image: mojiflow:0.3.0
   user: ${OWNER:-1000:1000}
   init: true
   volumes:

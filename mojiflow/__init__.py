@@ -3,7 +3,7 @@
 from mojiflow.analytics.proofreading.editor import Editor
 from mojiflow.analytics.proofreading.spots import Spot
 from mojiflow.analytics.search.hits import Hit
-from mojiflow.api import Job, open_job, read, run
+from mojiflow.api import Job, Page, import_ocr, open_job, read, read_page, run
 from mojiflow.storage.errors import MojiflowError, UsageError
 from mojiflow.storage.job.folder import Status
 
@@ -12,10 +12,13 @@ __all__ = [
     "Hit",
     "Job",
     "MojiflowError",
+    "Page",
     "Spot",
     "Status",
     "UsageError",
+    "import_ocr",
     "open_job",
     "read",
+    "read_page",
     "run",
 ]

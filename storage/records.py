@@ -145,7 +145,7 @@ class Lattice:
 class Clues:
     """What the estimate of a page's error needs of its image and of its arranging.
 
-    The fields are the columns of the table `clues`, which docs/job-format.md explains.
+    The fields are the columns of the table `clues`, which docs/reference/job-format.md explains.
     """
 
     contrast: float

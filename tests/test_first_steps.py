@@ -48,3 +48,10 @@ def test_the_walk_through(capsys):
     with pypdfium2.PdfDocument("delivery/essay.pdf") as book:
         assert book.get_metadata_dict()["Title"] == "書籍保存論"
         assert "機械" in book[2].get_textpage().get_text_range()
+
+
+def test_the_task_pages(capsys):
+    printed = "".join(run_all(f"docs/{task}.md", capsys) for task in ("read", "check", "deliver"))
+    assert "essay: 書籍保存論" in printed
+    assert [file.name for file in Path("prewar").iterdir()] == ["essay.txt"]
+    assert "【學者】" in run_all("docs/ask.md", capsys)

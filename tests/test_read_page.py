@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from mojiflow import MojiflowError, UsageError
-from mojiflow.api.page import read_page
+from mojiflow import MojiflowError, UsageError, read_page
 from typeset_pages import EM, Sheet
 
 TEXT = "山の向こうには広い海がある"

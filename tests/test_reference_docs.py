@@ -14,7 +14,8 @@ import mojiflow
 from mojiflow.cli import make_parser
 from mojiflow.storage.job.schemas import EDIT_SCHEMA, SCHEMAS
 
-DOCS = Path(__file__).parent.parent / "docs"
+ROOT = Path(__file__).parent.parent
+DOCS = ROOT / "docs/reference"
 (_SUBPARSERS,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
 COMMANDS = list(_SUBPARSERS.choices)
 
@@ -89,7 +90,7 @@ def test_the_public_api_is_what_the_docs_say():
     listed = re.findall(r"`(\w+)`", re.search(r"The public names are (.*?), all", text)[1])
     assert set(listed) == set(mojiflow.__all__)
     methods = [getattr(mojiflow.Job, name) for name in dir(mojiflow.Job) if name[0] != "_"]
-    for function in [mojiflow.run, mojiflow.read, mojiflow.open_job, *methods]:
+    for function in [*(getattr(mojiflow, name) for name in listed if name.islower()), *methods]:
         assert signature(function) in text
     for name, member in vars(mojiflow.Editor).items():
         assert name.startswith("_") or signature(member) in section("proofreading.md", "Editor")
@@ -97,3 +98,18 @@ def test_the_public_api_is_what_the_docs_say():
         assert field.name[0] == "_" or f"`{field.name}`" in section("proofreading.md", "Spot")
     for field in dataclasses.fields(mojiflow.Status):
         assert f"`{field.name}`" in section("python-api.md", "Status")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", own.lower()).replace(" ", "-") for own in headings}
+
+
+def test_every_link_leads_somewhere():
+    broken = []
+    for page in [*ROOT.glob("README*.md"), *DOCS.parent.rglob("*.md")]:
+        for path, anchor in re.findall(r"\]\(([^):#\s]*)#?([^):\s]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []

@@ -1,4 +1,4 @@
-"""How often the 95% interval of `eval` holds the true rate: the table in docs/analysis.md.
+"""How often the 95% interval of `eval` holds the true rate.
 
 python -m benchmarks.books.interval [--real]
 """

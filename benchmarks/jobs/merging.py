@@ -1,4 +1,4 @@
-"""DuckDB on a large job, before and after `merge`: the figures of docs/command-line.md.
+"""DuckDB on a large job, before and after `merge`.
 
 python -m benchmarks.jobs.merging [--pages 100000] [--part-pages 16]
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/exports.md and docs/analysis.md.
+"""The time and memory of exports and of the report.
 
 python -m benchmarks.jobs.results [pdf] [exports] [books] [report]
 """

@@ -9,7 +9,7 @@ spec:
     spec:
       containers:
         - name: scheduler
-          image: mojiflow:0.2.0
+          image: mojiflow:0.3.0
           args: [dask, scheduler]
           ports:
             - {name: tcp-comm, containerPort: 8786, protocol: TCP}
@@ -31,7 +31,7 @@ spec:
     spec:
       containers:
         - name: worker
-          image: mojiflow:0.2.0
+          image: mojiflow:0.3.0
           # Below the pod's limit, so that the nanny restarts a worker before the kernel kills the pod.
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 2GB]
           envFrom:

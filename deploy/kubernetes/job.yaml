@@ -15,7 +15,7 @@ spec:
       restartPolicy: Never
       containers:
         - name: client
-          image: mojiflow:0.2.0
+          image: mojiflow:0.3.0
           args:
             - mojiflow
             - run

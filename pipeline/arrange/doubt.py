@@ -10,7 +10,7 @@ from mojiflow.pipeline.arrange.links import Links
 
 
 class Doubts(NamedTuple):
-    """As the clues of these names in docs/job-format.md."""
+    """As the clues of these names in docs/reference/job-format.md."""
 
     unsure_order: float = 0
     unsure_lines: float = 0

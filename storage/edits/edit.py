@@ -17,7 +17,7 @@ _ABOUT_EDITS = ("undo", "lift", "land", "void")
 
 @dataclass(frozen=True, slots=True)
 class Edit:
-    """A row of the table `edits`. docs/job-format.md says what each field means."""
+    """A row of the table `edits`. docs/reference/job-format.md says what each field means."""
 
     source: str
     page: int

@@ -1,4 +1,4 @@
-"""The columns of a job's tables. docs/job-format.md says what each one means."""
+"""The columns of a job's tables. docs/reference/job-format.md says what each one means."""
 
 from collections.abc import Sequence
 from dataclasses import fields

@@ -89,7 +89,7 @@ def test_a_job_without_results(tmp_path):
 
 def test_the_documented_queries(job, monkeypatch):
     monkeypatch.chdir(job.parent)
-    page, names = Path(__file__).parents[2] / "docs/analysis.md", {}
+    page, names = Path(__file__).parents[2] / "docs/reference/analysis.md", {}
     for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S):
         exec(code, names)
     assert names["worst"].fetchall()[0][:2] == ("book.tif", 1)

@@ -13,7 +13,7 @@ from PIL import Image
 
 import mojiflow
 from job_checks import contents, stops_at_every_write
-from mojiflow.api.importing import import_ocr
+from mojiflow import import_ocr
 from mojiflow.cli import main
 from other_outputs import SIZE, WRITERS, alto, box, ndl, saved, with_choices
 from printed_job import REPORT, STORY, TABLE, make_job
