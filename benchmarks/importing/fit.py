@@ -2,7 +2,7 @@
 
 python -m benchmarks.importing.fit FOLDER
 
-It writes pipeline/recognition/given_trust.npz. FOLDER is filled by `outputs`.
+It writes pipeline/given/trust.npz. FOLDER is filled by `outputs`.
 """
 
 import sys
@@ -19,9 +19,9 @@ from benchmarks.importing.network import train
 from mojiflow.dictionaries.language.folding import fold, label_codes
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.dictionaries.vision.templates import read_templates
-from mojiflow.pipeline.recognition.given_doubts import GivenText, doubts_of
-from mojiflow.pipeline.recognition.given_rivals import find_rivals, with_doubts
-from mojiflow.pipeline.recognition.given_trust import (
+from mojiflow.pipeline.given.doubts import GivenText, doubts_of
+from mojiflow.pipeline.given.rivals import find_rivals, with_doubts
+from mojiflow.pipeline.given.trust import (
     CODE_BITS,
     TRUST_FILE,
     Habits,

@@ -13,8 +13,8 @@ from rapidfuzz.distance import Levenshtein
 from benchmarks.importing.outputs import sets
 from benchmarks.material import scorer
 from mojiflow.pipeline.correction.correct import transcribe
-from mojiflow.pipeline.recognition.given_lattice import given_lattice
-from mojiflow.pipeline.recognition.given_trust import Trust
+from mojiflow.pipeline.given.lattice import given_lattice
+from mojiflow.pipeline.given.trust import Trust
 from mojiflow.storage.other_ocr.formats import Output
 from mojiflow.storage.other_ocr.setting import SetLine, SetPage, set_page
 from mojiflow.storage.records import Settings

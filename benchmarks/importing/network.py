@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import expit
 
-from mojiflow.pipeline.recognition.given_trust import Network
+from mojiflow.pipeline.given.trust import Network
 
 _BATCH, _RATE, _DECAY = 512, 3e-3, 0.1
 

@@ -9,10 +9,10 @@ from itertools import groupby
 
 from mojiflow.pipeline.cluster.connection import Where
 from mojiflow.pipeline.engine import Stages, load_stages
+from mojiflow.pipeline.given.lattice import given_lattice, trust_digest
 from mojiflow.pipeline.jobs.batch import Batch, advance, failure, timed
 from mojiflow.pipeline.jobs.plan import Plan, checked_stages
 from mojiflow.pipeline.jobs.runner import Road, fill_job, mend_damage
-from mojiflow.pipeline.recognition.given_lattice import given_lattice, trust_digest
 from mojiflow.storage.errors import ImageError, MojiflowError
 from mojiflow.storage.fs.locations import Location, MissingFileError
 from mojiflow.storage.images.document import ImageDocument

@@ -9,9 +9,9 @@ from mojiflow.dictionaries.language.ngram import read_ngram, step
 from mojiflow.dictionaries.shipped import model_path
 from mojiflow.pipeline.correction.correct import transcribe
 from mojiflow.pipeline.correction.weights import IMPORTED
-from mojiflow.pipeline.recognition.given_language import Language
-from mojiflow.pipeline.recognition.given_lattice import NGRAM_WEIGHT, given_lattice
-from mojiflow.pipeline.recognition.given_trust import load_trust
+from mojiflow.pipeline.given.language import Language
+from mojiflow.pipeline.given.lattice import NGRAM_WEIGHT, given_lattice
+from mojiflow.pipeline.given.trust import load_trust
 from mojiflow.storage.other_ocr.formats import Output
 from mojiflow.storage.other_ocr.setting import set_page
 from mojiflow.storage.records import Settings

@@ -6,7 +6,7 @@ import numpy as np
 
 from mojiflow.dictionaries.language.ngram import ORDER, Slots, read_ngram, step
 from mojiflow.dictionaries.shipped import model_path
-from mojiflow.pipeline.recognition.given_letters import (
+from mojiflow.pipeline.given.letters import (
     KATAKANA,
     letters_of,
     usual_numbers,

@@ -8,10 +8,10 @@ import numpy as np
 
 from mojiflow.dictionaries.language.folding import among
 from mojiflow.dictionaries.shipped import digest, model_path
-from mojiflow.pipeline.recognition.given_doubts import GivenText, doubts_of
-from mojiflow.pipeline.recognition.given_letters import numbers_with
-from mojiflow.pipeline.recognition.given_rivals import Rivals, find_rivals, with_doubts
-from mojiflow.pipeline.recognition.given_trust import TRUST_FILE, Trust, load_trust
+from mojiflow.pipeline.given.doubts import GivenText, doubts_of
+from mojiflow.pipeline.given.letters import numbers_with
+from mojiflow.pipeline.given.rivals import Rivals, find_rivals, with_doubts
+from mojiflow.pipeline.given.trust import TRUST_FILE, Trust, load_trust
 from mojiflow.storage.numerals import KANJI_NUMERALS
 from mojiflow.storage.other_ocr.setting import SetLine, SetPage
 from mojiflow.storage.records import GIVEN, MAX_CANDIDATES, Lattice

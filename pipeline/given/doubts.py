@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mojiflow.dictionaries.language.folding import orthography_of
-from mojiflow.pipeline.recognition.given_language import Language
-from mojiflow.pipeline.recognition.given_letters import (
+from mojiflow.pipeline.given.language import Language
+from mojiflow.pipeline.given.letters import (
     KINDS,
     MARK,
     letters_of,
     numbers_with,
 )
-from mojiflow.pipeline.recognition.given_trust import CODE_BITS, Habits, Signs, looked_up
+from mojiflow.pipeline.given.trust import CODE_BITS, Habits, Signs, looked_up
 from mojiflow.storage.other_ocr.setting import SetLine
 
 LEVELS = ("glyph", "word", "line", "none")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mojiflow.pipeline.recognition.given_doubts import GivenText, beside
-from mojiflow.pipeline.recognition.given_letters import (
+from mojiflow.pipeline.given.doubts import GivenText, beside
+from mojiflow.pipeline.given.letters import (
     KINDS,
     LOOKALIKES,
     NOTHING,
@@ -18,7 +18,7 @@ from mojiflow.pipeline.recognition.given_letters import (
     spelling,
     usual_numbers,
 )
-from mojiflow.pipeline.recognition.given_trust import CODE_BITS, Habits, Shapes, Signs
+from mojiflow.pipeline.given.trust import CODE_BITS, Habits, Shapes, Signs
 
 _LEAST_HABIT = 2
 _OPEN_ODDS = -1.5

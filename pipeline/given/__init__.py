@@ -1,0 +1,1 @@
+"""Another engine's text to a lattice: its characters, and their rivals."""
