@@ -97,7 +97,7 @@ def _abutments(tracks: Tracks, reach: float, ratio: float) -> Iterator[tuple[int
 def _is_note(page: Grey, ends: np.ndarray, across: np.ndarray) -> bool:
     """Whether a stretch of a line has print on both sides of a blank middle."""
     shares = np.array([-0.3, -0.2, -0.04, 0, 0.04, 0.2, 0.3])[:, None, None]
-    greys = values_at(page, np.linspace(*ends, 200) + shares * across, 1.0)
+    greys = values_at(page, np.linspace(ends[0], ends[1], 200) + shares * across, 1.0)
     ink = np.abs(greys - np.median(greys)).mean(axis=1)
     return bool(ink[2:5].min() < _VALLEY * min(ink[:2].mean(), ink[5:].mean()))
 

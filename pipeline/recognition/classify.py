@@ -182,4 +182,5 @@ def classify_spans(
         labels = np.hstack([labels, numbers[guesses.letters]])
         with np.errstate(divide="ignore"):
             shifted = np.hstack([shifted - np.log(left)[:, None], -np.log(guesses.chances)])
-    return *merge_candidates(labels, shifted, known.label_of[SPECK]), names, features
+    candidates, merged_costs = merge_candidates(labels, shifted, known.label_of[SPECK])
+    return candidates, merged_costs, names, features

@@ -80,7 +80,7 @@ def _guess(scores: Floats, rows: Ints, ends: Floats, letters: Ints, chances: Flo
                 for letter in range(len(mean)):
                     mean[letter] += np.float32(weight) * own[letter]
                     top = max(top, own[letter])
-                total, best = total + weight, best + weight * top
+                total, best = total + weight, best + weight * float(top)
         mean /= np.float32(total)
         agreement = np.exp(mean.max() - best / total)
         for rank in range(letters.shape[1]):
@@ -147,7 +147,7 @@ class Runs:
             chances = np.exp(mean - np.logaddexp.reduce(mean))
             sure = 1 - chances[0] > _LEAST_MARK and stop - start >= _LEAST_MARK_STEPS
             if sure and self._verticals[line]:
-                ends = (CUTTER_STRIDE_PX * float(at - self._firsts[line]) for at in (start, stop))
+                a, b = (CUTTER_STRIDE_PX * float(at - self._firsts[line]) for at in (start, stop))
                 best = 1 + int(chances[1:].argmax())
-                found.append(ReturnMark(line, *ends, self._marks[best], float(chances[best])))
+                found.append(ReturnMark(line, a, b, self._marks[best], float(chances[best])))
         return found
