@@ -72,7 +72,7 @@ RULES: dict[str, dict[str, Callable[..., Any]]] = {
     },
     "arrange": {
         "arrange.pieces._ruled": _no,
-        "arrange.leaf.stand_markers": _no,
+        "arrange.leaf.stand_markers": lambda *_: {},
         "arrange.links._forks": _no,
         "arrange.tables._figure_columns": _nothing,
         "arrange.tables._parted": lambda _, group: [group],

@@ -1,5 +1,6 @@
 """Arrange one printed page: a side of a spread, or a part of it that lies sideways."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate, groupby, pairwise
@@ -39,6 +40,7 @@ from mojiflow.pipeline.layout.track import boxes_of
 from mojiflow.storage.records import Role
 
 _TITLE_SIZE = 1.5
+_ITEM = re.compile(r"\(\w+\)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,13 @@ def _scene(
     groups, boxes, ems = fold_notes(tracks, boxes, em)
     tracks = tracks[np.array([group[0] for group in groups])]
     groups = [[numbers[member] for member in group] for group in groups]
-    stand_markers(boxes, ems, tracks.vertical)
+    heads = stand_markers(boxes, ems, tracks.vertical)
+    heads = {a: b for a, b in heads.items() if _ITEM.fullmatch(pieces.texts[groups[a][0]])}
+    if len(heads) > 1:  # One alone may be the page's number.
+        for marker, line in heads.items():
+            groups[line], boxes[line, 1] = groups[marker] + groups[line], boxes[marker, 1]
+        kept = np.setdiff1d(np.arange(len(groups)), list(heads))
+        groups, boxes, ems, tracks = [groups[n] for n in kept], boxes[kept], ems[kept], tracks[kept]
     scene = Scene(
         ["".join(pieces.texts[piece] for piece in group) for group in groups],
         boxes,

@@ -45,13 +45,18 @@ def fold_notes(
     return list(groups.values()), boxes[kept], sizes[kept]
 
 
-def stand_markers(boxes: np.ndarray, ems: np.ndarray, vertical: np.ndarray) -> None:
-    """Make a short horizontal piece over a vertical line, such as (10), one square of that line."""
+def stand_markers(boxes: np.ndarray, ems: np.ndarray, vertical: np.ndarray) -> dict[int, int]:
+    """Make a short horizontal piece over a vertical line, such as (10), one square of that line.
+
+    Returns the line of each.
+    """
     lengths, middles = boxes[:, 2:] - boxes[:, :2], (boxes[:, 0] + boxes[:, 2]) / 2
     lines = vertical & (lengths[:, 1] > 2 * _MARKER_EM * ems)
-    markers = ~vertical & (lengths[:, 0] < _MARKER_EM * ems) & lines.any()
+    markers, found = ~vertical & (lengths[:, 0] < _MARKER_EM * ems) & lines.any(), {}
     for number in np.flatnonzero(markers).tolist():
         gaps, em = boxes[:, 1] - boxes[number, 3], ems[number]
-        heads = (np.abs(middles - middles[number]) < 0.55 * em) & (np.abs(gaps - em) < 1.2 * em)
-        if len(own := middles[lines & heads]):
-            boxes[number, ::2], vertical[number] = own[0] + np.array([-em, em]) / 2, True
+        heads = (np.abs(middles - middles[number]) < 0.65 * em) & (np.abs(gaps - em) < 1.2 * em)
+        if len(own := np.flatnonzero(lines & heads)):
+            boxes[number, ::2], vertical[number] = middles[own[0]] + np.array([-em, em]) / 2, True
+            found[number] = int(own[0])
+    return found

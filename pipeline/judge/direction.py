@@ -80,6 +80,7 @@ def _redrawn(
     across = len(rest) and reading.tracks[rest].mostly_vertical != tracks.mostly_vertical
     lost = across and least > _PLAUSIBLE
     least = least - _GAIN / 4 if lost else min(least - _GAIN, _PLAUSIBLE)
+    least = _PLAUSIBLE if named is not None and len(set(tracks.vertical)) > 1 else least
     ways = (not tracks.mostly_vertical,) if whole or lost else (True, False)
     for vertical in ways if named is None else (named,):
         own = redraw(Pyramid(page), tracks.scaled(scale), vertical)

@@ -66,6 +66,8 @@ def _show_through(reading: Reading) -> np.ndarray:
     if len(poor := np.flatnonzero(faint & ~found & (scores < _PLAINLY_LEGIBLE))):
         strips = [reading.layout.strips[number] for number in poor]
         found[poor] = _reads_in_a_mirror(reading, strips, tracks.vertical[poor], scores[poor])
+    # Among such lines, a faint scrap is one too, even if a mirror leaves it as it is.
+    found |= faint & (tracks.glyphs < 2.5) & found.any()
     # Ruby is too short to try in a mirror, and thinner than the body even where it is real.
     return np.asarray(
         found | (tracks.ruby & ~tracks.light & (tracks.depth < _FAINT_RUBY * darkest))

@@ -107,7 +107,7 @@ def _class_costs(known: _Classes, classes: Ints, costs: Floats) -> Floats:
     sure = ((classes[:, 0] > STRANGER) & (costs[:, 0] < _SURE_COST)).sum()
     extra[_STRANGER] = np.interp(1 - sure / characters, *_STRANGER_COSTS)
     # A subtle old form is believed only in the company of others.
-    return np.asarray(extra[known.kind_of] + known.subtle * 2 / (1 + seen[_OLD_FORM]), np.float32)
+    return np.asarray(extra[known.kind_of] + known.subtle * 4 / (1 + seen[_OLD_FORM]), np.float32)
 
 
 @kernel

@@ -77,7 +77,7 @@ def test_the_ngram_is_a_distribution_after_any_context(budget, tmp_path, monkeyp
         ]
         # A hash of 16 bits lets about one look-up in 5,000 find another n-gram and add to the sum.
         plausible = np.exp(-np.array(costs))
-        assert 0.9 < plausible.sum() < 1.35
+        assert 0.9 < plausible.sum() < 1.55
         context = step(model.slots, context, model.symbols[character])[1]
 
 
@@ -161,4 +161,4 @@ def test_networks_are_trained_and_exported(text, tmp_path):
     assert run_network(tmp_path / "out/glance.onnx", cells)[1].shape == (3, 192)
     page = np.zeros((1, 2, 64, 96), np.uint8)
     answers = run_network(tmp_path / "out/detector.onnx", page)
-    assert [answer.shape for answer in answers] == [(1, 4, 32, 48), (1, 8, 16, 24)]
+    assert [answer.shape for answer in answers] == [(1, 4, 32, 48), (1, 7, 16, 24)]

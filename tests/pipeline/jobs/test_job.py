@@ -65,7 +65,7 @@ def test_pandas_duckdb_and_dask_read_the_folders_directly(job, table):
 
 def test_features_line_up_with_the_lattices(job):
     layout = fake_stages.extract_lines(np.array(fake_stages.page_image(7)), Settings())
-    _, features = fake_stages.classify(layout, fake_stages.segment(layout), Settings())
+    *_, features = fake_stages.classify(fake_stages.segment(layout, Settings()), Settings())
     stored = [row for *key, _, row in contents(job.path)["features"] if key == ["本.tif", 2]]
     assert stored == [row.tobytes() for row in features]
 
