@@ -142,7 +142,7 @@ def test_errors(cli, line, status, message):
 
 def test_the_flags_offer_exactly_what_exists():
     hints = get_type_hints(Settings)
-    del hints["words"], hints["force_ocr"]
+    del hints["words"], hints["force_ocr"], hints["classifier"]  # Packages may add classifiers.
     for name, hint in hints.items():
         assert set(options.CHOICES[name]) == set(get_args(hint))
         assert options.CHOICES[name][0] == getattr(Settings(), name)

@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Container, Iterable
 from functools import partial
+from importlib.metadata import entry_points
 from itertools import groupby, product
 from typing import Any, get_args, get_type_hints
 
 from mojiflow.pipeline.jobs import redecode
 from mojiflow.pipeline.jobs.plan import Plan
 from mojiflow.pipeline.jobs.revise import revision_plan
+from mojiflow.pipeline.recognition.recogniser import ENTRY_POINTS
 from mojiflow.storage.care.aside import move_aside
 from mojiflow.storage.care.lost_edits import mend_edits
 from mojiflow.storage.care.recovery import set_part_aside
@@ -92,8 +94,8 @@ def _pages(part: Part) -> list[str]:
 
 def _settings_of(root: Location, part: Part) -> dict[str, Any]:
     """Those that use the models that the part names, or as nearly as any."""
-    kinds = get_type_hints(Settings)
-    choices = product(get_args(kinds["classifier"]), get_args(kinds["language"]))
+    others = (point.name for point in entry_points(group=ENTRY_POINTS) if point.name in part.models)
+    choices = product(("cnn", "def", *others), get_args(get_type_hints(Settings)["language"]))
     features = bool(part.features or part.engine)
     plans = (Plan.make(root, Settings(*own), features=features) for own in choices)
     return min(plans, key=lambda own: len(dict(own.models).keys() ^ part.models)).recipe().settings

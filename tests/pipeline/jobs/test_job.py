@@ -155,9 +155,9 @@ def test_somebody_elses_folder_is_left_alone(scans, tmp_path, name):
 
 
 def test_a_file_removed_during_a_run_is_not_marked_failed(scans, tmp_path, monkeypatch):
-    def remove_the_book(layout):
+    def remove_the_book(layout, settings):
         (scans / "本.tif").unlink(missing_ok=True)
-        return len(layout.lines)
+        return layout, len(layout.lines)
 
     with monkeypatch.context() as patch:
         patch.setattr(fake_stages, "segment", remove_the_book)

@@ -82,8 +82,8 @@ def test_pages_of_other_inputs_keep_their_result(old, scans, caplog):
 
 
 def test_a_page_that_fails_this_time_keeps_its_result(old, scans, monkeypatch, caplog):
-    def segment(layout, real=fake_stages.segment):
-        return real(layout) // (layout.seed != 2)
+    def segment(layout, settings, real=fake_stages.segment):
+        return layout, real(layout, settings)[1] // (layout.seed != 2)
 
     before = texts(old)
     monkeypatch.setattr(fake_stages, "segment", segment)
