@@ -2,6 +2,7 @@
 
 import argparse
 import getpass
+import io
 import logging
 import os
 import pkgutil
@@ -19,6 +20,8 @@ log = logging.getLogger("mojiflow")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # The help has Japanese examples.
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = make_parser().parse_args(argv)
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("mojiflow: %(message)s"))

@@ -21,11 +21,14 @@ def defaults_applied() -> dask.config.set:
     # This imports distributed, which registers the stock values that are compared below.
     stock = yaml.safe_load((resources.files("distributed") / "distributed.yaml").read_bytes())
 
-    def untouched(key: str) -> bool:
-        is_stock = dask.config.get(key, _UNSET) == dask.config.get(key, _UNSET, config=stock)
-        return is_stock and dask.config.get(key, _UNSET, config=users) is _UNSET
-
-    return dask.config.set({key: value for key, value in _flatten(ours) if untouched(key)})
+    # Dask reads the environment when it is imported, and a program may have changed that since.
+    return dask.config.set(
+        {
+            key: dask.config.get(key, value, config=users)
+            for key, value in _flatten(ours)
+            if dask.config.get(key, _UNSET) == dask.config.get(key, _UNSET, config=stock)
+        }
+    )
 
 
 def positive_setting(key: str) -> int:

@@ -72,7 +72,8 @@ def _redrawn(
     tracks, least = reading.tracks[block], _cost(first, _longest(reading.tracks, block))
     assert reading.layout.small
     page, scale = reading.layout.small
-    whole = (tracks.glyphs > _LONE_EM).all() and len(set(tracks.vertical)) == 1
+    astray = named is not None and len(set(tracks.vertical)) > 1
+    whole = (tracks.glyphs > _LONE_EM).all() and not astray
     if least < _FLUENT and (whole or len(block) > _SMALL_PAGE):
         return None
     found, rest = None, np.setdiff1d(np.arange(len(reading.tracks)), block)
@@ -80,7 +81,7 @@ def _redrawn(
     across = len(rest) and reading.tracks[rest].mostly_vertical != tracks.mostly_vertical
     lost = across and least > _PLAUSIBLE
     least = least - _GAIN / 4 if lost else min(least - _GAIN, _PLAUSIBLE)
-    least = _PLAUSIBLE if named is not None and len(set(tracks.vertical)) > 1 else least
+    least = _PLAUSIBLE if astray else least
     ways = (not tracks.mostly_vertical,) if whole or lost else (True, False)
     for vertical in ways if named is None else (named,):
         own = redraw(Pyramid(page), tracks.scaled(scale), vertical)

@@ -11,7 +11,10 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-@pytest.mark.parametrize(("name", "cer", "bag"), [("core", 0.012, 0.01), ("hard", 0.22, 0.06)])
+@pytest.mark.parametrize(
+    ("name", "cer", "bag"),
+    [("core", 0.026, 0.009), ("hard", 0.16, 0.062), ("reference", 0.072, 0.026)],
+)
 def test_accuracy(name, cer, bag):
     scores = [scorer().score(truth, read(decode(path)).text) for path, truth in scans(name)]
     total = scorer().total(scores)

@@ -39,6 +39,7 @@ def own_cluster(workers, processes=False):
 def gate(scans, tmp_path, monkeypatch):
     """While this file exists, the last page of `scans` does not finish."""
     save_page(scans / "終.png", 9, fake_stages.WAITS)
+    monkeypatch.setenv("DASK_MOJIFLOW__BATCH_PAGES", "2")
     monkeypatch.setenv("FAKE_GATE", str(tmp_path / "gate"))
     (tmp_path / "gate").touch()
     yield tmp_path / "gate"
@@ -113,6 +114,7 @@ def test_a_users_client_gets_named_tasks_in_a_bounded_window(scans, tmp_path):
         "arrange",
         "correct",
         "write",
+        "settle_books",
     }
     assert 1 <= watcher.most_batches <= 2
     assert contents(job.path) == unbroken(scans, tmp_path)

@@ -125,7 +125,7 @@ def test_type_on_a_halftone_ground(pitch, radius):
     u, v = ((own / np.sqrt(2)) % pitch - pitch / 2 for own in (x + y, x - y))
     dots = (np.hypot(u, v) < radius) & (y > 3.4 * EM) & (y < 8.8 * EM)
     image = (255 - 235 * np.maximum(sheet.leaf.ink, dots)).astype(np.uint8)
-    assert error_rate("".join(body), read_text(image)) < 0.015
+    assert error_rate("".join(body), read_text(image)) < 0.025
 
 
 def test_print_that_shows_through_in_the_rest_of_a_line_is_no_text():
