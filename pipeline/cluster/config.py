@@ -1,6 +1,7 @@
 """Apply dask_config.yaml beneath the user's own Dask configuration."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,17 @@ _OURS = Path(__file__).parents[2] / "dask_config.yaml"
 _UNSET = object()
 
 
+@cache
+def _defaults() -> tuple[dict[str, Any], dict[str, Any]]:
+    """Ours, and Dask's. This imports distributed, which registers the latter."""
+    stock = resources.files("distributed") / "distributed.yaml"
+    return yaml.safe_load(_OURS.read_bytes()), yaml.safe_load(stock.read_bytes())
+
+
 def defaults_applied() -> dask.config.set:
     """A context in which our defaults hold for every key that the user has left alone."""
-    ours = yaml.safe_load(_OURS.read_bytes())
+    ours, stock = _defaults()
     users = dask.config.collect()  # Files and environment; they win even with a stock value.
-    # This imports distributed, which registers the stock values that are compared below.
-    stock = yaml.safe_load((resources.files("distributed") / "distributed.yaml").read_bytes())
-
     # Dask reads the environment when it is imported, and a program may have changed that since.
     return dask.config.set(
         {
