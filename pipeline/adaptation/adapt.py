@@ -12,7 +12,6 @@ from mojiflow.pipeline.adaptation import prototypes, teaching
 from mojiflow.pipeline.adaptation.proofread import as_proofread, lessons_in
 from mojiflow.pipeline.adaptation.prototypes import Prototypes
 from mojiflow.pipeline.adaptation.teaching import Example, Shapes
-from mojiflow.pipeline.adaptation.wording import Wording, favour_wording, gather_wording
 from mojiflow.pipeline.cluster.connection import Where
 from mojiflow.pipeline.jobs.plan import checked_stages
 from mojiflow.pipeline.jobs.redecode import Book
@@ -26,7 +25,7 @@ from mojiflow.storage.user_files.lessons import Lesson
 
 log = logging.getLogger(__name__)
 
-_METHOD = "prototypes-2"
+_METHOD = "prototypes-1"
 # The book is decoded with its first prototypes, and glyphs of this confidence make the final ones.
 # That brings in the characters that the classifier was never sure of. A third round adds nothing.
 _LIKELY = 0.7
@@ -45,7 +44,6 @@ class Learnt:
     rescore, so that a lesson changes nothing else."""
     examples: Sequence[Example] = ()
     """Those whose features can be compared with the book's."""
-    wording: Wording | None = None
 
 
 @dataclass(frozen=True)
@@ -87,12 +85,10 @@ class BookAdapter:
         wider = prototypes.gather(map(as_proofread, decoded), _LIKELY)
         if better := prototypes.form_prototypes(wider):
             sure, found = wider, better
-        wording = gather_wording(pages())
         if not self.examples:
-            return Learnt(found, wording=wording)
+            return Learnt(found)
         shapes, rivals = teaching.learn(self.examples, sure, found)
-        shapes = teaching.widen(shapes, rivals, pages())
-        return Learnt(found, shapes, rivals, self.examples, wording)
+        return Learnt(found, teaching.widen(shapes, rivals, pages()), rivals, self.examples)
 
     def rescore(self, learnt: Learnt, page: StoredPage, /) -> Lattice:
         lattice = page.lattice
@@ -100,8 +96,6 @@ class BookAdapter:
             return lattice
         if learnt.prototypes:
             lattice = prototypes.rescore(learnt.prototypes, page)
-        if learnt.wording:
-            lattice = favour_wording(learnt.wording, page, lattice)
         if not learnt.examples:
             return lattice
         readings, typed = teaching.named_spans(learnt.examples, page), lattice.typed
