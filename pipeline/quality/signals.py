@@ -1,6 +1,7 @@
 """The signs of a bad reading, from what a job stores of a page. Each grows as things get worse."""
 
 import math
+import re
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _AMPLE_EM_PX = 24
 # A shorter line is a label or a figure, and need not read on into the next.
 _PROSE_CHARACTERS = 8
 _RAGGED_EM, _JOINS = 1.2, 5
+_LISTED = re.compile("\u3000|[.・…‥]{3}|……|[（(].[）)]")
 _ENDS = "。．.！？」』）)"
 
 
@@ -48,10 +50,11 @@ def _of_glyphs(lattice: Lattice, transcript: Transcript, own: np.ndarray) -> dic
 def _nonsense(lines: list[LineText], at_stake: np.ndarray, gains: np.ndarray) -> float:
     """The characters of full lines that, several in a row, do not read on into each other.
 
-    The entries of a list do not either, but they are ragged.
+    The entries of a list do not either, but they are ragged, or have gaps or leaders.
     """
     ems = np.array([length(read.line) / read.line.em for read in lines])
-    counted = (at_stake > 0) & (np.abs(np.diff(ems)) < _RAGGED_EM)
+    prose = np.array([not _LISTED.search(read.text) for read in lines])
+    counted = (at_stake > 0) & (np.abs(np.diff(ems)) < _RAGGED_EM) & prose[1:] & prose[:-1]
     if len(counted) < _JOINS:
         return 0.0
     window = np.ones(_JOINS)

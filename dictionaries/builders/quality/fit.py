@@ -42,7 +42,6 @@ _SIGNALS = {
 _RIDGE = 0.5
 # A miss of 1% at an error of 1% counts about as one of 10% at 10%, down to errors of this size.
 _SMALL_ERROR = 0.01
-_ROUNDS = 12
 # Readings under the later settings matter less than those under the default.
 _LATER_WEIGHT = 0.25
 # How many dots a leader has is no error.
@@ -101,7 +100,11 @@ def read_samples(samples: Sequence[Sample], survey: Survey, models: Path) -> lis
 
 
 def _fit_term(term: str, observations: Sequence[Observation]) -> Term:
-    """Logistic regression on shares, with no weight below 0: no sign of harm can improve a page."""
+    """A logistic curve, with no weight below 0: no sign of harm can improve a page.
+
+    It is fitted to the logarithms of the shares, and so gives a page's typical error. Their mean
+    would be ruled by the rare page that goes wholly wrong.
+    """
     names, own = _SIGNALS[term], [x for x in observations if term in x.targets]
     if not own:
         raise ValueError(f"too few pages to fit the term {term!r}; raise --effort")
@@ -110,18 +113,14 @@ def _fit_term(term: str, observations: Sequence[Observation]) -> Term:
     mean, spread = values.mean(axis=0), values.std(axis=0) + 1e-6
     design = np.column_stack([np.ones(len(own)), (values - mean) / spread])
 
-    def loss(found: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        odds, pull = design @ found, np.append(0, _RIDGE * found[1:])
-        cost = weights @ (np.logaddexp(0, odds) - wanted * odds) + pull @ found / 2
-        return cost, design.T @ (weights * (expit(odds) - wanted)) + pull
+    def loss(found: np.ndarray) -> tuple[float, np.ndarray]:
+        shares, pull = expit(design @ found), np.append(0, _RIDGE * found[1:])
+        misses = np.log((shares + _SMALL_ERROR) / (wanted + _SMALL_ERROR))
+        slopes = given * misses * shares * (1 - shares) / (shares + _SMALL_ERROR)
+        return (given @ misses**2 + pull @ found) / 2, design.T @ slopes + pull
 
-    found, weights = np.zeros(design.shape[1]), given
-    bounds = [(None, None)] + [(0, None)] * len(names)
-    for _ in range(_ROUNDS):
-        found = minimize(loss, found, (weights,), jac=True, bounds=bounds).x
-        # By the estimate and not by the truth, which would bias it low.
-        share = expit(design @ found)
-        weights = np.sqrt(weights * given / (np.minimum(share, 1 - share) + _SMALL_ERROR))
+    start, bounds = np.append(-4, np.zeros(len(names))), [(None, None)] + [(0, None)] * len(names)
+    found = minimize(loss, start, jac=True, bounds=bounds).x
     slopes = (found[1:] / spread).round(4)
     bias = round(float(found[0] - slopes @ mean), 4)
     return Term(bias, {name: w for name, w in zip(names, slopes.tolist(), strict=True) if w})
