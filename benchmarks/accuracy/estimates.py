@@ -50,7 +50,7 @@ def real_pages() -> Iterator[tuple[str, str, str, Read]]:
     """Each page's name, what was done to it, its transcription and its reading."""
     documents = sorted(require(SHARED / "documents/dev").glob("*.png"))
     modern = [(path, path.with_suffix(".gt.txt").read_text("utf-8")) for path in documents]
-    for path, truth in [*modern, *scans("core"), *scans("hard")]:
+    for path, truth in [*modern, *scans("core"), *scans("hard"), *scans("reference")]:
         page = decode(path)
         yield path.stem, "as they are", truth, (first := read(page))
         em = np.median([first.arrangement.lines[n].em for n in first.transcript.glyphs.line])

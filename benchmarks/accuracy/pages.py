@@ -32,7 +32,7 @@ def _row(name: str, scores: list) -> str:
 def on_scans() -> None:
     with installed_peers() as peers:
         print(f"{'CER, bag':26}" + "".join(f"  {name:>15}" for name in ("mojiflow", *peers)))
-        for name in ("core", "hard"):
+        for name in ("core", "hard", "reference"):
             rows = []
             for path, truth in scans(name):
                 ours = read(decode(path))

@@ -28,7 +28,7 @@ from mojiflow.dictionaries.synth.compose import Plan
 
 MOJIFLOW = [sys.executable, "-m", "mojiflow"]
 _ROUNDS, _RELEASE_ROUNDS = 2, 5
-_WORKER_PAGES = 300
+_WORKER_PAGES = 140
 
 
 def _page(plan: Plan, dpi: int = 300) -> np.ndarray:
