@@ -9,6 +9,7 @@ from mojiflow.dictionaries.characters.charset import load_charset
 _INVISIBLE = re.compile("[\\s\u00ad\u200b-\u200f\u2060\ufeff]")
 _DECOMPOSED = re.compile("[A-Za-z\u3041-\u30ff][\u0300-\u036f\u3099\u309a]+")
 _VARIATION = re.compile("[\ufe00-\ufe0f\U000e0100-\U000e01ef]")
+_LEADER = re.compile("[.・⋯︙]{3,}")
 _MARKS = {"―": "—–‐−-─", "・": "·•", "~": "〜", "〇": "○◯"}
 
 
@@ -25,6 +26,7 @@ def _folding() -> dict[int, str]:
 
 
 def folded(text: str) -> str:
-    """Also without what depends on the transcriber's habits: widths, old forms, kinds of dash."""
+    """Also without what depends on the transcriber's habits: widths, old forms, kinds of dash,
+    and the number of a leader's dots."""
     text = unicodedata.normalize("NFKC", _VARIATION.sub("", strict(text)))
-    return _INVISIBLE.sub("", text).translate(_folding())
+    return _LEADER.sub("…", _INVISIBLE.sub("", text).translate(_folding()))

@@ -76,7 +76,7 @@ def _redrawn(
     whole = (tracks.glyphs > _LONE_EM).all() and not astray
     if least < _FLUENT and (whole or len(block) > _SMALL_PAGE):
         return None
-    found, rest = None, np.setdiff1d(np.arange(len(reading.tracks)), block)
+    found, rest = None, np.setdiff1d(np.flatnonzero(~reading.tracks.ruby), block)
     # Where neither way is plausible, a block that lies across the other text needs little gain.
     across = len(rest) and reading.tracks[rest].mostly_vertical != tracks.mostly_vertical
     lost = across and least > _PLAUSIBLE

@@ -3,7 +3,6 @@
 import logging
 import multiprocessing
 import os
-import re
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -44,8 +43,6 @@ _RIDGE = 0.5
 _SMALL_ERROR = 0.01
 # Readings under the later settings matter less than those under the default.
 _LATER_WEIGHT = 0.25
-# How many dots a leader has is no error.
-_LEADER = re.compile("[.・⋯︙]{3,}")
 
 
 class Observation(NamedTuple):
@@ -60,7 +57,7 @@ def split_error(truth: str, text: str) -> dict[str, float]:
 
     What the bags of characters do not account for is put down to the order.
     """
-    truth, text = (_LEADER.sub("", folded(own)) for own in (truth, text))
+    truth, text = (folded(own).replace("…", "") for own in (truth, text))
     size = max(len(truth), 1)
     missed = max(0, len(truth) - len(text))
     unmatched = min(size, max(len(truth), len(text)) - (Counter(truth) & Counter(text)).total())

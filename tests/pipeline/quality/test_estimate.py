@@ -84,7 +84,7 @@ def test_lines_that_were_never_found_count_though_every_glyph_is_sure():
     estimate = stages.estimate(found.lattice, transcript, found.clues)
     assert transcript.glyphs.confidence.mean() > 0.98
     assert 3 * 18 < found.clues.loose_lines < 2 * 3 * 18
-    assert (estimate.error > 0.1, estimate.cause) == (True, "unread ink")
+    assert (estimate.error > BAD_ERROR, estimate.cause) == (True, "unread ink")
 
     narrow = dict.fromkeys(("unsure_order", "unsure_lines"), 25.0)
     clues = replace(found.clues, loose_ink=0, loose_lines=0, **narrow)
