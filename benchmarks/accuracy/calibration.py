@@ -11,7 +11,7 @@ from benchmarks.accuracy.losses import varied_pages
 from benchmarks.material import fitting_fonts, held_out_text
 from benchmarks.reading import read
 from mojiflow.dictionaries.characters.charset import SAME_MARK
-from mojiflow.pipeline.correction import confidence
+from mojiflow.pipeline.recognition import confidence
 
 
 def logistic_regression(terms: np.ndarray, right: np.ndarray) -> np.ndarray:
