@@ -9,6 +9,8 @@ from mojiflow.pipeline.correction.decode import Decoder
 from mojiflow.storage.records import Lattice, Line
 
 _PAGE_NUMBER = re.compile(r"\W*(?:[0-9〇○一二三四五六七八九十百千廿卅ー― ]+|[ivxlⅰ-ⅹⅠ-Ⅹ]+)[頁\W]*")
+# Bold figures between dashes look like a heading.
+_BETWEEN_DASHES = re.compile(r"[-―一＝〓]\W*[0-9]{1,4}\W*[-―一〓]")
 _CAPTION = re.compile(
     r"\W?(?:第[\d\W一二三四五六七八九十]+[図圖表]|(?:[図圖表]|写真|寫眞|Fig\.?) ?\d)"
 )
@@ -52,7 +54,8 @@ def find_right_to_left(lines: list[Line], lattice: Lattice, decoder: Decoder) ->
 
 
 def with_final_role(line: Line, text: str) -> Line:
-    if line.role == "running_head" and _PAGE_NUMBER.fullmatch(text):
+    pattern = {"running_head": _PAGE_NUMBER, "heading": _BETWEEN_DASHES}.get(line.role)
+    if pattern and pattern.fullmatch(text):
         return replace(line, role="page_number")
     short = length(line) < _LONGEST_CAPTION_EM * line.em
     if line.role == "body" and short and _CAPTION.match(text) and "。" not in text:

@@ -34,6 +34,8 @@ _CELLS_AT_ONCE = 2048
 _STAKE_POWER = 1.5
 # The large network is not asked about a span of which `runs` leaves it less than this.
 _LEAST_SAY = 0.15
+# At these probabilities of a bracket, the classifier takes back so much of the say.
+_BRACKET_SAY = (0.1, 0.6), (0, 0.95)
 # Unicode has these forms for Chinese alone. In Japanese they are designs of the usual kanji.
 _DESIGNS = {"查": "査", "别": "別", "凑": "湊"}
 # In a vertical line 一 has half an em of room on each side. With less it is a stroke of 三.
@@ -46,6 +48,7 @@ class _Classes:
     label_of: Ints
     kind_of: Ints
     kind_shares: np.ndarray
+    bracket: np.ndarray
     subtle: np.ndarray
     """Whether each is an old form that is within a stroke of the new."""
 
@@ -74,9 +77,10 @@ def _classes(path: Path) -> _Classes:
 
     kind_of = np.array([kind(shape) for shape in charset.shapes], np.int32)
     kind_of[STRANGER] = _STRANGER
+    bracket = np.array([shape in tuple("〔〕[]「」【】") for shape in charset.shapes])
     subtle = np.array(["\uf900" <= shape <= "\ufaff" for shape in charset.shapes])
     shares = np.bincount(kind_of, charset.shares, _KINDS)
-    return _Classes(tuple(numbers), label_of, kind_of, shares, subtle)
+    return _Classes(tuple(numbers), label_of, kind_of, shares, bracket, subtle)
 
 
 @lru_cache(maxsize=4)
@@ -180,7 +184,11 @@ def classify_spans(
     if guesses := spans.guesses:
         names, numbers = _with_letters(model_path("charset"), guesses.names)
         labels = np.hstack([labels, numbers[guesses.letters]])
+        # `runs` has seen few Japanese brackets beside figures, and takes 〕 for a 1 or a J.
+        claim = np.interp((np.exp(-costs) * known.bracket[classes]).sum(axis=1), *_BRACKET_SAY)
+        left, chances = left + (1 - left) * claim, guesses.chances * (1 - claim)[:, None]
         with np.errstate(divide="ignore"):
-            shifted = np.hstack([shifted - np.log(left)[:, None], -np.log(guesses.chances)])
+            shifted = np.hstack([shifted - np.log(left)[:, None], -np.log(chances)])
+        shifted = shifted.astype(np.float32)
     candidates, merged_costs = merge_candidates(labels, shifted, known.label_of[SPECK])
     return candidates, merged_costs, names, features

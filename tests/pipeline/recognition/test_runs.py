@@ -1,5 +1,6 @@
 """What reference works are full of: Latin type, close numerals, rare kanji and kanbun."""
 
+import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -144,3 +145,9 @@ def test_stretches_cover_just_the_true_values(flags):
 def test_romanised_words():
     assert romanised("しょうがっこう", True, "ōū") == "shōgakkō"
     assert romanised("ちゅうしつ", False, "ôû") == "tyûsitu"
+
+
+def test_japanese_brackets_beside_figures_are_no_figures():
+    lines = [["〔", *map(Narrow, number), "〕", *"の頁を見よ"] for number in ("13", "56", "XXII")]
+    found = body_of(page_with(lines, latin=face("STIXGeneralBol"), tight_marks=True))
+    assert [re.sub(r"[〔〕[\] ]", "|", text)[:-5] for text in found] == ["|13|", "|56|", "|XXII|"]
