@@ -41,7 +41,7 @@ _NEARLY_COMPLETE, _INCOMPLETE = 0.05, 0.12
 # The columns of evidence: seven for a character, and three for no character.
 _OLD_COST, _KNOWN, _LAG, _LIKENESS, _FREQUENCY, _RARE_LAG, _UNLISTED = range(7)
 _OLD_WRONG_CUT, _WRONG_CUT, _CUT_LIKENESS = range(7, 10)
-WEIGHTS = np.array([0.35, -2.52, 7.09, -0.68, -0.76, 1.34, -0.73, 0.27, -3.87, 1.82], np.float32)
+WEIGHTS = np.array([0.42, -1.81, 5.18, -1.75, -0.68, 0.98, 0.6, 0.48, -3.49, 2.24], np.float32)
 """The cost of each column of `evidence`. `benchmarks.accuracy.adapting fit` fits these again."""
 
 Form = tuple[str, bool]
