@@ -19,7 +19,7 @@ Peer = Callable[[Path, bool], tuple[str, float]]
 """Reads an image, told whether its text is vertical. Gives text, and CPU seconds less start-up."""
 
 _ONE_THREAD = dict.fromkeys(("OMP_THREAD_LIMIT", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-_RAPIDOCR = """
+RAPIDOCR_ENGINE = """
 import json, sys, time
 import cv2
 from rapidocr import RapidOCR
@@ -30,7 +30,9 @@ engine = RapidOCR(params={
     "Global.log_level": "error",
     "EngineConfig.onnxruntime.intra_op_num_threads": 1,
     "EngineConfig.onnxruntime.inter_op_num_threads": 1,
-})
+})"""
+"""The start of a script for RapidOCR's interpreter, so that every benchmark sets it up alike."""
+_RAPIDOCR = f"""{RAPIDOCR_ENGINE}
 for path in sys.stdin:
     started = time.process_time()
     texts = engine(json.loads(path)).txts or ()

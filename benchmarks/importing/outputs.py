@@ -20,6 +20,7 @@ from PIL import Image
 
 from benchmarks.material import SHARED, decode, require
 from benchmarks.pages.printing import printed_pages
+from benchmarks.peers import RAPIDOCR_ENGINE
 from mojiflow.dictionaries.builders.corpus import read_documents, training_files
 from mojiflow.dictionaries.characters import scripts
 from mojiflow.dictionaries.characters.charset import load_charset
@@ -36,18 +37,9 @@ _OLD_TEXTS = ("aozora-old", "aozora-newkanji-oldkana", "laws")
 _MODERN_TEXTS = ("whitepaper-ict", "wikipedia-jaquad", "wikinews", "aozora-new", "laws")
 _MINCHO = ("OradanoGSRR.ttf", "TakaoMincho.ttf", "BIZUDMincho-Regular.ttf", "ume-tmo3.ttf")
 _GOTHIC = ("TakaoPGothic.ttf", "BIZUDGothic-Regular.ttf", "NotoSansCJK-Regular.ttc")
-_RAPIDOCR = """
-import json, sys
-import cv2
-from rapidocr import RapidOCR
-
-cv2.setNumThreads(1)
-engine = RapidOCR(params={
-    "Global.use_cls": False,
-    "Global.log_level": "error",
-    "EngineConfig.onnxruntime.intra_op_num_threads": 1,
-    "EngineConfig.onnxruntime.inter_op_num_threads": 1,
-})
+_RAPIDOCR = (
+    RAPIDOCR_ENGINE
+    + """
 for image, target in json.load(sys.stdin):
     read = engine(image)
     found = zip(read.txts, read.scores, read.boxes.tolist()) if read.txts else ()
@@ -56,6 +48,7 @@ for image, target in json.load(sys.stdin):
     with open(target, "w", encoding="utf-8") as file:
         json.dump(dict(contents=[lines], imginfo=dict(img_width=width, img_height=height)), file)
 """
+)
 
 
 def sets(folder: Path) -> dict[str, Path]:
